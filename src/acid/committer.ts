@@ -1,4 +1,3 @@
-import PQueue from 'p-queue';
 import { HivestreamError, messageOf } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import type { Metastore } from '../metastore/metastore.ts';
@@ -6,6 +5,7 @@ import type { Storage } from '../storage/storage.ts';
 import { qualifiedName } from '../table/names.ts';
 import type { Fences } from './fences.ts';
 import { isHidden } from './folders.ts';
+import { Staging } from './staging.ts';
 import {
   ensurePartitions,
   locksFor,
@@ -43,7 +43,6 @@ export interface CommitResult {
   readonly seconds: { readonly lock: number; readonly write: number; readonly commit: number };
 }
 
-const FOLDERS_AT_ONCE = 16;
 const MOST_REMEMBERED_PARTITIONS = 50_000;
 
 /** Commits files to several tables in one Hive transaction. docs/design.md argues for each step and their order. */
@@ -61,7 +60,7 @@ export class Committer {
   }
 
   async commit(request: CommitRequest): Promise<CommitResult> {
-    const { metastore, log } = this.#warehouse;
+    const { metastore, storage, log } = this.#warehouse;
     const { guard } = request;
     const writes = [...request.writes, ...(guard ? [guard.write] : [])].filter((write) => write.partitions.length > 0);
     const lap = stopwatch();
@@ -69,21 +68,22 @@ export class Committer {
     for (const write of writes) await this.#createPartitionsEarly(write);
 
     const transaction = await Transaction.open(metastore, this.#agent, log);
-    const registered: RegisteredWrite[] = [];
+    const staging = new Staging(storage);
     try {
       const locks = [...writes.flatMap(locksFor), ...(guard?.fences.components ?? [])];
       await transaction.lock(locks, async () => guard?.fences.evictOverdue(transaction.id) ?? false, request.signal);
       await guard?.verify();
+      const registered: RegisteredWrite[] = [];
       for (const write of writes) registered.push(await registerWrite(metastore, transaction, write));
       const lock = lap();
-      await this.#writeFolders(transaction, registered);
+      await staging.write(registered, () => metastore.heartbeat(transaction.id));
       const write = lap();
       for (const written of registered) await this.#announce(transaction, written);
       await this.#finish(transaction, request);
       guard?.committed();
       return { transactionId: transaction.id, seconds: { lock, write, commit: lap() } };
     } catch (error) {
-      await this.#rollBack(transaction, registered);
+      await this.#rollBack(transaction, staging);
       throw error;
     }
   }
@@ -104,16 +104,6 @@ export class Committer {
     await ensurePartitions(this.#warehouse.metastore, { ...write, table: await write.confirm(), partitions: unknown });
     if (this.#knownPartitions.size > MOST_REMEMBERED_PARTITIONS) this.#knownPartitions.clear();
     for (const key of keys) this.#knownPartitions.add(key);
-  }
-
-  async #writeFolders(transaction: Transaction, registered: readonly RegisteredWrite[]): Promise<void> {
-    const { metastore, storage } = this.#warehouse;
-    const folders = registered.flatMap((write) => write.folders);
-    const staged = await forEachToTheEnd(folders, ({ location, files }) => storage.stage(location, files));
-    // The folders exist and the transaction is still open. So if it is aborted from here on, the cleaner removes
-    // them before it forgets the abort, and publishing fails however long this process was frozen.
-    await metastore.heartbeat(transaction.id);
-    await forEachToTheEnd(staged, (folder) => folder.publish());
   }
 
   async #announce(transaction: Transaction, { table, writeId, partitions, folders }: RegisteredWrite): Promise<void> {
@@ -152,31 +142,15 @@ export class Committer {
     }
   }
 
-  async #rollBack(transaction: Transaction, registered: readonly RegisteredWrite[]): Promise<void> {
-    const { storage, log } = this.#warehouse;
+  async #rollBack(transaction: Transaction, staging: Staging): Promise<void> {
+    const { log } = this.#warehouse;
     const leaveToHive = (error: unknown): void =>
       log.warn({ transaction: transaction.id }, `Could not tidy up a failed transaction: ${messageOf(error)}`);
     transaction.abandon();
     this.#abandoned.add(transaction.id);
     await this.abortAbandoned().catch(leaveToHive);
     // Files that may have been committed are never deleted.
-    if (transaction.state !== 'aborted') return;
-    const folders = registered.flatMap((write) => write.folders);
-    await forEachToTheEnd(folders, ({ location }) => storage.remove(location)).catch(leaveToHive);
-  }
-}
-
-/** After a failure it starts nothing new, and throws only when nothing is running: no write outlives the clean-up. */
-async function forEachToTheEnd<Item, Result>(
-  items: readonly Item[],
-  work: (item: Item) => Promise<Result>,
-): Promise<Result[]> {
-  const queue = new PQueue({ concurrency: FOLDERS_AT_ONCE });
-  try {
-    return await Promise.all(items.map((item) => queue.add(() => work(item))));
-  } finally {
-    queue.clear();
-    await queue.onIdle();
+    if (transaction.state === 'aborted') await staging.discard().catch(leaveToHive);
   }
 }
 

@@ -1,5 +1,3 @@
-import { pipeline, Readable } from 'node:stream';
-import { createUnzip } from 'node:zlib';
 import { HivestreamError } from '../errors.ts';
 import type { ColumnDescription, Snapshot, Table, TableName } from '../metastore/metastore.ts';
 import { childOf, type FileBody } from '../storage/storage.ts';
@@ -8,8 +6,9 @@ import { fileFormatOf, isInsertOnly } from '../table/describe.ts';
 import { qualifiedName } from '../table/names.ts';
 import { partitionName } from '../table/partition-names.ts';
 import type { Warehouse } from './committer.ts';
-import { type AcidFolder, acidFolders, committedFolders, isHidden } from './folders.ts';
+import { type AcidFolder, acidFolders, committedFolders } from './folders.ts';
 import type { TableWrite } from './table-write.ts';
+import { linesIn } from './text-files.ts';
 
 export interface OwnTableSchema {
   /** The setting that names this table, for messages. */
@@ -25,7 +24,6 @@ export interface Survey {
   readonly committed: readonly AcidFolder[];
 }
 
-const NEWLINE = 0x0a;
 /** A listing is not atomic. One that is quicker than the upkeep's grace cannot miss both a base and what it replaced. */
 const LONGEST_TRUSTED_LISTING_MS = 30_000;
 
@@ -129,15 +127,8 @@ export class OwnTable {
     return committedFolders(folders, snapshot, compacted);
   }
 
-  /** The lines of a folder's files, some at a time. */
-  async *lines(folder: string): AsyncGenerator<string[]> {
-    const { storage } = this.#warehouse;
-    for (const { name, isFolder } of await storage.list(folder)) {
-      if (isFolder || isHidden(name)) continue;
-      const bytes = storage.read(childOf(folder, name));
-      // Hive's compactor compresses what it rewrites where hive.exec.compress.output is on.
-      yield* linesOf(/\.(gz|deflate)$/.test(name) ? pipeline(Readable.from(bytes), createUnzip(), () => {}) : bytes);
-    }
+  lines(folder: string): AsyncGenerator<string[]> {
+    return linesIn(this.#warehouse.storage, folder);
   }
 
   #assertOurs(table: Table): void {
@@ -158,20 +149,4 @@ export class OwnTable {
       },
     );
   }
-}
-
-async function* linesOf(bytes: AsyncIterable<Uint8Array>): AsyncGenerator<string[]> {
-  let unfinished: Uint8Array[] = [];
-  for await (const part of bytes) {
-    const end = part.lastIndexOf(NEWLINE);
-    if (end >= 0) {
-      yield Buffer.concat([...unfinished, part.subarray(0, end)])
-        .toString()
-        .split('\n');
-      unfinished = [];
-    }
-    unfinished.push(part.subarray(end + 1));
-  }
-  const last = Buffer.concat(unfinished);
-  if (last.length > 0) yield [last.toString()];
 }
