@@ -40,6 +40,19 @@ export default defineConfig({
           ...withServers,
         },
       },
+      {
+        test: {
+          name: 'wide',
+          include: ['test/wide/**/*.test.ts'],
+          env,
+          ...withServers,
+          // Each file starts a cluster of its own, and may have to download it first.
+          maxWorkers: 1,
+          sequence: { groupOrder: 2 },
+          testTimeout: 600_000,
+          hookTimeout: 3_600_000,
+        },
+      },
     ],
   },
 });
