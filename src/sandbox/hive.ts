@@ -18,7 +18,7 @@ const SCHEMA_TOOLS: Readonly<Record<HiveVersion, { readonly main: string; readon
 };
 
 /** On Derby, Hive's transaction calls can block each other unseen by its deadlock check, by default for a minute. */
-const DERBY_LOCK_FLAGS = ['-Dderby.locks.waitTimeout=4', '-Dderby.locks.deadlockTimeout=2'];
+export const DERBY_LOCK_FLAGS = ['-Dderby.locks.waitTimeout=4', '-Dderby.locks.deadlockTimeout=2'];
 
 export interface HiveOptions extends Variation {
   /** Hive 3.1 listens on every interface, with no authentication, so it is for tests only. */
@@ -30,6 +30,8 @@ export interface HiveOptions extends Variation {
   readonly extraJars?: readonly string[];
   /** Starts just one of the two. HiveServer2 alone needs `hive.metastore.uris` in `settings`. */
   readonly only?: 'metastore' | 'hiveserver';
+  /** In place of Derby: the `javax.jdo.option` settings of a database that has Hive's schema already. */
+  readonly database?: Settings;
 }
 
 export interface HiveAddresses {
@@ -41,7 +43,7 @@ export interface HiveAddresses {
 
 /** The metastore on Derby, HiveServer2 and the compactor, over a local warehouse folder. */
 export async function startHive(sandbox: Sandbox, options: HiveOptions = {}): Promise<HiveAddresses> {
-  const { version = 4, prefix = '', host = LOOPBACK, only, hadoopSettings = {} } = options;
+  const { version = 4, prefix = '', host = LOOPBACK, only, hadoopSettings = {}, database } = options;
   const jars = await hiveJars(sandbox, version);
   const folder = join(sandbox.folder, `${prefix}hive${version}`);
   const metastorePort = options.metastorePort ?? (await freePort());
@@ -57,6 +59,7 @@ export async function startHive(sandbox: Sandbox, options: HiveOptions = {}): Pr
     'hive.server2.thrift.bind.host': host,
     'hive.server2.thrift.port': serverPort,
     'hive.server2.thrift.http.port': serverPort,
+    ...database,
     ...options.settings,
   };
   const conf = join(folder, 'conf');
@@ -72,6 +75,7 @@ export async function startHive(sandbox: Sandbox, options: HiveOptions = {}): Pr
       env: { AWS_EC2_METADATA_DISABLED: 'true' },
     });
   // Hive 4's server opens the metastore's database itself to request a compaction, so there Derby listens too.
+  const sharesDerby = version === 4 && database === undefined;
   const derbyListens = ['startNetworkServer=true', `host=${LOOPBACK}`, `portNumber=${derbyPort}`];
   const derbyClient = [
     `ConnectionURL=jdbc:derby://${LOOPBACK}:${derbyPort}/${folder}/db`,
@@ -83,19 +87,20 @@ export async function startHive(sandbox: Sandbox, options: HiveOptions = {}): Pr
     flags: [
       ...['-Xmx2g', '-Dderby.language.statementCacheSize=2000'],
       ...DERBY_LOCK_FLAGS,
-      ...(version === 4 ? derbyListens.map((flag) => `-Dderby.drda.${flag}`) : []),
+      ...(sharesDerby ? derbyListens.map((flag) => `-Dderby.drda.${flag}`) : []),
     ],
   });
   const hiveServer = java({
     main: 'org.apache.hive.service.server.HiveServer2',
-    args: version === 4 ? derbyClient.flatMap((option) => ['--hiveconf', `javax.jdo.option.${option}`]) : [],
+    args: sharesDerby ? derbyClient.flatMap((option) => ['--hiveconf', `javax.jdo.option.${option}`]) : [],
     flags: ['-Xmx4g'],
   });
+  const launchMetastore = async (): Promise<void> => {
+    if (database === undefined) await createDatabase(sandbox, version, jars, join(folder, 'db'));
+    await sandbox.launch({ name: `${prefix}metastore${version}`, port: metastorePort, ...metastore });
+  };
   await Promise.all([
-    only !== 'hiveserver' &&
-      createDatabase(sandbox, version, jars, join(folder, 'db')).then(() =>
-        sandbox.launch({ name: `${prefix}metastore${version}`, port: metastorePort, ...metastore }),
-      ),
+    only !== 'hiveserver' && launchMetastore(),
     only !== 'metastore' && sandbox.launch({ name: `${prefix}hiveserver${version}`, port: serverPort, ...hiveServer }),
   ]);
   return addresses;
@@ -120,7 +125,7 @@ async function createDatabase(sandbox: Sandbox, version: HiveVersion, jars: Jars
   renameSync(`${database}.draft`, database);
 }
 
-function commonSettings(folder: string): Settings {
+export function commonSettings(folder: string): Settings {
   return {
     'javax.jdo.option.ConnectionURL': `jdbc:derby:${folder}/db`,
     'hive.metastore.thrift.bind.host': LOOPBACK,
@@ -157,7 +162,7 @@ function commonSettings(folder: string): Settings {
   };
 }
 
-function hive4Settings(folder: string): Settings {
+export function hive4Settings(folder: string): Settings {
   return {
     'hive.execution.engine': 'tez',
     'tez.local.mode': true,

@@ -17,8 +17,10 @@ export interface JarSet {
   readonly artifacts: readonly string[];
   /** Each as `group:artifact`, where either may be `*`. */
   readonly exclusions?: readonly string[];
-  /** An archive, as `group:artifact:version:type:classifier`, whose Derby scripts are unpacked into `Jars.folder`. */
+  /** An archive, as `group:artifact:version:type:classifier`, whose schema scripts are unpacked into `Jars.folder`. */
   readonly scripts?: string;
+  /** A POM, as `group:artifact:version`, whose versions win over those that dependencies ask for. */
+  readonly bom?: string;
 }
 
 export interface Jars {
@@ -80,7 +82,7 @@ async function download(sandbox: Sandbox, set: JarSet, folder: string): Promise<
   ];
   if (set.scripts !== undefined) {
     args.push(`${PLUGIN}:unpack`, `-Dartifact=${set.scripts}`, `-DoutputDirectory=${folder}`);
-    args.push('-Dmdep.unpack.includes=*/scripts/metastore/upgrade/derby/*');
+    args.push('-Dmdep.unpack.includes=*/scripts/metastore/upgrade/*/*');
   }
   const env = { MAVEN_OPTS: `-XX:TieredStopAtLevel=1 -Dmaven.artifact.threads=12 ${process.env.MAVEN_OPTS ?? ''}` };
   const attempt = (): Promise<void> =>
@@ -93,7 +95,7 @@ async function download(sandbox: Sandbox, set: JarSet, folder: string): Promise<
   await attempt().catch(attempt);
 }
 
-function pomOf({ artifacts, exclusions = [] }: JarSet): string {
+function pomOf({ artifacts, exclusions = [], bom }: JarSet): string {
   const tags = ['groupId', 'artifactId', 'version'];
   const coordinates = (text: string): string =>
     text
@@ -104,6 +106,8 @@ function pomOf({ artifacts, exclusions = [] }: JarSet): string {
   const dependencies = artifacts.map(
     (name) => `<dependency>${coordinates(name)}<exclusions>${excluded}</exclusions></dependency>`,
   );
+  const imported = bom && `<dependency>${coordinates(bom)}<type>pom</type><scope>import</scope></dependency>`;
   return `<project><modelVersion>4.0.0</modelVersion>${coordinates('hivestream:sandbox:1')}<packaging>pom</packaging>
+<dependencyManagement><dependencies>${imported ?? ''}</dependencies></dependencyManagement>
 <dependencies>\n${dependencies.join('\n')}\n</dependencies></project>\n`;
 }
