@@ -22,6 +22,7 @@ export interface Api<Shape extends Codec> {
 export type RequestOf<Shape extends Codec> = Parameters<Shape['createRequest']>;
 export type ReplyOf<Shape extends Codec> = ReturnType<Shape['parseResponse']>;
 
+export const READ_UNCOMMITTED = 0;
 export const READ_COMMITTED = 1;
 export const CONSUMER_REPLICA_ID = -1;
 

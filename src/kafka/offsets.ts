@@ -1,5 +1,5 @@
 import { addressText } from '../config/address.ts';
-import { byTopic, CONSUMER_REPLICA_ID, LIST_OFFSETS, OFFSET_FETCH, READ_COMMITTED } from './apis.ts';
+import { byTopic, CONSUMER_REPLICA_ID, LIST_OFFSETS, OFFSET_FETCH, READ_COMMITTED, READ_UNCOMMITTED } from './apis.ts';
 import type { BrokerPool } from './broker.ts';
 import { throwIfFailed, unavailable } from './broker-errors.ts';
 import type { Leader, Metadata } from './metadata.ts';
@@ -34,25 +34,27 @@ export class OffsetLookup {
 
   async ranges(partitions: readonly TopicPartition[]): Promise<OffsetRange[]> {
     const led = await this.#withLeaders(partitions);
-    const [earliest, latest] = await Promise.all([this.#list(led, EARLIEST), this.#list(led, LATEST)]);
-    return led.map(({ topic, partition }, index) => ({
-      topic,
-      partition,
-      earliest: earliest[index],
+    const [earliest, stable, ends] = await Promise.all([
+      this.#list(led, EARLIEST),
+      this.#list(led, LATEST, READ_COMMITTED),
+      this.#list(led, LATEST),
+    ]);
+    return led.map(({ topic, partition }, index) => {
       // Retention may pass a transaction that is still open.
-      latest: Math.max(earliest[index], latest[index]),
-    }));
+      const latest = Math.max(earliest[index], stable[index]);
+      return { topic, partition, earliest: earliest[index], latest, end: Math.max(latest, ends[index]) };
+    });
   }
 
   async atTime(partitions: readonly TopicPartition[], epochMs: number): Promise<Position[]> {
     const led = await this.#withLeaders(partitions);
     // The end is taken first, or a record written between the two questions would be passed over.
-    const latest = await this.#list(led, LATEST);
+    const ends = await this.#list(led, LATEST);
     const found = await this.#list(led, Math.max(0, Math.ceil(epochMs)));
     return led.map(({ topic, partition, leader }, index) => ({
       topic,
       partition,
-      offset: found[index] < 0 ? latest[index] : found[index],
+      offset: found[index] < 0 ? ends[index] : found[index],
       topicId: leader.topicId,
     }));
   }
@@ -92,7 +94,11 @@ export class OffsetLookup {
     }));
   }
 
-  async #list(partitions: readonly LedPartition[], time: number): Promise<number[]> {
+  async #list(
+    partitions: readonly LedPartition[],
+    time: number,
+    isolation: number = READ_UNCOMMITTED,
+  ): Promise<number[]> {
     const offsets = new Map<string, number>();
     const ask = async (led: readonly LedPartition[]): Promise<void> => {
       const topics = byTopic(led, ({ partition, leader }) => ({
@@ -101,7 +107,7 @@ export class OffsetLookup {
         timestamp: BigInt(time),
       }));
       const broker = this.#pool.at(led[0].leader.address);
-      const reply = await broker.call(LIST_OFFSETS, [CONSUMER_REPLICA_ID, READ_COMMITTED, topics]);
+      const reply = await broker.call(LIST_OFFSETS, [CONSUMER_REPLICA_ID, isolation, topics]);
       for (const { name: topic, partitions: answers } of reply.topics) {
         for (const { partitionIndex: partition, offset, errorCode } of answers) {
           throwIfFailed({ errorCode }, `list the offsets of ${topic} partition ${partition}`);

@@ -50,7 +50,7 @@ export async function checkEpochs(
 export async function explainOutOfRange(lookup: OffsetLookup, position: Position): Promise<Error> {
   const [range] = await lookup.ranges([position]);
   if (position.offset < range.earliest) return PositionLost.outOfRange(position, range);
-  if (position.offset > range.latest) return PositionLost.truncated(position, range.latest);
+  if (position.offset > range.end) return PositionLost.truncated(position, range.end);
   return unavailable(
     `Offset ${position.offset} of ${position.topic} partition ${position.partition} was out of range.`,
   );

@@ -36,11 +36,11 @@ export class PositionLost extends HivestreamError {
     );
   }
 
-  static recreated(position: Position, { earliest, latest }: OffsetRange, topicId: string): PositionLost {
+  static recreated(position: Position, { earliest, end }: OffsetRange, topicId: string): PositionLost {
     const { topic, partition, offset } = position;
     return new PositionLost(
       'TOPIC_RECREATED',
-      `The topic ${topic} was deleted and created again. Partition ${partition} had been read up to offset ${offset}; the new one runs from ${earliest} to ${latest}.`,
+      `The topic ${topic} was deleted and created again. Partition ${partition} had been read up to offset ${offset}; the new one runs from ${earliest} to ${end}.`,
       position,
       { topic, partition, offset: earliest, topicId },
     );

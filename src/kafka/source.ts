@@ -22,6 +22,8 @@ export interface OffsetRange extends TopicPartition {
   readonly earliest: number;
   /** The last stable offset: where `read_committed` ends for now. */
   readonly latest: number;
+  /** The high watermark: where the log ends. It is past `latest` while a transaction is open. */
+  readonly end: number;
 }
 
 /**
@@ -101,7 +103,7 @@ export interface KafkaCluster {
   /** Throws TOPIC_NOT_FOUND for a named topic that does not exist. */
   describeTopics(subscription: Pick<Subscription, 'topics' | 'topicPattern'>): Promise<TopicDescription[]>;
   offsetRanges(partitions: readonly TopicPartition[]): Promise<OffsetRange[]>;
-  /** The first offset at or after the time, or the end. */
+  /** The first offset at or after the time, or the log's end. */
   offsetsAt(partitions: readonly TopicPartition[], epochMs: number): Promise<Position[]>;
   /** Those of the partitions for which the group has committed. */
   groupOffsets(group: string, partitions: readonly TopicPartition[]): Promise<Position[]>;

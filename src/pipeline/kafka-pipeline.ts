@@ -80,7 +80,7 @@ export class KafkaPipeline implements Pipeline {
       const range = this.#session?.watch.range(owned);
       const committedOffset = storedOffset(ledger, owned)?.offset ?? range?.earliest;
       if (committedOffset === undefined) return [];
-      const latestOffset = range && Math.max(range.latest, committedOffset);
+      const latestOffset = range && Math.max(range.end, committedOffset);
       return {
         topic: owned.topic,
         partition: owned.partition,
@@ -111,7 +111,7 @@ export class KafkaPipeline implements Pipeline {
         if (this.#drains) this.#drainRanges ??= await this.#wholeLog(session.kafka);
         if (share && share.partitions.length > 0 && !(await this.#serve(session, share))) continue;
         if (share && seat.isCurrent()) this.#health.working();
-        if (share && (await this.#isDrained())) return;
+        if (share && (await this.#isDrained())) return this.#warnOfHeldRecords();
         // Only a drain, or a replica with no share, comes here.
         if (seat.share === share) await seat.changed.wait(this.#drains && share ? DRAIN_POLL_MS : undefined);
       } catch (error) {
@@ -135,6 +135,17 @@ export class KafkaPipeline implements Pipeline {
     if (!this.#drainRanges) return false;
     if (!this.#drainRanges.every(isDone)) await ledger.refresh();
     return this.#drainRanges.every(isDone);
+  }
+
+  /** A drain does not wait for a producer, which may keep its transaction open for many minutes. */
+  #warnOfHeldRecords(): void {
+    const held = this.#drainRanges?.filter(({ latest, end }) => end > latest) ?? [];
+    if (held.length === 0) return;
+    const offsets = held.reduce((sum, { latest, end }) => sum + end - latest, 0);
+    this.#sink.log.warn(
+      { code: 'KAFKA_TRANSACTION_OPEN', partitions: held.map(partitionKey), offsets },
+      'The drain ended at a Kafka transaction that was still open. The records behind it are left for the next run.',
+    );
   }
 
   /** True if a drain has committed all of this share. */
@@ -221,7 +232,7 @@ export class KafkaPipeline implements Pipeline {
   }
 
   #untouchedSinceLastRun(start: readonly Position[]): Position[] {
-    const ends = new Map(this.#drainRanges?.map((range) => [partitionKey(range), range.latest]));
+    const ends = new Map(this.#drainRanges?.map((range) => [partitionKey(range), range.end]));
     return start.filter((position) => position.offset === ends.get(partitionKey(position)));
   }
 }

@@ -36,7 +36,7 @@ export class LogWatch {
     const seenAt = Date.now();
     const watched = ranges.map((range): [string, WatchedRange] => {
       const before = this.range(range);
-      const quietMs = before?.latest === range.latest ? before.quietMs + seenAt - before.seenAt : 0;
+      const quietMs = before?.end === range.end ? before.quietMs + seenAt - before.seenAt : 0;
       return [partitionKey(range), { ...range, quietMs, seenAt }];
     });
     if (this.#partitions === partitions) this.#ranges = new Map(watched);
@@ -55,11 +55,11 @@ export class LogWatch {
     }
   }
 
-  /** Whether the partition is read to its end, and has lately been seen to stay there. */
+  /** Whether the partition is read to its end, with nothing behind an open transaction, and has lately stayed so. */
   isIdle(partition: TopicPartition, offset: number | undefined): boolean {
     const range = this.range(partition);
     if (!range || Date.now() - range.seenAt > LONGEST_INTERVAL_MS * 2) return false;
-    return (offset ?? range.earliest) >= range.latest && range.quietMs >= this.#idleAfterMs;
+    return (offset ?? range.earliest) >= range.end && range.quietMs >= this.#idleAfterMs;
   }
 
   close(): void {

@@ -54,8 +54,8 @@ export async function readOffsets(config: PipelineConfig, runtime: Runtime): Pro
   const partitions = [...known.values()].sort(byPartition).map(({ topic, partition }): PartitionOffsets => {
     const offset = storedOffset(sink.ledger, { topic, partition })?.offset ?? null;
     const range = ranges.get(partitionKey({ topic, partition }));
-    const lag = range ? Math.max(0, range.latest - (offset ?? range.earliest)) : null;
-    return { topic, partition, offset, earliest: range?.earliest ?? null, latest: range?.latest ?? null, lag };
+    const lag = range ? Math.max(0, range.end - (offset ?? range.earliest)) : null;
+    return { topic, partition, offset, earliest: range?.earliest ?? null, latest: range?.end ?? null, lag };
   });
   const watermark = storedWatermark(sink.ledger);
   return {
@@ -129,10 +129,10 @@ async function wantedPositions({ config, runtime }: Sink, { to, topic: onlyTopic
         `The pipeline ${config.name} does not read ${name}.`,
         '`hivestream offsets` lists its partitions.',
       );
-    if (position.offset < range.earliest || position.offset > range.latest) {
+    if (position.offset < range.earliest || position.offset > range.end) {
       throw configError(
         `Offset ${position.offset} is not in ${name}.`,
-        `Give one from ${range.earliest} to ${range.latest}.`,
+        `Give one from ${range.earliest} to ${range.end}.`,
       );
     }
     return withTopicId(position, topics);

@@ -72,7 +72,7 @@ async function assertNeverRan(sink: Sink, kafka: KafkaCluster, assignment: Assig
 
 /** Throws PositionLost for an offset that plainly is not in the log. The reader finds the subtler cases. */
 export function resumePosition({ ledger }: Sink, assignment: Assignment, range: OffsetRange): Position {
-  const { topic, partition, earliest, latest } = range;
+  const { topic, partition, earliest, end } = range;
   const first = withTopicId<Position>({ topic, partition, offset: earliest }, assignment.topics);
   const stored = storedOffset(ledger, range);
   if (!stored) return first;
@@ -85,7 +85,7 @@ export function resumePosition({ ledger }: Sink, assignment: Assignment, range: 
   };
   if (first.topicId && position.topicId !== first.topicId) throw PositionLost.recreated(position, range, first.topicId);
   if (position.offset < earliest) throw PositionLost.outOfRange(position, range);
-  if (position.offset > latest) throw PositionLost.truncated(position, latest);
+  if (position.offset > end) throw PositionLost.truncated(position, end);
   return position;
 }
 

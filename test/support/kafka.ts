@@ -83,6 +83,21 @@ export async function produce(topic: string, messages: Iterable<TestMessage>, op
   }
 }
 
+/** Sends the messages in a transaction that stays open until the result is called. */
+export async function produceAndHold(topic: string, messages: Message[]) {
+  const producer = kafkaClient().producer({
+    createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
+    transactionalId: uniqueName('producer'),
+    transactionTimeout: 600_000,
+    idempotent: true,
+    maxInFlightRequests: 1,
+  });
+  await producer.connect();
+  const transaction = await producer.transaction();
+  await transaction.send({ topic, messages });
+  return () => transaction.commit().finally(() => producer.disconnect());
+}
+
 function* requestsOf(messages: Iterable<TestMessage>, partition?: number): Generator<Message[]> {
   let request: Message[] = [];
   let bytes = 0;
