@@ -3,6 +3,9 @@ import { libraryFile } from './library.ts';
 
 const AUTHORIZATION_FIX =
   'Grant this user Describe and Read on the topics and the group, and Write on a rejects topic.';
+const GROUP_IN_USE_FIX =
+  'Another application is in this group. Give the pipeline a `group` of its own. ' +
+  'A new pipeline can skip what that application has read, with `start: { group: NAME }`.';
 
 /** Refusals that waiting does not mend, by Kafka's name for them. */
 const REFUSALS: Readonly<Record<string, readonly [code: string, fix: string]>> = {
@@ -15,10 +18,7 @@ const REFUSALS: Readonly<Record<string, readonly [code: string, fix: string]>> =
     "Set `kafka.sessionTimeout` within the brokers' group.min.session.timeout.ms (usually 6s) and group.max.session.timeout.ms.",
   ],
   INVALID_GROUP_ID: ['CONFIG_INVALID', "Choose another name for the pipeline's `group`."],
-  INCONSISTENT_GROUP_PROTOCOL: [
-    'KAFKA_GROUP_IN_USE',
-    'Another application is in this group. Give the pipeline a `group` of its own; `start: { group: NAME }` carries offsets over.',
-  ],
+  INCONSISTENT_GROUP_PROTOCOL: ['KAFKA_GROUP_IN_USE', GROUP_IN_USE_FIX],
   FENCED_INSTANCE_ID: ['KAFKA_INSTANCE_FENCED', 'Give each replica its own `kafka.instanceId`.'],
   MESSAGE_TOO_LARGE: ['KAFKA_RECORD_TOO_LARGE', "Raise the topic's max.message.bytes."],
   RECORD_LIST_TOO_LARGE: ['KAFKA_RECORD_TOO_LARGE', "Raise the topic's segment.bytes."],
@@ -59,4 +59,9 @@ export function topicNotFound(topic: string, retryable = false): HivestreamError
     fix: 'Create it, or correct its name.',
     retryable,
   });
+}
+
+export function groupInUse(group: string): HivestreamError {
+  const problem = `The brokers share out the partitions of the group ${group}, by Kafka's newer consumer protocol.`;
+  return new HivestreamError('KAFKA_GROUP_IN_USE', problem, { fix: GROUP_IN_USE_FIX });
 }

@@ -60,11 +60,16 @@ export function encodeShares(members: readonly Member[]): { memberId: string; as
   }));
 }
 
-export function decodeShare(assignment: Buffer): Share {
+/**
+ * Nothing for a share that no replica of ours planned. A group on the protocol of KIP-848 takes in a classic member
+ * whatever its protocol's name, and the coordinator then assigns the partitions itself, with no user data.
+ */
+export function decodeShare(assignment: Buffer): Share | undefined {
   // A static member that came back while the leader was planning is given nothing at all.
   if (assignment.length === 0) return { partitions: [], topics: [], rejoin: true };
   const protocol = libraryFile('clients/consumer/consumer-protocol');
   const { assignedPartitions, userData } = protocol.decodeConsumerProtocolAssignment(assignment);
+  if (userData.length === 0) return undefined;
   const { topics, rejoin } = JSON.parse(userData.toString()) as Omit<Share, 'partitions'>;
   return { partitions: flattened(assignedPartitions), topics, rejoin };
 }

@@ -5,7 +5,7 @@ import { Backoff, pause } from '../time.ts';
 import { withDeadline } from '../transport/deadline.ts';
 import { byTopic, HEARTBEAT, JOIN_GROUP, LEAVE_GROUP, OFFSET_COMMIT, SYNC_GROUP } from './apis.ts';
 import { type Broker, BrokerPool } from './broker.ts';
-import { errorName, throwIfFailed, unavailable } from './broker-errors.ts';
+import { errorName, groupInUse, throwIfFailed, unavailable } from './broker-errors.ts';
 import type { ClusterClient } from './client.ts';
 import { decodeShare, encodeApplication, encodeShares, PROTOCOL_NAME, PROTOCOL_TYPE } from './group-protocol.ts';
 import type {
@@ -87,13 +87,17 @@ export class GroupMember implements Membership {
   }
 
   /** A static member stays on the roll, so that it can come back without a rebalance. */
-  async leave(): Promise<void> {
+  leave(): Promise<void> {
+    return this.#leave(this.#instanceId !== null);
+  }
+
+  async #leave(staysOnRoll: boolean): Promise<void> {
     if (this.#hasLeft) return;
     this.#leaving.abort();
     this.#client.closers.delete(this.#closer);
     this.#pool.close();
-    if (this.#coordinator === undefined || this.#memberId === '' || this.#instanceId !== null) return;
-    const members = [{ memberId: this.#memberId, groupInstanceId: null }];
+    if (this.#coordinator === undefined || this.#memberId === '' || staysOnRoll) return;
+    const members = [{ memberId: this.#memberId, groupInstanceId: this.#instanceId }];
     const call = this.#client.pool.at(this.#coordinator).call(LEAVE_GROUP, [this.#subscription.group, members]);
     await withDeadline(call, LEAVE_TIMEOUT_MS, () => unavailable('The coordinator did not answer.')).catch((err) =>
       this.#log.debug({ err }, 'Could not leave the group; the session will expire instead'),
@@ -120,7 +124,8 @@ export class GroupMember implements Membership {
       } catch (error) {
         if (this.#hasLeft) return;
         if (!isRetryable(error)) {
-          await this.leave();
+          // On another application's roll, we would keep partitions from it until our session ends.
+          await (hasCode(error, 'KAFKA_GROUP_IN_USE') ? this.#leave(false) : this.leave());
           this.#listener.failed(asHivestreamError(error));
           return;
         }
@@ -173,6 +178,7 @@ export class GroupMember implements Membership {
     );
     if (!this.#accepted(synced, 'join')) return;
     const share = decodeShare(synced.assignment);
+    if (share === undefined) throw groupInUse(group);
     this.#contacted(sentAt);
     this.#generation = joined.generationId;
     const fits = same(share.topics, topics);

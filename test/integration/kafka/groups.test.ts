@@ -1,6 +1,7 @@
+import { Admin, Consumer, consumerGroupDescribeV0 } from '@platformatic/kafka';
 import { afterAll, describe, expect, test } from 'vitest';
 import { createTopic, kafkaClient, withAdmin } from '../../support/kafka.ts';
-import { uniqueName, waitFor } from '../../support/servers.ts';
+import { servers, uniqueName, waitFor } from '../../support/servers.ts';
 import { closeClusters, connect, joinGroup } from './helpers.ts';
 
 const cluster = connect({ topicRefresh: '300ms' });
@@ -109,3 +110,30 @@ describe.concurrent('a consumer group', () => {
     ]);
   });
 });
+
+test.concurrent.for([undefined, 'static'])(
+  "is refused by a group of Kafka's newer protocol, and keeps none of its partitions (instance id: %s)",
+  async (instanceId, { expect, onTestFinished }) => {
+    const subscription = await subscribe(2);
+    const application = new Consumer({
+      clientId: 'application',
+      groupId: subscription.group,
+      bootstrapBrokers: [servers.kafka],
+      groupProtocol: 'consumer',
+    });
+    onTestFinished(() => application.close(true));
+    (await application.consume({ topics: subscription.topics, maxWaitTime: 100 })).resume();
+    const hasAll = () => application.assignments?.[0]?.partitions.length === 2;
+    await waitFor('the application to read', hasAll);
+
+    const member = joinGroup(connect({ sessionTimeout: '10m' }), { ...subscription, instanceId });
+    await waitFor('the refusal', () => member.failures.length > 0);
+    expect(member.failures).toMatchObject([{ code: 'KAFKA_GROUP_IN_USE' }]);
+    expect(member.told).toEqual([]);
+    const admin = new Admin({ clientId: 'admin', bootstrapBrokers: [servers.kafka] });
+    onTestFinished(() => admin.close());
+    const connection = await admin.connectToBrokers().then((connections) => [...connections.values()][0]);
+    const { groups } = await consumerGroupDescribeV0.api.async(connection, [subscription.group], false);
+    expect(groups[0].members.map(({ clientId }) => clientId)).toEqual(['application']);
+  },
+);
