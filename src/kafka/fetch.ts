@@ -42,7 +42,7 @@ export async function fetchFrom(
   const partitionMaxBytes = Math.min(maxBytes, Math.max(LEAST_PARTITION_BYTES, Math.ceil(maxBytes / wanted.length)));
   const topics = byTopic(named, ({ partition, offset, leader }) => ({
     partition,
-    currentLeaderEpoch: leader.epoch,
+    currentLeaderEpoch: leader.fencingEpoch,
     fetchOffset: BigInt(offset),
     lastFetchedEpoch: -1,
     partitionMaxBytes,

@@ -1,17 +1,20 @@
 import { type Address, addressText } from '../config/address.ts';
 import { isRetryable } from '../errors.ts';
-import { type Api, type Codec, FIND_COORDINATOR, METADATA, type ReplyOf, type RequestOf } from './apis.ts';
-import type { BrokerPool } from './broker.ts';
+import { FIND_COORDINATOR, METADATA } from './apis.ts';
+import type { Broker, BrokerPool } from './broker.ts';
 import { brokerError, errorName, throwIfFailed, topicNotFound, unavailable } from './broker-errors.ts';
 import type { Subscription, TopicDescription, TopicPartition } from './source.ts';
 
 const NO_TOPIC_ID = '00000000-0000-0000-0000-000000000000';
 const GROUP_COORDINATOR = 0;
+const CURRENT_EPOCHS_FROM = 9;
 
 export interface Leader {
   readonly address: Address;
-  /** -1 before Kafka 2.1. */
+  /** -1 before Kafka 2.1. Before 2.4 it may trail the leader's own for as long as a reassignment lasts. */
   readonly epoch: number;
+  /** For requests, which a leader at any other epoch refuses. It is -1, for no such check, where `epoch` may trail. */
+  readonly fencingEpoch: number;
   readonly topicId?: string;
 }
 
@@ -74,7 +77,10 @@ export class Metadata {
 
   /** Without names: every topic that this user may see. */
   async topics(names?: readonly string[]): Promise<Topics> {
-    const reply = await this.#askAny(METADATA, [names === undefined ? null : [...new Set(names)], false, false]);
+    const { reply, version } = await this.#askAny(async (broker) => ({
+      reply: await broker.call(METADATA, [names === undefined ? null : [...new Set(names)], false, false]),
+      version: (await broker.connection()).versionOf(METADATA),
+    }));
     if (reply.brokers.length === 0) throw unavailable('Kafka knows of no running broker.', 'It may be starting.');
     const addresses = new Map(reply.brokers.map(({ nodeId, host, port }) => [nodeId, { host, port }]));
     this.#discovered = [...addresses.values()];
@@ -84,7 +90,8 @@ export class Metadata {
       const leaders: (Leader | undefined)[] = [];
       for (const { partitionIndex, leaderId, leaderEpoch } of partitions) {
         const address = addresses.get(leaderId);
-        leaders[partitionIndex] = address && { address, epoch: leaderEpoch, topicId: id };
+        const fencingEpoch = version >= CURRENT_EPOCHS_FROM ? leaderEpoch : -1;
+        leaders[partitionIndex] = address && { address, epoch: leaderEpoch, fencingEpoch, topicId: id };
       }
       states.set(name ?? '', { errorCode, id, isInternal, leaders });
     }
@@ -103,17 +110,18 @@ export class Metadata {
   }
 
   async coordinator(group: string): Promise<Address> {
-    const [coordinator] = (await this.#askAny(FIND_COORDINATOR, [GROUP_COORDINATOR, [group]])).coordinators;
+    const reply = await this.#askAny((broker) => broker.call(FIND_COORDINATOR, [GROUP_COORDINATOR, [group]]));
+    const [coordinator] = reply.coordinators;
     throwIfFailed(coordinator, `find the coordinator of the group ${group}`);
     return { host: coordinator.host, port: coordinator.port };
   }
 
-  async #askAny<Shape extends Codec>(api: Api<Shape>, request: RequestOf<Shape>): Promise<ReplyOf<Shape>> {
+  async #askAny<Reply>(ask: (broker: Broker) => Promise<Reply>): Promise<Reply> {
     const candidates = [...this.#lastGood, ...this.#configured, ...this.#discovered];
     let firstFailure: unknown;
     for (const address of new Map(candidates.map((each) => [addressText(each), each])).values()) {
       try {
-        const reply = await this.#pool.at(address).call(api, request);
+        const reply = await ask(this.#pool.at(address));
         this.#lastGood = [address];
         return reply;
       } catch (error) {

@@ -103,7 +103,7 @@ export class OffsetLookup {
     const ask = async (led: readonly LedPartition[]): Promise<void> => {
       const topics = byTopic(led, ({ partition, leader }) => ({
         partitionIndex: partition,
-        currentLeaderEpoch: leader.epoch,
+        currentLeaderEpoch: leader.fencingEpoch,
         timestamp: BigInt(time),
       }));
       const broker = this.#pool.at(led[0].leader.address);

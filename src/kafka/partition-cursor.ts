@@ -35,7 +35,7 @@ export class PartitionCursor {
     const { leaderEpoch, topicId = leader.topicId } = this.position;
     this.position = { ...this.position, topicId };
     this.leader = leader;
-    this.isValidated = leaderEpoch === undefined || leader.epoch < 0 || leaderEpoch === leader.epoch;
+    this.isValidated = leaderEpoch === undefined || leader.epoch < 0 || leaderEpoch === leader.fencingEpoch;
   }
 
   advance({ nextOffset, leaderEpoch }: KafkaChunk): void {

@@ -1,6 +1,6 @@
 import { byTopic, CONSUMER_REPLICA_ID, OFFSET_FOR_LEADER_EPOCH } from './apis.ts';
 import type { Broker } from './broker.ts';
-import { brokerError, unavailable } from './broker-errors.ts';
+import { brokerError, errorName, unavailable } from './broker-errors.ts';
 import type { Leader } from './metadata.ts';
 import type { LedPartition, OffsetLookup } from './offsets.ts';
 import { PositionLost } from './position-lost.ts';
@@ -23,7 +23,7 @@ export async function checkEpochs(
 ): Promise<(Error | undefined)[]> {
   const topics = byTopic(positions, ({ partition, leader, leaderEpoch = -1 }) => ({
     partitionIndex: partition,
-    currentLeaderEpoch: leader.epoch,
+    currentLeaderEpoch: leader.fencingEpoch,
     leaderEpoch,
   }));
   const reply = await broker.call(OFFSET_FOR_LEADER_EPOCH, [CONSUMER_REPLICA_ID, topics]);
@@ -35,6 +35,8 @@ export async function checkEpochs(
   return positions.map(({ leader, ...position }) => {
     const name = `${position.topic} partition ${position.partition}`;
     const { errorCode = -1, endOffset = -1n } = answers.get(partitionKey(position)) ?? {};
+    // Before Kafka 2.3, a cluster with ACLs answers this question only for its own brokers.
+    if (errorName(errorCode) === 'CLUSTER_AUTHORIZATION_FAILED') return undefined;
     if (errorCode !== 0) return brokerError(errorCode, `compare our position with the log of ${name}`);
     if (endOffset >= position.offset) return undefined;
     if (endOffset >= 0) return PositionLost.truncated(position, Number(endOffset));
