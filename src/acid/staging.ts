@@ -1,13 +1,13 @@
 import PQueue from 'p-queue';
-import type { Storage } from '../storage/storage.ts';
-import type { NewFolder, RegisteredWrite } from './table-write.ts';
+import type { StagedFolder, Storage } from '../storage/storage.ts';
+import type { RegisteredWrite } from './table-write.ts';
 
 const FOLDERS_AT_ONCE = 16;
 
 /** The folders of one attempt to commit. */
 export class Staging {
   readonly #storage: Storage;
-  #folders: readonly NewFolder[] = [];
+  readonly #staged: StagedFolder[] = [];
 
   constructor(storage: Storage) {
     this.#storage = storage;
@@ -15,28 +15,27 @@ export class Staging {
 
   /** `assertOpen` throws unless the transaction is still open. */
   async write(writes: readonly RegisteredWrite[], assertOpen: () => Promise<void>): Promise<void> {
-    this.#folders = writes.flatMap((write) => write.folders);
-    const staged = await forEachToTheEnd(this.#folders, ({ location, files }) => this.#storage.stage(location, files));
+    await forEachToTheEnd(
+      writes.flatMap((write) => write.folders),
+      async ({ location, files }) => this.#staged.push(await this.#storage.stage(location, files)),
+    );
     // The folders exist and the transaction is still open. So if it is aborted from here on, the cleaner removes
     // them before it forgets the abort, and publishing fails however long this process was frozen.
     await assertOpen();
-    await forEachToTheEnd(staged, (folder) => folder.publish());
+    await forEachToTheEnd(this.#staged, (folder) => folder.publish());
   }
 
   /** Only for a transaction that is sure not to have committed. */
   async discard(): Promise<void> {
-    await forEachToTheEnd(this.#folders, ({ location }) => this.#storage.remove(location));
+    await forEachToTheEnd(this.#staged, (folder) => folder.discard());
   }
 }
 
 /** After a failure it starts nothing new, and throws only when nothing is running: no write outlives the clean-up. */
-async function forEachToTheEnd<Item, Result>(
-  items: readonly Item[],
-  work: (item: Item) => Promise<Result>,
-): Promise<Result[]> {
+async function forEachToTheEnd<Item>(items: readonly Item[], work: (item: Item) => Promise<unknown>): Promise<void> {
   const queue = new PQueue({ concurrency: FOLDERS_AT_ONCE });
   try {
-    return await Promise.all(items.map((item) => queue.add(() => work(item))));
+    await Promise.all(items.map((item) => queue.add(() => work(item))));
   } finally {
     queue.clear();
     await queue.onIdle();

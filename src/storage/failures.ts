@@ -1,4 +1,4 @@
-import { HivestreamError } from '../errors.ts';
+import { HivestreamError, hasCode } from '../errors.ts';
 
 /** What every backend can fail with. `problem` names the place and gives the backend's own words. */
 const KINDS = {
@@ -8,6 +8,7 @@ const KINDS = {
     fix: 'Hive makes the folder of each table and partition: check that hivestream reaches the same storage as Hive.',
   },
   STORAGE_FOLDER_DELETED: { retryable: true, fix: 'Hive cleans up after an aborted transaction; write in a new one.' },
+  STORAGE_FOLDER_TAKEN: { retryable: true, fix: 'Its table may have been replaced; write in a new transaction.' },
   STORAGE_DENIED: { retryable: false, fix: 'Let the user that hivestream runs as read and write there.' },
   STORAGE_FULL: { retryable: true, fix: 'Free some space, or raise the quota.' },
   STORAGE_UNAVAILABLE: { retryable: true, fix: 'Check the storage and the way to it.' },
@@ -23,6 +24,17 @@ export function storageFailure(code: FailureCode, problem: string, cause?: unkno
 
 export function folderDeleted(folder: string): HivestreamError {
   return storageFailure('STORAGE_FOLDER_DELETED', `${folder} was deleted while it was being written`);
+}
+
+/** For a `catch` around work in a folder that was there before. */
+export function asDeleted(folder: string): (error: unknown) => never {
+  return (error) => {
+    throw hasCode(error, 'STORAGE_NOT_FOUND') ? folderDeleted(folder) : error;
+  };
+}
+
+export function folderTaken(folder: string): HivestreamError {
+  return storageFailure('STORAGE_FOLDER_TAKEN', `Something else has made ${folder}`);
 }
 
 export function parentMissing(parent: string): HivestreamError {

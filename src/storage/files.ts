@@ -1,13 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import type { FileBody, NewFile } from './storage.ts';
+import type { FileBody } from './storage.ts';
 
 const FILES_AT_ONCE = 4;
 
-/** Hive and Trino skip names that start with an underscore. */
-export function isHidden(file: NewFile): boolean {
-  return file.name.startsWith('_');
-}
-
+/** Of one attempt alone. Hive and Trino skip names that start with an underscore. */
 export function draftName(): string {
   return `_draft.${randomUUID()}`;
 }

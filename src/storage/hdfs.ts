@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import type { Config } from '../config/config.ts';
 import { configError, hasCode } from '../errors.ts';
 import type { Logger } from '../log.ts';
-import { folderDeleted, parentMissing, storageFailure } from './failures.ts';
+import { asDeleted, folderDeleted, folderTaken, parentMissing, storageFailure } from './failures.ts';
 import { blocksOf, draftName, fileModeOf, forEachFile } from './files.ts';
 import { childOf, type FolderEntry, type NewFile, type StagedFolder, type Storage } from './storage.ts';
 import { type Operation, WebHdfs } from './webhdfs.ts';
@@ -15,6 +15,10 @@ interface FileStatus {
   readonly owner: string;
   /** In octal. */
   readonly permission: string;
+  /** An older HttpFS gives none. */
+  readonly fileId?: number;
+  readonly modificationTime: number;
+  readonly length: number;
 }
 
 /** HDFS itself hands down the group and any default ACL. */
@@ -23,9 +27,19 @@ interface Access {
   readonly mode: number;
 }
 
+/** One call of `stage`. */
+interface Attempt {
+  readonly folder: string;
+  /** Starts the name of all that it has there but has not published. */
+  readonly prefix: string;
+  readonly uploads: Upload[];
+}
+
 interface Upload {
-  readonly staged: string;
-  readonly final: string;
+  readonly name: string;
+  readonly stagedName: string;
+  /** Tells the file, once published, from a later one of its name. */
+  identity?: string;
 }
 
 /** One HDFS cluster; it takes plain paths. */
@@ -53,10 +67,9 @@ export class HdfsStorage implements Storage {
   }
 
   async list(folder: string): Promise<FolderEntry[]> {
-    const reply = await this.#look<{ FileStatuses: { FileStatus: FileStatus[] } }>('list', folder, 'LISTSTATUS');
-    return (reply?.FileStatuses.FileStatus ?? []).map((status) => ({
-      name: status.pathSuffix,
-      isFolder: status.type === 'DIRECTORY',
+    return (await this.#entries(folder)).map(({ pathSuffix, type }) => ({
+      name: pathSuffix,
+      isFolder: type === 'DIRECTORY',
     }));
   }
 
@@ -66,11 +79,19 @@ export class HdfsStorage implements Storage {
 
   async stage(folder: string, files: readonly NewFile[]): Promise<StagedFolder> {
     const access = await this.#makeFolder(folder);
-    const uploads: Upload[] = [];
-    await forEachFile(files, async (file) => {
-      uploads.push(await this.#upload(folder, file, access));
-    });
-    return { publish: () => this.#publish(folder, uploads) };
+    if (access === undefined) {
+      if (files.length > 0) throw folderTaken(this.#name(folder));
+      return { publish: async () => {}, discard: async () => {} };
+    }
+    const attempt: Attempt = { folder, prefix: `${draftName()}.`, uploads: [] };
+    try {
+      await forEachFile(files, (file) => this.#upload(attempt, file, access));
+      if (files.length > 0) await this.#identify(attempt);
+    } catch (error) {
+      await this.#discard(attempt).catch(() => undefined);
+      throw error;
+    }
+    return { publish: () => this.#publish(attempt), discard: () => this.#discard(attempt) };
   }
 
   async createWhole(folder: string, file: NewFile): Promise<void> {
@@ -97,48 +118,78 @@ export class HdfsStorage implements Storage {
     return this.#client.close();
   }
 
-  async #publish(folder: string, uploads: readonly Upload[]): Promise<void> {
+  async #identify({ folder, prefix, uploads }: Attempt): Promise<void> {
+    const entries = await this.#entries(folder);
+    if (entries.some(({ pathSuffix }) => !pathSuffix.startsWith(prefix))) throw folderTaken(this.#name(folder));
+    for (const upload of uploads) {
+      const status = entries.find(({ pathSuffix }) => pathSuffix === upload.stagedName);
+      if (status === undefined) throw folderDeleted(this.#name(folder));
+      upload.identity = identityOf(status);
+    }
+  }
+
+  async #publish({ folder, uploads }: Attempt): Promise<void> {
     if (uploads.length === 0 && (await this.#status(folder)) === undefined) throw folderDeleted(this.#name(folder));
-    await forEachFile(uploads, async ({ staged, final }) => {
+    await forEachFile(uploads, async ({ name, stagedName, identity }) => {
+      const [staged, final] = [childOf(folder, stagedName), childOf(folder, name)];
       if (await this.#rename(staged, final)) return;
       if ((await this.#status(staged)) !== undefined) {
         throw storageFailure('STORAGE_FAILED', `Cannot create ${this.#name(final)}: HDFS refused the name`);
       }
       // If it is there, this was the repeat of a rename whose reply was lost.
-      if ((await this.#status(final)) === undefined) throw folderDeleted(this.#name(folder));
+      const found = await this.#status(final);
+      if (found === undefined || identityOf(found) !== identity) throw folderDeleted(this.#name(folder));
     });
   }
 
-  /** New folders and files take after the parent, which Hive made and so can read, compact and clean. */
-  async #makeFolder(folder: string): Promise<Access> {
+  async #discard(attempt: Attempt): Promise<void> {
+    const { folder, prefix } = attempt;
+    const entries = await this.#entries(folder);
+    if (publishedAmong(entries, attempt).length > 0) await this.#takeBack(attempt);
+    const unpublished = entries.filter(({ pathSuffix }) => pathSuffix.startsWith(prefix));
+    await forEachFile(unpublished, ({ pathSuffix }) => this.remove(childOf(folder, pathSuffix)));
+    await this.#client.call(this.#operation('delete', 'DELETE', folder, { op: 'DELETE' })).catch(async (error) => {
+      if ((await this.#entries(folder)).length === 0) throw error;
+    });
+  }
+
+  /** A deletion would hit whatever has the name by then. A move into our own bin fails if the folder was replaced. */
+  async #takeBack(attempt: Attempt): Promise<void> {
+    const { folder, prefix } = attempt;
+    const bin = childOf(folder, `${prefix}bin`);
+    await this.#client.call(this.#operation('create', 'PUT', bin, { op: 'MKDIRS' }));
+    await forEachFile(publishedAmong(await this.#entries(folder), attempt), async ({ pathSuffix }) => {
+      await this.#rename(childOf(folder, pathSuffix), childOf(bin, pathSuffix));
+    });
+    await this.remove(bin);
+  }
+
+  /** Undefined if it was there already. It takes after its parent, which Hive made and so can read and clean. */
+  async #makeFolder(folder: string): Promise<Access | undefined> {
     const [parent, existing] = await Promise.all([this.#status(posix.dirname(folder)), this.#status(folder)]);
     if (parent === undefined) throw parentMissing(this.#name(posix.dirname(folder)));
+    if (existing !== undefined) return undefined;
     const mode = ((this.#mode ?? Number.parseInt(parent.permission, 8)) & 0o777) | 0o700;
-    // One that was there already is someone else's to manage.
-    if (existing !== undefined) return { owner: existing.owner, mode };
     await this.#client.call(this.#operation('create', 'PUT', folder, { op: 'MKDIRS', permission: mode.toString(8) }));
     this.#user ??= (await this.#status(folder))?.owner;
-    await this.#giveTo(parent.owner, folder);
+    await this.#giveTo(parent.owner, folder).catch(asDeleted(this.#name(folder)));
     return { owner: parent.owner, mode };
   }
 
-  async #upload(folder: string, file: NewFile, { owner, mode }: Access): Promise<Upload> {
+  async #upload({ folder, prefix, uploads }: Attempt, file: NewFile, { owner, mode }: Access): Promise<void> {
     // A DataNode may act on an upload after we have given it up and deleted its folder.
     const query = { op: 'CREATE', overwrite: 'true', createparent: 'false', permission: fileModeOf(mode).toString(8) };
-    const attempts: string[] = [];
+    const names: string[] = [];
     const nextOperation = (): Operation => {
-      attempts.unshift(childOf(folder, `_staged.${attempts.length}.${file.name}`));
-      return this.#operation('write', 'PUT', attempts[0], query);
+      names.unshift(`${prefix}${names.length}.${file.name}`);
+      return this.#operation('write', 'PUT', childOf(folder, names[0]), query);
     };
-    try {
-      await this.#client.upload(nextOperation, () => blocksOf(file.body(), BLOCK_BYTES));
-    } catch (error) {
-      throw hasCode(error, 'STORAGE_NOT_FOUND') ? folderDeleted(this.#name(folder)) : error;
-    }
-    const [staged, ...givenUp] = attempts;
-    for (const path of givenUp) await this.remove(path);
-    await this.#giveTo(owner, staged);
-    return { staged, final: childOf(folder, file.name) };
+    const deleted = asDeleted(this.#name(folder));
+    await this.#client.upload(nextOperation, () => blocksOf(file.body(), BLOCK_BYTES)).catch(deleted);
+    const [stagedName, ...givenUp] = names;
+    for (const name of givenUp) await this.remove(childOf(folder, name));
+    await this.#giveTo(owner, childOf(folder, stagedName)).catch(deleted);
+    uploads.push({ name: file.name, stagedName });
   }
 
   /** Only a superuser may, and only a superuser can have written where the mode alone would shut Hive out. */
@@ -155,6 +206,11 @@ export class HdfsStorage implements Storage {
   async #rename(path: string, destination: string): Promise<boolean> {
     const operation = this.#operation('rename', 'PUT', path, { op: 'RENAME', destination });
     return (await this.#client.call<{ boolean: boolean }>(operation)).boolean;
+  }
+
+  async #entries(folder: string): Promise<FileStatus[]> {
+    const reply = await this.#look<{ FileStatuses: { FileStatus: FileStatus[] } }>('list', folder, 'LISTSTATUS');
+    return reply?.FileStatuses.FileStatus ?? [];
   }
 
   async #status(path: string): Promise<FileStatus | undefined> {
@@ -175,4 +231,14 @@ export class HdfsStorage implements Storage {
   #name(path: string): string {
     return `hdfs://${this.#authority}${path}`;
   }
+}
+
+function identityOf({ fileId, modificationTime, length }: FileStatus): string {
+  return `${fileId} ${modificationTime} ${length}`;
+}
+
+function publishedAmong(entries: readonly FileStatus[], { uploads }: Attempt): FileStatus[] {
+  return entries.filter((entry) =>
+    uploads.some(({ name, identity }) => name === entry.pathSuffix && identity === identityOf(entry)),
+  );
 }

@@ -1,20 +1,38 @@
-import { type FileHandle, mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { type FileHandle, mkdir, open, readdir, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
 import type { StorageConfig } from '../config/storage.ts';
 import { hasCode, messageOf } from '../errors.ts';
 import { withDeadline } from '../transport/deadline.ts';
-import { type FailureCode, folderDeleted, parentMissing, storageFailure, timedOut } from './failures.ts';
-import { coalesced, draftName, fileModeOf, forEachFile, isHidden } from './files.ts';
+import {
+  asDeleted,
+  type FailureCode,
+  folderDeleted,
+  folderTaken,
+  parentMissing,
+  storageFailure,
+  timedOut,
+} from './failures.ts';
+import { coalesced, draftName, fileModeOf, forEachFile } from './files.ts';
 import type { FolderEntry, NewFile, StagedFolder, Storage } from './storage.ts';
 
 const BLOCK_BYTES = 64 * 1024;
 /** How a mount without owners, modes or folder syncs says so, and how the kernel refuses to give a file away. */
 const NOT_POSSIBLE = ['EPERM', 'EINVAL', 'ENOTSUP', 'ENOSYS'];
+/** Linux names each open folder here. Such a name stays with that folder, whatever takes its place. */
+const OPEN_FOLDERS = existsSync('/proc/self/fd') ? '/proc/self/fd' : undefined;
 
 interface Access {
   readonly uid: number;
   readonly gid: number;
   readonly mode: number;
+}
+
+interface OwnFolder {
+  readonly path: string;
+  readonly access: Access;
+  /** Tells it from a later folder of the same name. */
+  identity: string;
 }
 
 /**
@@ -48,26 +66,27 @@ export class LocalStorage implements Storage {
   }
 
   async stage(folder: string, files: readonly NewFile[]): Promise<StagedFolder> {
-    const access = await this.#makeFolder(folder);
-    const fill = async (some: readonly NewFile[], ...toSync: string[]): Promise<void> => {
-      try {
-        await forEachFile(some, (file) => this.#write(join(folder, file.name), file, access));
-        await Promise.all(toSync.map((path) => this.#syncFolder(path)));
-      } catch (error) {
-        throw hasCode(error, 'STORAGE_NOT_FOUND') ? folderDeleted(folder) : error;
-      }
+    const own = await this.#makeFolder(folder);
+    if (own === undefined) {
+      if (files.length > 0) throw folderTaken(folder);
+      return { publish: async () => {}, discard: async () => {} };
+    }
+    let written: readonly NewFile[] = [];
+    return {
+      publish: async (): Promise<void> => {
+        written = files;
+        await this.#fill(own, files);
+        await this.#syncFolder(dirname(folder)).catch(asDeleted(folder));
+      },
+      discard: () => this.#discard(own, written),
     };
-    await fill(files.filter(isHidden));
-    const dataFiles = files.filter((file) => !isHidden(file));
-    return { publish: () => fill(dataFiles, folder, dirname(folder)) };
   }
 
   async createWhole(folder: string, file: NewFile): Promise<void> {
     const draft = join(dirname(folder), draftName());
     if ((await this.#call(`look for ${folder}`, unless(['ENOENT'], stat(folder)))) !== undefined) return;
     try {
-      await this.#write(join(draft, file.name), file, await this.#makeFolder(draft));
-      await this.#syncFolder(draft);
+      await (await this.stage(draft, [file])).publish();
       await this.#call(`create ${folder}`, unless(['ENOTEMPTY', 'EEXIST'], rename(draft, folder)));
       await this.#syncFolder(dirname(folder));
     } finally {
@@ -81,25 +100,54 @@ export class LocalStorage implements Storage {
 
   async close(): Promise<void> {}
 
-  /** New folders and files take after the parent, which Hive made and so can read, compact and clean. */
-  async #makeFolder(folder: string): Promise<Access> {
+  /** Undefined if it was there already. It takes after its parent, which Hive made and so can read and clean. */
+  async #makeFolder(folder: string): Promise<OwnFolder | undefined> {
     const action = `create ${folder}`;
     const parent = await this.#call(action, unless(['ENOENT'], stat(dirname(folder))));
     if (parent === undefined) throw parentMissing(dirname(folder));
     // Without the sticky bit, which would keep the cleaner from files that it does not own.
     const access = { uid: parent.uid, gid: parent.gid, mode: this.#config.mode ?? (parent.mode & 0o2777) | 0o700 };
     const making = mkdir(folder, access.mode).then(() => true);
-    // One that was there already is someone else's to manage.
-    if (await this.#call(action, unless(['EEXIST'], making))) {
-      await this.#using(action, folder, 'r', (handle) => this.#call(action, grant(handle, access)));
-    }
-    return access;
+    if (!(await this.#call(action, unless(['EEXIST'], making)))) return undefined;
+    return this.#using(action, folder, 'r', async (handle) => {
+      await this.#call(action, grant(handle, access));
+      return { path: folder, access, identity: await this.#call(action, identityOf(handle)) };
+    }).catch(asDeleted(folder));
   }
 
-  #write(path: string, file: NewFile, folderAccess: Access): Promise<void> {
-    const action = `write ${path}`;
-    return this.#using(action, path, 'w', async (handle) => {
-      await this.#call(action, grant(handle, { ...folderAccess, mode: fileModeOf(folderAccess.mode) }));
+  #fill(own: OwnFolder, files: readonly NewFile[]): Promise<void> {
+    const action = `write ${own.path}`;
+    return this.#within(action, own, async (folder, handle) => {
+      try {
+        await forEachFile(files, (file) => this.#write(folder, file, own));
+        await this.#call(action, unless(NOT_POSSIBLE, handle.sync()));
+      } finally {
+        own.identity = await this.#call(action, identityOf(handle)).catch(() => own.identity);
+      }
+    });
+  }
+
+  async #discard(own: OwnFolder, files: readonly NewFile[]): Promise<void> {
+    const action = `delete ${own.path}`;
+    const discarding = this.#within(action, own, async (folder) => {
+      await forEachFile(files, ({ name }) => this.#call(action, unless(['ENOENT'], unlink(`${folder}/${name}`))));
+      await this.#call(action, unless(['ENOTEMPTY', 'EEXIST'], rmdir(`${folder}/../${basename(own.path)}`)));
+    });
+    await unless(['STORAGE_FOLDER_DELETED'], discarding);
+  }
+
+  /** Gives `use` a name for the folder itself, or fails if the folder is gone. */
+  #within(action: string, own: OwnFolder, use: (folder: string, handle: FileHandle) => Promise<void>): Promise<void> {
+    return this.#using(action, own.path, 'r', async (handle) => {
+      if ((await this.#call(action, identityOf(handle))) !== own.identity) throw folderDeleted(own.path);
+      await use(OPEN_FOLDERS === undefined ? own.path : `${OPEN_FOLDERS}/${handle.fd}`, handle);
+    }).catch(asDeleted(own.path));
+  }
+
+  #write(folder: string, file: NewFile, { path, access }: OwnFolder): Promise<void> {
+    const action = `write ${join(path, file.name)}`;
+    return this.#using(action, join(folder, file.name), 'wx', async (handle) => {
+      await this.#call(action, grant(handle, { ...access, mode: fileModeOf(access.mode) }));
       for await (const block of coalesced(file.body(), BLOCK_BYTES)) await this.#call(action, handle.writeFile(block));
       await this.#call(action, handle.sync());
     });
@@ -110,14 +158,15 @@ export class LocalStorage implements Storage {
     return this.#using(action, folder, 'r', (handle) => this.#call(action, unless(NOT_POSSIBLE, handle.sync())));
   }
 
-  async #using(action: string, path: string, flags: string, use: (handle: FileHandle) => Promise<void>): Promise<void> {
+  async #using<T>(action: string, path: string, flags: string, use: (handle: FileHandle) => Promise<T>): Promise<T> {
     const handle = await this.#open(action, path, flags);
-    await use(handle).catch((error) => {
+    const result = await use(handle).catch((error) => {
       abandon(handle);
       throw error;
     });
     // NFS and FUSE may report a failed write only now.
     await this.#call(action, handle.close());
+    return result;
   }
 
   #open(action: string, path: string, flags: string): Promise<FileHandle> {
@@ -136,6 +185,12 @@ export class LocalStorage implements Storage {
     });
     return withDeadline(explained, timeout, () => timedOut(action, timeout));
   }
+}
+
+/** Inode numbers are reused. A mount with no birth times has the time of change, which each new file moves. */
+async function identityOf(handle: FileHandle): Promise<string> {
+  const { ino, birthtimeNs, ctimeNs } = await handle.stat({ bigint: true });
+  return `${ino} ${birthtimeNs || ctimeNs}`;
 }
 
 /** Only root may give a file to another user, but its owner may still choose the group. */

@@ -16,8 +16,8 @@ import {
 import type { StorageConfig } from '../config/storage.ts';
 import { HivestreamError, hasCode } from '../errors.ts';
 import { withDeadline } from '../transport/deadline.ts';
-import { folderDeleted, timedOut } from './failures.ts';
-import { blocksOf, forEachFile, isHidden } from './files.ts';
+import { asDeleted, folderDeleted, folderTaken, timedOut } from './failures.ts';
+import { blocksOf, draftName, forEachFile } from './files.ts';
 import { responseBody } from './http.ts';
 import { createS3Client, s3Failure } from './s3-client.ts';
 import { childOf, type FolderEntry, type NewFile, type StagedFolder, type Storage } from './storage.ts';
@@ -62,18 +62,29 @@ export class S3Storage implements Storage {
   }
 
   async stage(folder: string, files: readonly NewFile[]): Promise<StagedFolder> {
-    if (files.length === 0) await this.#put(childOf(folder, ''), Buffer.alloc(0));
+    if (files.length === 0) return this.#stageEmpty(folder);
+    const prefix = `${draftName()}.`;
+    const staged = ({ name }: NewFile): string => childOf(folder, prefix + name);
     const sizes = new Map<NewFile, number>();
-    await forEachFile(files, async (file) => {
-      sizes.set(file, await this.#upload(childOf(folder, stagedName(file)), file));
-    });
-    const dataFiles = files.filter((file) => !isHidden(file));
-    return {
-      publish: async (): Promise<void> => {
-        if (dataFiles.length === 0 && !(await this.#exists(folder))) throw folderDeleted(this.#name(folder));
-        await forEachFile(dataFiles, (file) => this.#publish(folder, file, sizes.get(file) ?? 0));
-      },
-    };
+    // No request deletes an object only if it is ours, so those that have their names are left to the cleaner.
+    const discard = (): Promise<void> => forEachFile(files, (file) => this.#delete(staged(file)));
+    const [listing, uploading] = [
+      this.list(folder),
+      forEachFile(files, async (file) => {
+        sizes.set(file, await this.#upload(staged(file), file));
+      }),
+    ];
+    await Promise.allSettled([listing, uploading]);
+    try {
+      await uploading;
+      if ((await listing).some(({ name }) => !name.startsWith(prefix))) throw folderTaken(this.#name(folder));
+    } catch (error) {
+      await discard().catch(() => undefined);
+      throw error;
+    }
+    const publish = (file: NewFile): Promise<void> =>
+      this.#move(staged(file), childOf(folder, file.name), sizes.get(file) ?? 0);
+    return { publish: () => forEachFile(files, publish).catch(asDeleted(this.#name(folder))), discard };
   }
 
   async createWhole(folder: string, file: NewFile): Promise<void> {
@@ -92,16 +103,25 @@ export class S3Storage implements Storage {
     this.#client.destroy();
   }
 
-  async #publish(folder: string, file: NewFile, size: number): Promise<void> {
-    const [staged, final] = [childOf(folder, stagedName(file)), childOf(folder, file.name)];
+  async #stageEmpty(folder: string): Promise<StagedFolder> {
+    let isOurs = !(await this.#exists(folder));
+    if (isOurs) await this.#put(childOf(folder, ''), Buffer.alloc(0));
+    return {
+      publish: async (): Promise<void> => {
+        isOurs = false;
+        if (!(await this.#exists(folder))) throw folderDeleted(this.#name(folder));
+      },
+      discard: async (): Promise<void> => {
+        if (isOurs) await this.#delete(childOf(folder, ''));
+      },
+    };
+  }
+
+  async #move(staged: string, final: string, size: number): Promise<void> {
     const CopySource = this.#bucket + staged.split('/').map(encodeURIComponent).join('/');
     const command = new CopyObjectCommand({ ...this.#object(final), ...this.#encryption, CopySource });
     const timeout = this.#config.timeout + Math.floor(size / COPIED_BYTES_PER_MS);
-    try {
-      await this.#call('create', final, (options) => this.#client.send(command, options), timeout);
-    } catch (error) {
-      throw hasCode(error, 'STORAGE_NOT_FOUND') ? folderDeleted(this.#name(folder)) : error;
-    }
+    await this.#call('create', final, (options) => this.#client.send(command, options), timeout);
     await this.#delete(staged);
   }
 
@@ -192,11 +212,6 @@ export class S3Storage implements Storage {
   #name(path: string): string {
     return `s3a://${this.#bucket}${path}`;
   }
-}
-
-/** What a file is called between `stage` and `publish`. */
-function stagedName(file: NewFile): string {
-  return isHidden(file) ? file.name : `_staged.${file.name}`;
 }
 
 function tooLarge(name: string): HivestreamError {

@@ -11,9 +11,15 @@ export interface FolderEntry {
   readonly isFolder: boolean;
 }
 
+/**
+ * A table that is dropped and created again gives out the same write ids. So after a freeze, at any point, the folder's
+ * name may be someone else's, and neither of these may touch what is there.
+ */
 export interface StagedFolder {
   /** Gives the files their names, durably. Fails, and creates nothing, if the folder was deleted since `stage`. */
   publish(): Promise<void>;
+  /** Deletes what is sure to be this attempt's. Published files that it cannot be sure of are left to Hive's cleaner. */
+  discard(): Promise<void>;
 }
 
 /**
@@ -28,6 +34,7 @@ export interface Storage {
   /**
    * Creates the folder, so that Hive's cleaner would find it, with nothing in it yet that Hive would read.
    * Its parent must exist: making that would hide a missing mount, so the error is STORAGE_FOLDER_MISSING.
+   * Files go only into a new folder: otherwise the error is STORAGE_FOLDER_TAKEN. A failure discards what it made.
    * Writing in two steps is what stops a frozen writer: docs/design.md has the argument.
    */
   stage(folder: string, files: readonly NewFile[]): Promise<StagedFolder>;

@@ -12,7 +12,10 @@ const CODES: readonly (readonly [RegExp, FailureCode])[] = [
     /^(IllegalArgument|InvalidPath|ParentNotDirectory|FileAlreadyExists|UnsupportedOperation)Exception/,
     'STORAGE_FAILED',
   ],
-  [/PathComponentTooLongException|MaxDirectoryItemsExceededException/, 'STORAGE_FAILED'],
+  [
+    /PathComponentTooLongException|MaxDirectoryItemsExceededException|PathIsNotEmptyDirectoryException/,
+    'STORAGE_FAILED',
+  ],
 ];
 
 /** Explains a refusal by a NameNode, a DataNode or HttpFS. `action` includes the server. */

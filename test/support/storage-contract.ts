@@ -61,6 +61,38 @@ export function storageContract(locate: () => { root: string; settings: object }
     },
   );
 
+  it('adds nothing to a folder that something else has made', async () => {
+    await (await storage.stage(delta, [fileOf('bucket_0_0')])).publish();
+    await expect(storage.stage(delta, [fileOf('_orc_acid_version'), fileOf('bucket_0')])).rejects.toMatchObject({
+      code: 'STORAGE_FOLDER_TAKEN',
+      retryable: true,
+    });
+    expect(await names(delta)).toEqual(['bucket_0_0']);
+  });
+
+  it.each([[[]], [['_orc_acid_version', 'bucket_0']]])('discards a folder staged with %j', async (files) => {
+    const staged = await storage.stage(
+      delta,
+      files.map((name) => fileOf(name)),
+    );
+    await staged.discard();
+    expect(await names(table)).toEqual([]);
+  });
+
+  it('discards no empty folder that was there before, as the base of an overwrite may be', async () => {
+    await storage.stage(`${table}/base_1`, []);
+    await (await storage.stage(`${table}/base_1`, [])).discard();
+    expect(await names(table)).toEqual(['base_1/']);
+  });
+
+  it('discards published files, or else leaves them whole for the cleaner', async () => {
+    const staged = await storage.stage(delta, [fileOf('_orc_acid_version'), fileOf('bucket_0')]);
+    await staged.publish();
+    await staged.discard();
+    if (table.startsWith('s3')) expect(await names(delta)).toEqual(['_orc_acid_version', 'bucket_0']);
+    else expect(await names(table)).toEqual([]);
+  });
+
   it.each(['dt=2026-01-01 10%3A00%3A00', 'k=a%2Fb%25', 'k=%2525', 'k=a+b c&d;e,f', 'k=$(x)!@~}<é中😀>', 'k=end '])(
     'keeps the partition name %j',
     async (name) => {

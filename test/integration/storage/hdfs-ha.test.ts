@@ -11,6 +11,7 @@ import { freePort } from '../../../src/sandbox/ports.ts';
 import { Sandbox } from '../../../src/sandbox/sandbox.ts';
 import { writeConfFolder } from '../../../src/sandbox/settings.ts';
 import type { Storage } from '../../../src/storage/storage.ts';
+import { frozenWriterContract } from '../../support/frozen-writer.ts';
 import { HTTPFS_JARS } from '../../support/jars.ts';
 import { startLateRelay } from '../../support/late-relay.ts';
 import { uniqueName } from '../../support/servers.ts';
@@ -85,6 +86,11 @@ afterAll(() => sandbox.stop());
 
 describe('the contract, through HttpFS', () => {
   storageContract(() => ({ root: 'hdfs://prod', settings: { storage: { webhdfs: cluster.httpfs } } }));
+  frozenWriterContract(async (freezer) => ({
+    root: 'hdfs://prod',
+    settings: { storage: { webhdfs: await freezer.relay(cluster.httpfs) } },
+    other: storageWith({ storage: { webhdfs: cluster.httpfs } }),
+  }));
 });
 
 describe('an upload that HttpFS acts on late', () => {

@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import { userInfo } from 'node:os';
 import { text } from 'node:stream/consumers';
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import { frozenWriterContract } from '../../support/frozen-writer.ts';
 import { TcpProxy } from '../../support/proxy.ts';
 import { servers, uniqueName } from '../../support/servers.ts';
 import { fileOf, namesIn, storageContract, storageWith } from '../../support/storage-contract.ts';
@@ -37,6 +38,11 @@ async function proxied() {
 
 describe('the contract', () => {
   storageContract(() => ({ root: servers.hdfs.uri, settings: { storage: { webhdfs: servers.hdfs.webhdfs } } }));
+  frozenWriterContract(async (freezer) => ({
+    root: servers.hdfs.uri,
+    settings: { storage: { webhdfs: await freezer.relay(servers.hdfs.webhdfs) } },
+    other: hdfs(),
+  }));
 });
 
 describe('HDFS', () => {

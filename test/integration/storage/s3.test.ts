@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Sandbox } from '../../../src/sandbox/sandbox.ts';
+import { frozenWriterContract } from '../../support/frozen-writer.ts';
 import { TcpProxy } from '../../support/proxy.ts';
 import { hasMoto, type S3Server, startS3 } from '../../support/s3.ts';
 import { fileOf, namesIn, storageContract, storageWith } from '../../support/storage-contract.ts';
@@ -23,6 +24,11 @@ describe.skipIf(!hasMoto)('S3 (needs moto)', () => {
 
   describe('the contract', () => {
     storageContract(() => ({ root: s3.uri, settings: { storage: { s3: { ...s3.settings, partSize: '5MB' } } } }));
+    frozenWriterContract(async (freezer) => ({
+      root: s3.uri,
+      settings: { storage: { s3: { ...s3.settings, endpoint: await freezer.relay(s3.settings.endpoint) } } },
+      other: open(),
+    }));
   });
 
   it('lists and removes past the first page, by either scheme', async () => {
@@ -46,7 +52,7 @@ describe.skipIf(!hasMoto)('S3 (needs moto)', () => {
     const unfinished = async () => (await fetch(`${s3.settings.endpoint}/warehouse?uploads`)).text();
     async function* body() {
       yield Buffer.alloc(6 * 2 ** 20);
-      expect(await unfinished()).toContain('broken/_staged.bucket_0');
+      expect(await unfinished()).toMatch(/broken\/_[^<]*bucket_0/);
       throw new Error('The body broke.');
     }
     await expect(open().stage(`${s3.uri}/broken`, [{ name: 'bucket_0', body }])).rejects.toThrow('The body broke.');

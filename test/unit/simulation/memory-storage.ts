@@ -23,14 +23,20 @@ export class MemoryStorage {
       read: (location) => this.#read(remote, location),
       stage: async (location, files) => {
         const { folders, name } = this.#place(location);
-        await remote('stage', () => folders.has(name) || folders.set(name, new Map()));
+        const own: Folder = new Map();
+        await remote('stage', () => (folders.has(name) ? taken(location) : folders.set(name, own)));
+        const isOurs = () => folders.get(name) === own;
         const publish = async (): Promise<void> => {
           for (const file of files.filter((each) => !each.name.startsWith('_'))) {
             const text = textOf(file);
-            await remote('publish', () => (folders.get(name) ?? notFound(location)).set(file.name, text));
+            await remote('publish', () => (isOurs() ? own : notFound(location)).set(file.name, text));
           }
         };
-        return { publish };
+        const discard = async (): Promise<void> => {
+          await remote('remove', () => own.clear());
+          await remote('remove', () => isOurs() && folders.delete(name));
+        };
+        return { publish, discard };
       },
       createWhole: async (location, file) => {
         const { folders, name } = this.#place(location);
@@ -69,4 +75,8 @@ function textOf(file: NewFile): string {
 
 function notFound(location: string): never {
   throw new HivestreamError('STORAGE_NOT_FOUND', `There is no ${location}.`, { retryable: true });
+}
+
+function taken(location: string): never {
+  throw new HivestreamError('STORAGE_FOLDER_TAKEN', `Something else has made ${location}.`, { retryable: true });
 }
