@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import type { RegistryConfig } from '../config/format.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
+import { topicsOf } from '../config/topics.ts';
 import { HivestreamError } from '../errors.ts';
 import { partitionsOf } from '../kafka/source.ts';
 import { requireDatabase } from '../metastore/catalog.ts';
@@ -57,7 +58,7 @@ async function checkTopics(pipeline: PipelineConfig, runtime: Runtime): Promise<
   if (rejectsTopic !== undefined) await kafka.describeTopics({ topics: [rejectsTopic] });
   if (pipeline.http) return `${rejectsTopic} exists.`;
 
-  const topics = await kafka.describeTopics(pipeline);
+  const topics = await kafka.describeTopics(topicsOf(pipeline));
   if (topics.length === 0) return { warning: 'No topic matches `topicPattern` yet. It must match a whole name.' };
   const partitions = partitionsOf(topics);
   const ends = (await kafka.offsetRanges(partitions)).map((range) => ({ ...range, offset: range.latest }));

@@ -6,6 +6,7 @@ import { kafkaSchema } from './kafka.ts';
 import { kerberosSchema } from './kerberos.ts';
 import { pipelineSchema } from './pipeline.ts';
 import { storageSchema } from './storage.ts';
+import { rejectLoop } from './topics.ts';
 import { duration, size } from './units.ts';
 
 const LEAST_MEMORY = 2 ** 20;
@@ -54,6 +55,14 @@ export const configSchema = z
         complain(['pipelines', index, 'name'], 'Another pipeline has this name. Letter case does not tell them apart.');
       }
       names.add(name);
+      const loop = rejectLoop(pipeline, config.pipelines) ?? [];
+      if (loop.length > 1) {
+        const way = [...loop, pipeline].map((each) => each.name).join(', ');
+        complain(
+          ['pipelines', index, 'rejects', 'topic'],
+          `A bad record would go round the pipelines ${way} without end. Name a topic that the next of them does not read.`,
+        );
+      }
       if (config.kafka === undefined && (!pipeline.http || pipeline.rejects.policy === 'topic')) {
         complain(['pipelines', index], 'This pipeline uses Kafka. Add `kafka: { brokers: [HOST:PORT] }` at the top.');
       }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { formatSchema } from './format.ts';
 import { decodeLimitsSchema, mappingSchema } from './mapping.ts';
+import { isPattern } from './topics.ts';
 import { duration, size } from './units.ts';
 
 const tableName = z.string().regex(/^(\w+\.)?\w+$/, 'Write a table as name or database.name.');
@@ -79,7 +80,11 @@ export const pipelineSchema = z
       .regex(/^[A-Za-z0-9][\w.-]{0,99}$/, 'Use up to 100 letters, digits, dots, dashes and underscores.')
       .describe('Keys the stored offsets and the consumer group. A new name starts afresh.'),
     topics: z.array(z.string().min(1)).default([]).describe('The Kafka topics to read.'),
-    topicPattern: z.string().min(1).optional().describe('Also reads every topic whose whole name matches.'),
+    topicPattern: z
+      .string()
+      .min(1)
+      .optional()
+      .describe('Also reads every topic whose whole name matches, except `rejects.topic`.'),
     http: z.boolean().default(false).describe('Takes records over HTTP instead of from Kafka.'),
     table: tableName.describe('The transactional table to write.'),
     format: formatSchema.prefault({ type: 'json' }),
@@ -130,11 +135,7 @@ export const pipelineSchema = z
     if (pipeline.rejects.topic !== undefined && pipeline.topics.includes(pipeline.rejects.topic)) {
       complain(['rejects', 'topic'], 'The pipeline would read its own rejects. Name another topic.');
     }
-    try {
-      new RegExp(pipeline.topicPattern ?? '');
-    } catch {
-      complain(['topicPattern'], 'This is not a regular expression.');
-    }
+    if (!isPattern(pipeline.topicPattern ?? '')) complain(['topicPattern'], 'This is not a regular expression.');
   });
 
 export type PipelineConfig = z.output<typeof pipelineSchema>;

@@ -13,7 +13,7 @@ export function connectKafka({ kafka, kerberos }: Pick<Config, 'kafka' | 'kerber
   const client = new ClusterClient({ kafka, kerberos });
   const { metadata, offsets } = client;
   return {
-    describeTopics: (subscription) => client.patiently(() => metadata.describe(subscription)),
+    describeTopics: (choice) => client.patiently(() => metadata.describe(choice)),
     offsetRanges: (partitions) => client.patiently(() => offsets.ranges(partitions)),
     offsetsAt: (partitions, epochMs) => client.patiently(() => offsets.atTime(partitions, epochMs)),
     groupOffsets: (group, partitions) => client.patiently(() => offsets.ofGroup(group, partitions)),

@@ -1,9 +1,10 @@
 import { type Address, addressText } from '../config/address.ts';
+import { patternTest, type TopicChoice } from '../config/topics.ts';
 import { isRetryable } from '../errors.ts';
 import { FIND_COORDINATOR, METADATA } from './apis.ts';
 import type { Broker, BrokerPool } from './broker.ts';
 import { brokerError, errorName, throwIfFailed, topicNotFound, unavailable } from './broker-errors.ts';
-import type { Subscription, TopicDescription, TopicPartition } from './source.ts';
+import type { TopicDescription, TopicPartition } from './source.ts';
 
 const NO_TOPIC_ID = '00000000-0000-0000-0000-000000000000';
 const GROUP_COORDINATOR = 0;
@@ -34,10 +35,10 @@ export class Topics {
     this.#states = states;
   }
 
-  matching(pattern: string): string[] {
-    const whole = new RegExp(`^(?:${pattern})$`);
+  matching(choice: TopicChoice): string[] {
+    const matches = patternTest(choice);
     return [...this.#states]
-      .filter(([name, state]) => state.errorCode === 0 && !state.isInternal && whole.test(name))
+      .filter(([name, state]) => state.errorCode === 0 && !state.isInternal && matches(name))
       .map(([name]) => name);
   }
 
@@ -98,13 +99,13 @@ export class Metadata {
     return new Topics(states);
   }
 
-  async describe(subscription: Pick<Subscription, 'topics' | 'topicPattern'>): Promise<TopicDescription[]> {
-    const { topics: names, topicPattern } = subscription;
+  async describe(choice: TopicChoice): Promise<TopicDescription[]> {
+    const { topics: names, topicPattern } = choice;
     const named = await this.topics(names);
     const descriptions = new Map(names.map((name) => [name, named.describe(name)]));
     if (topicPattern !== undefined) {
       const all = await this.topics();
-      for (const name of all.matching(topicPattern)) descriptions.set(name, all.describe(name));
+      for (const name of all.matching(choice)) descriptions.set(name, all.describe(name));
     }
     return [...descriptions.values()].sort((a, b) => (a.topic < b.topic ? -1 : 1));
   }

@@ -1,3 +1,5 @@
+import type { TopicChoice } from '../config/topics.ts';
+
 export interface TopicPartition {
   readonly topic: string;
   readonly partition: number;
@@ -68,11 +70,8 @@ export interface Assignment {
   readonly topics: readonly TopicDescription[];
 }
 
-export interface Subscription {
+export interface Subscription extends TopicChoice {
   readonly group: string;
-  readonly topics: readonly string[];
-  /** Must match a topic's whole name. */
-  readonly topicPattern?: string;
   /** For static membership. */
   readonly instanceId?: string;
 }
@@ -101,7 +100,7 @@ export interface OutgoingRecord {
 /** One Kafka cluster. Every call has a deadline; outages are retryable errors. It never creates a topic. */
 export interface KafkaCluster {
   /** Throws TOPIC_NOT_FOUND for a named topic that does not exist. */
-  describeTopics(subscription: Pick<Subscription, 'topics' | 'topicPattern'>): Promise<TopicDescription[]>;
+  describeTopics(choice: TopicChoice): Promise<TopicDescription[]>;
   offsetRanges(partitions: readonly TopicPartition[]): Promise<OffsetRange[]>;
   /** The first offset at or after the time, or the log's end. */
   offsetsAt(partitions: readonly TopicPartition[], epochMs: number): Promise<Position[]>;

@@ -1,3 +1,4 @@
+import { topicsOf } from '../config/topics.ts';
 import { asHivestreamError, type HivestreamError, messageOf } from '../errors.ts';
 import type { Assignment, KafkaCluster, Membership, Position } from '../kafka/source.ts';
 import type { Health } from './health.ts';
@@ -23,10 +24,9 @@ export class GroupSeat {
   #unpublished?: readonly Position[];
 
   constructor(sink: Sink, kafka: KafkaCluster, health: Health) {
-    const { topics, topicPattern } = sink.config;
     this.#sink = sink;
     this.#membership = kafka.join(
-      { group: groupOf(sink), topics, topicPattern },
+      { group: groupOf(sink), ...topicsOf(sink.config) },
       {
         assigned: (assignment): void => {
           this.revoke();

@@ -1,4 +1,5 @@
 import { offsetKey } from '../acid/ledger-rows.ts';
+import { topicsOf } from '../config/topics.ts';
 import { hasCode, isRetryable, messageOf } from '../errors.ts';
 import { PositionLost } from '../kafka/position-lost.ts';
 import { type KafkaCluster, type OffsetRange, type Position, partitionKey, partitionsOf } from '../kafka/source.ts';
@@ -124,7 +125,7 @@ export class KafkaPipeline implements Pipeline {
   }
 
   async #wholeLog(kafka: KafkaCluster): Promise<OffsetRange[]> {
-    return kafka.offsetRanges(partitionsOf(await kafka.describeTopics(this.#sink.config)));
+    return kafka.offsetRanges(partitionsOf(await kafka.describeTopics(topicsOf(this.#sink.config))));
   }
 
   /** By all replicas together, so that none leaves while its share may yet grow. */

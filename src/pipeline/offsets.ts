@@ -1,4 +1,5 @@
 import type { PipelineConfig } from '../config/pipeline.ts';
+import { topicsOf } from '../config/topics.ts';
 import { configError, hasCode, isRetryable, messageOf } from '../errors.ts';
 import { type OffsetRange, type Position, partitionKey, partitionsOf, type TopicPartition } from '../kafka/source.ts';
 import { describeWritable } from '../table/describe.ts';
@@ -37,7 +38,7 @@ async function logRanges({ config, runtime, log }: Sink): Promise<OffsetRange[]>
   if (config.http) return [];
   try {
     const kafka = await runtime.kafka();
-    return await kafka.offsetRanges(partitionsOf(await kafka.describeTopics(config)));
+    return await kafka.offsetRanges(partitionsOf(await kafka.describeTopics(topicsOf(config))));
   } catch (error) {
     if (!isRetryable(error) && !hasCode(error, 'TOPIC_NOT_FOUND')) throw error;
     log.warn(`The lag is not known: ${messageOf(error)}`);
@@ -114,7 +115,7 @@ export async function resetOffsets(
 
 async function wantedPositions({ config, runtime }: Sink, { to, topic: onlyTopic }: ResetRequest): Promise<Position[]> {
   const kafka = await runtime.kafka();
-  const topics = (await kafka.describeTopics(config)).filter(({ topic }) => (onlyTopic ?? topic) === topic);
+  const topics = (await kafka.describeTopics(topicsOf(config))).filter(({ topic }) => (onlyTopic ?? topic) === topic);
   if (topics.length === 0) throw configError(`The pipeline ${config.name} reads no such topic.`, 'Check --topic.');
   if (typeof to !== 'object' || !('offsets' in to)) return positionsAt(kafka, topics, to);
 

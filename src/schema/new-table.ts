@@ -1,6 +1,7 @@
 import { parseType } from '../columns/type-names.ts';
 import type { Field } from '../columns/types.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
+import { topicsOf } from '../config/topics.ts';
 import { configError, HivestreamError, messageOf } from '../errors.ts';
 import type { KafkaCluster } from '../kafka/source.ts';
 import { mappedColumns } from './columns.ts';
@@ -43,7 +44,7 @@ async function fieldsOf(pipeline: PipelineConfig, kafka: KafkaCluster | undefine
     );
   }
   const fields = await recordFields(format, async (): Promise<TopicSample> => {
-    if (kafka) return sampleTopics(kafka, pipeline);
+    if (kafka) return sampleTopics(kafka, topicsOf(pipeline));
     throw configError(`An HTTP pipeline has no topic to learn the columns of ${table} from.`, STATE_THEM);
   });
   if (fields.length > 0) return fields;

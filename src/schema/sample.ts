@@ -1,6 +1,7 @@
 import { RecordCursor } from '../columns/record.ts';
+import type { TopicChoice } from '../config/topics.ts';
 import { RecordReader } from '../kafka/records.ts';
-import { type KafkaCluster, type OffsetRange, partitionsOf, type Subscription } from '../kafka/source.ts';
+import { type KafkaCluster, type OffsetRange, partitionsOf } from '../kafka/source.ts';
 
 export const SAMPLE_RECORDS = 2000;
 const SAMPLE_BYTES = 32 * 2 ** 20;
@@ -17,10 +18,10 @@ export interface TopicSample {
 /** Takes the oldest and the newest records, since a table must hold both. It joins no group and stores no offset. */
 export async function sampleTopics(
   kafka: KafkaCluster,
-  subscription: Pick<Subscription, 'topics' | 'topicPattern'>,
+  choice: TopicChoice,
   size: number = SAMPLE_RECORDS,
 ): Promise<TopicSample> {
-  const topics = await kafka.describeTopics(subscription);
+  const topics = await kafka.describeTopics(choice);
   const ranges = (await kafka.offsetRanges(partitionsOf(topics)))
     .filter(({ earliest, latest }) => latest > earliest)
     .sort((a, b) => a.partition - b.partition)
