@@ -19,7 +19,7 @@ export function connectKafka({ kafka, kerberos }: Pick<Config, 'kafka' | 'kerber
     groupOffsets: (group, partitions) => client.patiently(() => offsets.ofGroup(group, partitions)),
     join: (subscription, listener) => new GroupMember(client, subscription, listener, log),
     reader: (positions, options) => new FetchingReader(client, positions, options, log),
-    produce: (topic, records) => produce(client, topic, records),
+    produce: (topic, records, onTooLarge) => produce(client, topic, records, onTooLarge),
     close: () => client.close(),
   };
 }

@@ -108,8 +108,12 @@ export interface KafkaCluster {
   groupOffsets(group: string, partitions: readonly TopicPartition[]): Promise<Position[]>;
   join(subscription: Subscription, listener: MembershipListener): Membership;
   reader(positions: readonly Position[], options: ReadOptions): PartitionReader;
-  /** Resolves once all in-sync replicas have the records. */
-  produce(topic: string, records: readonly OutgoingRecord[]): Promise<void>;
+  /** Resolves once all in-sync replicas have the records. With `onTooLarge`, it goes on past one that does not fit. */
+  produce(
+    topic: string,
+    records: readonly OutgoingRecord[],
+    onTooLarge?: (record: OutgoingRecord) => void,
+  ): Promise<void>;
   close(): Promise<void>;
 }
 
