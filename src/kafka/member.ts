@@ -247,11 +247,13 @@ export class GroupMember implements Membership {
       if (this.#hasLeft) return;
       try {
         this.#topics = await this.#client.metadata.describe(this.#subscription);
+        // A coordinator that is cut off from the controller goes on accepting heartbeats for a group that has moved.
+        this.#coordinator = await this.#client.metadata.coordinator(this.#subscription.group);
       } catch (err) {
         // Heartbeats and readers report outages, and a reader says more about a topic that is gone.
         this.#log[isRetryable(err) || hasCode(err, 'TOPIC_NOT_FOUND') ? 'debug' : 'warn'](
           { err },
-          'Could not list the topics',
+          'Could not look up the topics and the coordinator',
         );
       }
     }

@@ -1,75 +1,33 @@
 import { type Address, addressText } from '../config/address.ts';
-import { patternTest, type TopicChoice } from '../config/topics.ts';
+import type { TopicChoice } from '../config/topics.ts';
 import { isRetryable } from '../errors.ts';
+import { withDeadline } from '../transport/deadline.ts';
 import { FIND_COORDINATOR, METADATA } from './apis.ts';
-import type { Broker, BrokerPool } from './broker.ts';
-import { brokerError, errorName, throwIfFailed, topicNotFound, unavailable } from './broker-errors.ts';
-import type { TopicDescription, TopicPartition } from './source.ts';
+import type { BrokerPool } from './broker.ts';
+import { throwIfFailed, unavailable } from './broker-errors.ts';
+import type { TopicDescription } from './source.ts';
+import { Topics } from './topics.ts';
 
-const NO_TOPIC_ID = '00000000-0000-0000-0000-000000000000';
 const GROUP_COORDINATOR = 0;
-const CURRENT_EPOCHS_FROM = 9;
+/** What one broker says of a topic is compared with what others say, this often. */
+export const SECOND_OPINION_INTERVAL_MS = 5000;
+const SECOND_OPINIONS = 2;
+/** A broker that hangs must not hold up the answer for a whole call's deadline. */
+const SECOND_OPINION_WAIT_MS = 2000;
 
-export interface Leader {
-  readonly address: Address;
-  /** -1 before Kafka 2.1. Before 2.4 it may trail the leader's own for as long as a reassignment lasts. */
-  readonly epoch: number;
-  /** For requests, which a leader at any other epoch refuses. It is -1, for no such check, where `epoch` may trail. */
-  readonly fencingEpoch: number;
-  readonly topicId?: string;
-}
-
-interface TopicState {
-  readonly errorCode: number;
-  readonly id?: string;
-  readonly isInternal: boolean;
-  /** By partition; undefined while it has none. */
-  readonly leaders: readonly (Leader | undefined)[];
-}
-
-/** What one broker said of some topics at one moment. */
-export class Topics {
-  readonly #states: ReadonlyMap<string, TopicState>;
-
-  constructor(states: ReadonlyMap<string, TopicState>) {
-    this.#states = states;
-  }
-
-  matching(choice: TopicChoice): string[] {
-    const matches = patternTest(choice);
-    return [...this.#states]
-      .filter(([name, state]) => state.errorCode === 0 && !state.isInternal && matches(name))
-      .map(([name]) => name);
-  }
-
-  describe(topic: string): TopicDescription {
-    const { id, leaders } = this.#state(topic, false);
-    return { topic, id, partitionCount: leaders.length };
-  }
-
-  /** Someone saw this topic a moment ago, so its absence may pass: a broker that just started knows none yet. */
-  leaderOf({ topic, partition }: TopicPartition): Leader {
-    const leader = this.#state(topic, true).leaders[partition];
-    if (leader !== undefined) return leader;
-    throw unavailable(`Partition ${partition} of ${topic} has no leader.`, 'Check that its brokers are running.');
-  }
-
-  #state(topic: string, mayAppear: boolean): TopicState {
-    const state = this.#states.get(topic);
-    if (state === undefined || errorName(state.errorCode) === 'UNKNOWN_TOPIC_OR_PARTITION') {
-      throw topicNotFound(topic, mayAppear);
-    }
-    if (state.errorCode !== 0) throw brokerError(state.errorCode, `describe the topic ${topic}`);
-    return state;
-  }
-}
-
-/** The questions that any broker can answer. It asks the one that answered last, and then the others in turn. */
+/**
+ * The questions that any broker can answer. It asks the one that answered last, and then the others in turn.
+ * A broker that is cut off from the controller goes on answering with what it last knew, and shows no sign of it.
+ * So others are asked now and then, and one that knows better takes its place.
+ */
 export class Metadata {
   readonly #pool: BrokerPool;
   readonly #configured: readonly Address[];
   #discovered: readonly Address[] = [];
-  #lastGood: readonly Address[] = [];
+  #lastGood: Address | undefined;
+  /** By topic. */
+  readonly #comparedAt = new Map<string, number>();
+  #turn = 0;
 
   constructor(pool: BrokerPool, configured: readonly Address[]) {
     this.#pool = pool;
@@ -78,25 +36,18 @@ export class Metadata {
 
   /** Without names: every topic that this user may see. */
   async topics(names?: readonly string[]): Promise<Topics> {
-    const { reply, version } = await this.#askAny(async (broker) => ({
-      reply: await broker.call(METADATA, [names === undefined ? null : [...new Set(names)], false, false]),
-      version: (await broker.connection()).versionOf(METADATA),
-    }));
-    if (reply.brokers.length === 0) throw unavailable('Kafka knows of no running broker.', 'It may be starting.');
-    const addresses = new Map(reply.brokers.map(({ nodeId, host, port }) => [nodeId, { host, port }]));
-    this.#discovered = [...addresses.values()];
-    const states = new Map<string, TopicState>();
-    for (const { name, topicId, errorCode, isInternal, partitions } of reply.topics) {
-      const id = topicId === NO_TOPIC_ID ? undefined : topicId;
-      const leaders: (Leader | undefined)[] = [];
-      for (const { partitionIndex, leaderId, leaderEpoch } of partitions) {
-        const address = addresses.get(leaderId);
-        const fencingEpoch = version >= CURRENT_EPOCHS_FROM ? leaderEpoch : -1;
-        leaders[partitionIndex] = address && { address, epoch: leaderEpoch, fencingEpoch, topicId: id };
-      }
-      states.set(name ?? '', { errorCode, id, isInternal, leaders });
+    const now = performance.now();
+    for (const [name, at] of this.#comparedAt) if (now > at + SECOND_OPINION_INTERVAL_MS) this.#comparedAt.delete(name);
+    // With no topic, the brokers are still compared. A list of all topics is too long to ask for more than once.
+    const subjects = names?.length === 0 ? [''] : (names ?? []);
+    const isDue = subjects.some((name) => !this.#comparedAt.has(name));
+    let topics = await this.#askAny((address) => this.#topicsAt(address, names));
+    if (isDue) {
+      topics = await this.#newest(topics, names);
+      for (const name of subjects) this.#comparedAt.set(name, performance.now());
     }
-    return new Topics(states);
+    this.#discovered = topics.brokers;
+    return topics;
   }
 
   async describe(choice: TopicChoice): Promise<TopicDescription[]> {
@@ -111,19 +62,49 @@ export class Metadata {
   }
 
   async coordinator(group: string): Promise<Address> {
-    const reply = await this.#askAny((broker) => broker.call(FIND_COORDINATOR, [GROUP_COORDINATOR, [group]]));
+    const reply = await this.#askAny((address) =>
+      this.#pool.at(address).call(FIND_COORDINATOR, [GROUP_COORDINATOR, [group]]),
+    );
     const [coordinator] = reply.coordinators;
     throwIfFailed(coordinator, `find the coordinator of the group ${group}`);
     return { host: coordinator.host, port: coordinator.port };
   }
 
-  async #askAny<Reply>(ask: (broker: Broker) => Promise<Reply>): Promise<Reply> {
-    const candidates = [...this.#lastGood, ...this.#configured, ...this.#discovered];
+  async #topicsAt(address: Address, names: readonly string[] | undefined): Promise<Topics> {
+    const broker = this.#pool.at(address);
+    const version = (await broker.connection()).versionOf(METADATA);
+    const reply = await broker.call(METADATA, [names === undefined ? null : [...new Set(names)], false, false]);
+    if (reply.brokers.length === 0) throw unavailable('Kafka knows of no running broker.', 'It may be starting.');
+    return new Topics(address, reply, version);
+  }
+
+  /** The other brokers take turns. An answer that comes too late still decides who is asked next time. */
+  async #newest(first: Topics, names: readonly string[] | undefined): Promise<Topics> {
+    const others = first.brokers
+      .filter((address) => addressText(address) !== addressText(first.source))
+      .sort((a, b) => (addressText(a) < addressText(b) ? -1 : 1));
+    const asked = others.slice(0, SECOND_OPINIONS).map(() => others[this.#turn++ % others.length]);
+    let newest = first;
+    const opinions = asked.map(async (address) => {
+      const topics = await this.#topicsAt(address, names);
+      if (!topics.isNewerThan(newest)) return;
+      newest = topics;
+      this.#lastGood = address;
+    });
+    const tooLate = (): Error => unavailable('A broker did not answer.');
+    await Promise.allSettled(opinions.map((opinion) => withDeadline(opinion, SECOND_OPINION_WAIT_MS, tooLate)));
+    return newest;
+  }
+
+  async #askAny<Reply>(ask: (address: Address) => Promise<Reply>): Promise<Reply> {
+    const preferred = this.#lastGood;
+    const candidates = [...(preferred ? [preferred] : []), ...this.#configured, ...this.#discovered];
     let firstFailure: unknown;
     for (const address of new Map(candidates.map((each) => [addressText(each), each])).values()) {
       try {
-        const reply = await ask(this.#pool.at(address));
-        this.#lastGood = [address];
+        const reply = await ask(address);
+        // A second opinion may have found a better one meanwhile.
+        if (this.#lastGood === preferred) this.#lastGood = address;
         return reply;
       } catch (error) {
         if (!isRetryable(error)) throw error;

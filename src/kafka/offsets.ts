@@ -2,8 +2,9 @@ import { addressText } from '../config/address.ts';
 import { byTopic, CONSUMER_REPLICA_ID, LIST_OFFSETS, OFFSET_FETCH, READ_COMMITTED, READ_UNCOMMITTED } from './apis.ts';
 import type { BrokerPool } from './broker.ts';
 import { throwIfFailed, unavailable } from './broker-errors.ts';
-import type { Leader, Metadata } from './metadata.ts';
+import type { Metadata } from './metadata.ts';
 import { type OffsetRange, type Position, partitionKey, type TopicPartition } from './source.ts';
+import type { Leader } from './topics.ts';
 
 const LATEST = -1;
 const EARLIEST = -2;
@@ -39,10 +40,11 @@ export class OffsetLookup {
       this.#list(led, LATEST, READ_COMMITTED),
       this.#list(led, LATEST),
     ]);
-    return led.map(({ topic, partition }, index) => {
+    return led.map(({ topic, partition, leader }, index) => {
       // Retention may pass a transaction that is still open.
       const latest = Math.max(earliest[index], stable[index]);
-      return { topic, partition, earliest: earliest[index], latest, end: Math.max(latest, ends[index]) };
+      const end = Math.max(latest, ends[index]);
+      return { topic, partition, earliest: earliest[index], latest, end, currentEpoch: leader.epoch };
     });
   }
 

@@ -1,7 +1,7 @@
 import { asHivestreamError, type HivestreamError } from '../errors.ts';
 import { Backoff } from '../time.ts';
-import type { Leader } from './metadata.ts';
 import type { KafkaChunk, Position } from './source.ts';
+import type { Leader } from './topics.ts';
 
 /** A leader that moves costs a try or two, which is not worth a word. */
 const QUIET_FAILURES = 4;
@@ -12,6 +12,8 @@ export class PartitionCursor {
   readonly until: number;
   /** Unknown at first, and after any failure. */
   leader: Leader | undefined;
+  /** A leader that others say is one no more. It is left once no call about the partition is under way. */
+  deposed: Leader | undefined;
   /** The position has been compared with the log of this leader. */
   isValidated = false;
   /** A call about it is under way. */

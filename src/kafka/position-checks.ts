@@ -1,10 +1,10 @@
 import { byTopic, CONSUMER_REPLICA_ID, OFFSET_FOR_LEADER_EPOCH } from './apis.ts';
 import type { Broker } from './broker.ts';
 import { brokerError, errorName, unavailable } from './broker-errors.ts';
-import type { Leader } from './metadata.ts';
 import type { LedPartition, OffsetLookup } from './offsets.ts';
 import { PositionLost } from './position-lost.ts';
-import { type Position, partitionKey } from './source.ts';
+import { type OffsetRange, type Position, partitionKey } from './source.ts';
+import type { Leader } from './topics.ts';
 
 /** Gives the error that a position deserves if its topic is no longer the one that it was taken from. */
 export async function checkTopicId(lookup: OffsetLookup, position: Position, leader: Leader): Promise<void> {
@@ -40,20 +40,32 @@ export async function checkEpochs(
     if (errorCode !== 0) return brokerError(errorCode, `compare our position with the log of ${name}`);
     if (endOffset >= position.offset) return undefined;
     if (endOffset >= 0) return PositionLost.truncated(position, Number(endOffset));
-    if ((position.leaderEpoch ?? -1) <= leader.epoch) return undefined;
-    return unavailable(
-      `The leader of ${name} is at epoch ${leader.epoch}, but records of epoch ${position.leaderEpoch} were read before.`,
-      'It may be cut off from its cluster. If the topic was restored or created again, use `hivestream offsets reset`.',
-    );
+    return formerLeader(position, leader.epoch);
   });
+}
+
+/** The error that a position deserves if it is on either side of the log. */
+export function faultOutside(position: Position, range: OffsetRange): Error | undefined {
+  if (position.offset < range.earliest) return PositionLost.outOfRange(position, range);
+  if (position.offset <= range.end) return undefined;
+  return formerLeader(position, range.currentEpoch) ?? PositionLost.truncated(position, range.end);
 }
 
 /** Kafka has one error for an offset on either side of the log. This finds out which. */
 export async function explainOutOfRange(lookup: OffsetLookup, position: Position): Promise<Error> {
   const [range] = await lookup.ranges([position]);
-  if (position.offset < range.earliest) return PositionLost.outOfRange(position, range);
-  if (position.offset > range.end) return PositionLost.truncated(position, range.end);
+  return (
+    faultOutside(position, range) ??
+    unavailable(`Offset ${position.offset} of ${position.topic} partition ${position.partition} was out of range.`)
+  );
+}
+
+/** The log of a leader that has since been replaced says nothing about what its successors wrote. */
+function formerLeader({ topic, partition, leaderEpoch = -1 }: Position, epoch: number): Error | undefined {
+  if (epoch < 0 || leaderEpoch <= epoch) return undefined;
   return unavailable(
-    `Offset ${position.offset} of ${position.topic} partition ${position.partition} was out of range.`,
+    `The leader of ${topic} partition ${partition} is at epoch ${epoch}, but records of epoch ${leaderEpoch} were read before.`,
+    'It may be cut off from its cluster. Only if the topic was restored or created again, use `hivestream offsets reset`: ' +
+      'records that it goes back over are stored again.',
   );
 }

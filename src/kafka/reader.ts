@@ -6,6 +6,7 @@ import { brokerError, errorName } from './broker-errors.ts';
 import { committedChunk } from './chunks.ts';
 import type { ClusterClient } from './client.ts';
 import { type Fetched, fetchFrom } from './fetch.ts';
+import { SECOND_OPINION_INTERVAL_MS } from './metadata.ts';
 import { byLeader, type LedPartition } from './offsets.ts';
 import { PartitionCursor } from './partition-cursor.ts';
 import { checkEpochs, checkTopicId, explainOutOfRange } from './position-checks.ts';
@@ -35,6 +36,7 @@ export class FetchingReader implements PartitionReader {
   #fatal: HivestreamError | undefined;
   #hasNewTrouble = false;
   #warnedAt = -Infinity;
+  #reviewAt = performance.now() + SECOND_OPINION_INTERVAL_MS;
   #isClosed = false;
   #wake: (() => void) | undefined;
 
@@ -101,7 +103,9 @@ export class FetchingReader implements PartitionReader {
     const leaderless: PartitionCursor[] = [];
     const tasks: Task[] = [];
     let nextRetry = Infinity;
+    if (now >= this.#reviewAt) void this.#reviewLeaders();
     for (const cursor of this.#cursors) {
+      if (cursor.leader === cursor.deposed && !cursor.isBusy) cursor.leader = undefined;
       if (cursor.leader !== undefined) tasks.push({ ...cursor.position, leader: cursor.leader, cursor });
       else if (cursor.isBusy) continue;
       else if (cursor.retryAt <= now) leaderless.push(cursor);
@@ -156,6 +160,21 @@ export class FetchingReader implements PartitionReader {
       }
     }
     for (const [cursor, leader] of found) cursor.follow(leader);
+  }
+
+  /** A leader that is cut off from the controller answers each fetch with nothing, and never with an error. */
+  async #reviewLeaders(): Promise<void> {
+    this.#reviewAt = Infinity;
+    const followed = [...this.#cursors].flatMap((cursor) => (cursor.leader ? { cursor, leader: cursor.leader } : []));
+    try {
+      const topics = await this.#client.metadata.topics(followed.map(({ cursor }) => cursor.position.topic));
+      for (const { cursor, leader } of followed)
+        if (topics.hasDeposed(leader, cursor.position)) cursor.deposed = leader;
+    } catch (err) {
+      // The fetches report an outage.
+      this.#log.debug({ err }, 'Could not look up the leaders');
+    }
+    this.#reviewAt = performance.now() + SECOND_OPINION_INTERVAL_MS;
   }
 
   async #validate(broker: Broker, tasks: readonly Task[]): Promise<void> {

@@ -26,6 +26,8 @@ export interface OffsetRange extends TopicPartition {
   readonly latest: number;
   /** The high watermark: where the log ends. It is past `latest` while a transaction is open. */
   readonly end: number;
+  /** Of the leader that said so, or -1. */
+  readonly currentEpoch: number;
 }
 
 /**

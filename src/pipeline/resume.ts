@@ -1,4 +1,5 @@
 import { HivestreamError } from '../errors.ts';
+import { faultOutside } from '../kafka/position-checks.ts';
 import { PositionLost } from '../kafka/position-lost.ts';
 import { type Assignment, type KafkaCluster, type OffsetRange, type Position, partitionsOf } from '../kafka/source.ts';
 import type { Table } from '../metastore/metastore.ts';
@@ -72,7 +73,7 @@ async function assertNeverRan(sink: Sink, kafka: KafkaCluster, assignment: Assig
 
 /** Throws PositionLost for an offset that plainly is not in the log. The reader finds the subtler cases. */
 export function resumePosition({ ledger }: Sink, assignment: Assignment, range: OffsetRange): Position {
-  const { topic, partition, earliest, end } = range;
+  const { topic, partition, earliest } = range;
   const first = withTopicId<Position>({ topic, partition, offset: earliest }, assignment.topics);
   const stored = storedOffset(ledger, range);
   if (!stored) return first;
@@ -84,8 +85,8 @@ export function resumePosition({ ledger }: Sink, assignment: Assignment, range: 
     topicId: stored.topicId ?? first.topicId,
   };
   if (first.topicId && position.topicId !== first.topicId) throw PositionLost.recreated(position, range, first.topicId);
-  if (position.offset < earliest) throw PositionLost.outOfRange(position, range);
-  if (position.offset > end) throw PositionLost.truncated(position, end);
+  const fault = faultOutside(position, range);
+  if (fault) throw fault;
   return position;
 }
 

@@ -7,7 +7,7 @@ export const SAMPLE_RECORDS = 2000;
 const SAMPLE_BYTES = 32 * 2 ** 20;
 const LARGEST_BATCH = 256 * 2 ** 20;
 const MOST_PARTITIONS = 16;
-const MOST_IDLE_READS = 20;
+const MOST_IDLE_READS = 50;
 
 export interface TopicSample {
   readonly topics: readonly string[];

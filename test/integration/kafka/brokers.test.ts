@@ -1,4 +1,5 @@
-import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { faultOutside } from '../../../src/kafka/position-checks.ts';
 import type { KafkaChunk, KafkaCluster } from '../../../src/kafka/source.ts';
 import { startKafka } from '../../../src/sandbox/kafka.ts';
 import { freePort } from '../../../src/sandbox/ports.ts';
@@ -13,6 +14,8 @@ const options = { maxBytes: 2 ** 20, maxWaitMs: 100 };
 /** By node id. The product reaches each broker through its proxy; the tests' own client goes straight there. */
 const proxies = new Map<number, TcpProxy>();
 const eachProxy = (act: (proxy: TcpProxy) => unknown) => Promise.all([...proxies.values()].map(act));
+/** Brokers 2 and 3 reach the controller through this. */
+let controllerRelay: TcpProxy;
 
 /** Node 1 is the controller too, so the tests kill only the others. */
 async function startBroker(id: number, controllerPort: number): Promise<string> {
@@ -20,6 +23,7 @@ async function startBroker(id: number, controllerPort: number): Promise<string> 
   const proxy = await TcpProxy.start(`127.0.0.1:${proxiedPort}`);
   proxies.set(id, proxy);
   const controller = id === 1 ? `,CONTROLLER://127.0.0.1:${controllerPort}` : '';
+  const relayed = id === 1 ? `,CONTROLLER://${controllerRelay.address}` : '';
   return startKafka(sandbox, {
     prefix: `${id}-`,
     port,
@@ -27,9 +31,9 @@ async function startBroker(id: number, controllerPort: number): Promise<string> 
     settings: {
       'node.id': id,
       'process.roles': id === 1 ? 'broker,controller' : 'broker',
-      'controller.quorum.voters': `1@127.0.0.1:${controllerPort}`,
+      'controller.quorum.voters': `1@127.0.0.1:${id === 1 ? controllerPort : controllerRelay.port}`,
       listeners: `PLAINTEXT://127.0.0.1:${port},PROXIED://127.0.0.1:${proxiedPort}${controller}`,
-      'advertised.listeners': `PLAINTEXT://127.0.0.1:${port},PROXIED://${proxy.address}`,
+      'advertised.listeners': `PLAINTEXT://127.0.0.1:${port},PROXIED://${proxy.address}${relayed}`,
       'initial.broker.registration.timeout.ms': 180_000,
       'broker.heartbeat.interval.ms': 500,
       'broker.session.timeout.ms': 4000,
@@ -40,11 +44,17 @@ async function startBroker(id: number, controllerPort: number): Promise<string> 
   });
 }
 
+function allBrokersUp(): Promise<boolean> {
+  const listed = () => withAdmin(async (admin) => (await admin.describeCluster()).brokers.length === 3);
+  return waitFor('all brokers', () => listed().catch(() => false));
+}
+
 beforeAll(async () => {
   const controllerPort = await freePort();
+  controllerRelay = await TcpProxy.start(`127.0.0.1:${controllerPort}`);
   const [kafka] = await Promise.all([1, 2, 3].map((id) => startBroker(id, controllerPort)));
   process.env[SERVERS_VARIABLE] = JSON.stringify({ kafka });
-  await waitFor('all brokers', () => withAdmin(async (admin) => (await admin.describeCluster()).brokers.length === 3));
+  await allBrokersUp();
 });
 
 afterEach(async () => {
@@ -55,6 +65,7 @@ afterEach(async () => {
 afterAll(async () => {
   await eachProxy((proxy) => proxy.close());
   await sandbox.stop();
+  await controllerRelay.close();
 });
 
 function connectToAll(settings = {}): KafkaCluster {
@@ -152,6 +163,40 @@ test('reads a log that Kafka has compacted, from its start and from inside a gap
     return (await survivors(0)).join() === 'b1,a2,c2,d2';
   });
   expect(await survivors(2)).toEqual(['a2', 'c2', 'd2']);
+});
+
+test('leaves a leader that is cut off from the controller, though it answers as if nothing were wrong', async () => {
+  const topic = await topicOn([2, 1]);
+  const partition = { topic, partition: 0 };
+  // Each client knows only the broker that will be cut off.
+  const [running, starting, resuming] = [1, 2, 3].map(() => connect({ brokers: proxies.get(2)?.address }));
+  const reader = running.reader([{ ...partition, offset: 0 }], options);
+  await produce(topic, ['before']);
+  await readCount(reader, 1);
+
+  onTestFinished(async () => {
+    controllerRelay.heal();
+    await allBrokersUp();
+  });
+  controllerRelay.cut();
+  await ledBy(topic, 1);
+  const viaController = connect();
+  await viaController.produce(topic, [{ value: Buffer.from('after'), headers: [] }]);
+
+  const after = await readCount(reader, 1);
+  expect(valuesOf(after)).toEqual(['after']);
+  const ended = async (cluster: KafkaCluster) => (await cluster.offsetRanges([partition]))[0].end;
+  await waitFor('the lag to be seen', async () => (await ended(running)) === 2);
+  expect(await ended(starting)).toBe(2);
+
+  // With only the former leader in reach, its short log must not pass for a truncated one.
+  proxies.get(1)?.cut();
+  const stored = { ...partition, offset: 2, leaderEpoch: after[0].leaderEpoch };
+  const [range] = await resuming.offsetRanges([partition]);
+  expect(range.end).toBe(1);
+  const outage = { code: 'KAFKA_UNAVAILABLE', retryable: true };
+  expect(faultOutside(stored, range)).toMatchObject(outage);
+  await expect(readUntil(resuming.reader([stored], options), () => false)).rejects.toMatchObject(outage);
 });
 
 test('follows a clean change of leader, and stops where an unclean one has rewritten the log', async () => {
