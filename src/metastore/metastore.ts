@@ -155,6 +155,7 @@ export interface Metastore {
   heartbeat(transactionId: number): Promise<void>;
   commit(transactionId: number): Promise<void>;
   abort(transactionId: number): Promise<void>;
+  /** Exact for every write id that was given out before the call, which Hive's own answer is not. */
   snapshot(table: TableName): Promise<Snapshot>;
 
   close(): Promise<void>;

@@ -25,6 +25,7 @@ import type {
   TableName,
   WriteNotice,
 } from './metastore.ts';
+import { readSnapshot } from './snapshot.ts';
 
 const LOCK_TYPE = { sharedRead: 1, exclusive: 3 } as const;
 const LOCK_LEVEL = { table: 2, partition: 3 } as const;
@@ -134,18 +135,22 @@ export class Transactions {
     await this.#write('abort_txn', { 1: long(transactionId) }, { 1: 'TXN_UNKNOWN' });
   }
 
-  async snapshot({ database, table }: TableName): Promise<Snapshot> {
-    const transactions = await this.#readTransactions();
-    const { highWaterMark, open, aborted } = transactions;
-    // Both lists are in ascending order, as Hive's parser needs them.
-    const [oldestOpen = LARGEST_LONG] = open;
-    const asText = [highWaterMark, oldestOpen, [...open].join(), [...aborted].join()].join(':');
-    const reply = await this.#calls.read({
-      method: 'get_valid_write_ids',
-      parameters: { 1: struct({ 1: texts([`${database}.${table}`.toLowerCase()]), 2: text(asText) }) },
+  snapshot(table: TableName): Promise<Snapshot> {
+    return readSnapshot({
+      highestWriteId: () => this.#readHighestWriteId(table),
+      transactions: () => this.#readTransactions(),
+      validWriteIds: async (transactions) => writeIdsFrom(await this.#calls.read(validWriteIds(table, transactions))),
     });
-    const [writeIds] = reply.struct(0).structs(1);
-    return { transactions, writeIds: idSnapshot(writeIds.long(2), writeIds.longs(3), writeIds.bytes(5)) };
+  }
+
+  async #readHighestWriteId(table: TableName): Promise<number> {
+    const reply = await this.#calls.read({
+      method: 'get_max_allocated_table_write_id',
+      parameters: { 1: struct({ 1: text(table.database.toLowerCase()), 2: text(table.table.toLowerCase()) }) },
+      // To a reader who knows no transaction, Hive 3.1 gives the last write id as the mark.
+      older: validWriteIds(table, { highWaterMark: 0, open: new Set(), aborted: new Set() }),
+    });
+    return reply.struct(0).long(1) ?? writeIdsFrom(reply).highWaterMark;
   }
 
   async #readTransactions(): Promise<IdSnapshot> {
@@ -172,6 +177,22 @@ export class Transactions {
   async #write(method: string, request: Fields, throws: Call['throws'] = IF_ENDED): Promise<Struct> {
     return (await this.#calls.write({ method, parameters: { 1: struct(request) }, throws })).struct(0);
   }
+}
+
+function validWriteIds(table: TableName, { highWaterMark, open, aborted }: IdSnapshot): Call {
+  // Both lists are in ascending order, as Hive's parser needs them.
+  const [oldestOpen = LARGEST_LONG] = open;
+  const asText = [highWaterMark, oldestOpen, [...open].join(), [...aborted].join()].join(':');
+  return { method: 'get_valid_write_ids', parameters: { 1: struct({ 1: texts([fullName(table)]), 2: text(asText) }) } };
+}
+
+function writeIdsFrom(reply: Struct): IdSnapshot {
+  const [writeIds] = reply.struct(0).structs(1);
+  return idSnapshot(writeIds.long(2), writeIds.longs(3), writeIds.bytes(5));
+}
+
+function fullName({ database, table }: TableName): string {
+  return `${database}.${table}`.toLowerCase();
 }
 
 /** Hive 3.1 pastes these into its SQL as they are, and their columns hold 128 characters. */
