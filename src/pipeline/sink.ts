@@ -5,6 +5,7 @@ import { RejectsTable } from '../acid/rejects-table.ts';
 import type { PartitionWrite, TableWrite } from '../acid/table-write.ts';
 import type { Patience } from '../acid/transaction.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
+import type { RejectedRecord } from '../encode/messages.ts';
 import type { PooledEncoder } from '../encode/pool.ts';
 import { isRetryable } from '../errors.ts';
 import type { Logger } from '../log.ts';
@@ -12,7 +13,7 @@ import type { TableName } from '../metastore/metastore.ts';
 import { compactorFault } from '../table/compactor-faults.ts';
 import { parseTableName, qualifiedName } from '../table/names.ts';
 import { Batch } from './batch.ts';
-import { deadLetter } from './dead-letters.ts';
+import { sendDeadLetters } from './dead-letters.ts';
 import { PartitionAllowance, RejectShare } from './guard-rails.ts';
 import type { PipelineObserver } from './pipeline.ts';
 import type { Runtime } from './runtime.ts';
@@ -46,7 +47,8 @@ export class Sink {
   readonly #schema: SchemaKeeper;
   readonly #rejectShare: RejectShare;
   readonly #newPartitions: PartitionAllowance;
-  readonly #sentToTopic = new WeakSet<Batch>();
+  /** For each batch whose dead letters are sent, the rejects that could not be. */
+  readonly #leftByTopic = new WeakMap<Batch, RejectedRecord[]>();
   #warnedOfCompactor = false;
 
   constructor(config: PipelineConfig, runtime: Runtime, observer: PipelineObserver = UNOBSERVED) {
@@ -152,17 +154,12 @@ export class Sink {
 
   async #keepRejects(batch: Batch): Promise<TableWrite[]> {
     const { name, rejects } = this.config;
-    if (batch.rejects.length === 0) return [];
-    if (rejects.topic === undefined) return [await this.rejects.append(batch.rejects, qualifiedName(this.tableName))];
+    let forTable = this.#leftByTopic.get(batch) ?? batch.rejects;
     // Kafka cannot join Hive's transaction. Sending first means that a crash may repeat a reject, and never lose one.
-    if (!this.#sentToTopic.has(batch)) {
-      const kafka = await this.runtime.kafka();
-      await kafka.produce(
-        rejects.topic,
-        batch.rejects.map((reject) => deadLetter(reject, name)),
-      );
-      this.#sentToTopic.add(batch);
+    if (rejects.topic !== undefined && forTable.length > 0 && !this.#leftByTopic.has(batch)) {
+      forTable = await sendDeadLetters(await this.runtime.kafka(), rejects.topic, batch.rejects, name, this.log);
+      this.#leftByTopic.set(batch, forTable);
     }
-    return [];
+    return forTable.length === 0 ? [] : [await this.rejects.append(forTable, qualifiedName(this.tableName))];
   }
 }

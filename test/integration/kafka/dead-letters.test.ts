@@ -1,5 +1,7 @@
+import { randomBytes } from 'node:crypto';
 import { afterAll, expect, test } from 'vitest';
 import { readOffsets } from '../../../src/pipeline/offsets.ts';
+import { listRejects } from '../../../src/pipeline/replay.ts';
 import { createTopic, produce } from '../../support/kafka.ts';
 import { uniqueName, waitFor } from '../../support/servers.ts';
 import { scene } from '../pipeline/scene.ts';
@@ -23,4 +25,29 @@ test('a pattern passes over the rejects topic of its pipeline', async () => {
 
   expect(await lettersIn(topic)).toEqual(['not JSON']);
   expect((await readOffsets(s.config, s.runtime)).partitions).toMatchObject([{ topic: source, lag: 0 }]);
+});
+
+test('a large dead letter goes compressed, and one that the topic cannot take goes to the rejects table', async () => {
+  const topic = await createTopic(1, { 'max.message.bytes': '20000' });
+  const s = await scene({ rejects: { policy: 'topic', topic } });
+  const [inflated, dense] = ['x'.repeat(1_400_000), randomBytes(30_000)];
+  await produce(s.topic, ['first', dense, 'third', inflated, '{"id":1}'], { compression: 'gzip' });
+  const { logs } = await s.drain();
+
+  expect(await s.ids()).toEqual([1]);
+  expect(await lettersIn(topic)).toEqual(['first', 'third', inflated]);
+  const kept = (await Array.fromAsync(listRejects(s.config, s.runtime, {}))).flat();
+  expect(kept.map(({ offset, value }) => [offset, dense.equals(value)])).toEqual([[1, true]]);
+  expect(await s.rejectedOffsets()).toEqual([1]);
+  expect(logs).toContainEqual(expect.objectContaining({ level: 40, code: 'DEAD_LETTER_DIVERTED', records: 1 }));
+});
+
+test('a dead letter that something keeps sending back ends in the rejects table', async () => {
+  const topic = await createTopic();
+  const s = await scene({ rejects: { policy: 'topic', topic } });
+  const after = (laps) => ({ value: `${laps}`, headers: { 'hivestream.pipeline': Array(laps).fill(s.pipeline.name) } });
+  await produce(s.topic, [after(9), after(10)]);
+  await s.drain();
+  expect(await lettersIn(topic)).toEqual(['9']);
+  expect(await s.rejectedOffsets()).toEqual([1]);
 });
