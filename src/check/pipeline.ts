@@ -11,12 +11,15 @@ import { readOffsets } from '../pipeline/offsets.ts';
 import type { Runtime } from '../pipeline/runtime.ts';
 import { openTarget, rowSettingsOf } from '../pipeline/target.ts';
 import { RegistryClient } from '../registry/client.ts';
+import { statesContext, subjectFor } from '../registry/subjects.ts';
 import { childOf, type Storage } from '../storage/storage.ts';
 import { compactorFault } from '../table/compactor-faults.ts';
 import { isTransactional } from '../table/describe.ts';
 import { parseTableName, qualifiedName } from '../table/names.ts';
 import { count, examine, type Finding, skipped, type Verdict } from './finding.ts';
 import { atMetastore } from './metastore.ts';
+
+const MOST_SUBJECTS_CHECKED = 20;
 
 export async function* checkPipeline(
   pipeline: PipelineConfig,
@@ -32,7 +35,11 @@ export async function* checkPipeline(
     yield topics;
   }
   const registry = pipeline.format.type === 'avro' ? pipeline.format.registry : undefined;
-  if (registry) yield await examine(about('registry'), () => checkRegistry(registry));
+  if (registry) {
+    yield await examine(about('registry'), async () =>
+      checkRegistry(registry, topics?.status === 'ok' ? await topicNames(pipeline, runtime) : pipeline.topics),
+    );
+  }
   if (!reachable.metastore) {
     yield skipped(about('table'), 'the metastore');
     return;
@@ -68,9 +75,26 @@ async function checkTopics(pipeline: PipelineConfig, runtime: Runtime): Promise<
   return `Can read ${count(partitions.length, 'partition')} of ${count(topics.length, 'topic')}.`;
 }
 
-/** Whether or not it has this id, only a registry that lets us in answers without an error. */
-async function checkRegistry(registry: RegistryConfig): Promise<Verdict> {
-  await new RegistryClient(registry).schemaById(1);
+async function topicNames(pipeline: PipelineConfig, runtime: Runtime): Promise<string[]> {
+  return (await (await runtime.kafka()).describeTopics(topicsOf(pipeline))).map(({ topic }) => topic);
+}
+
+async function checkRegistry(registry: RegistryConfig, topics: readonly string[]): Promise<Verdict> {
+  const client = new RegistryClient(registry);
+  // Whether or not it has this id, only a registry that lets us in answers without an error.
+  await client.schemaById(1, topics.at(0) ?? 'hivestream');
+  const contexts = statesContext(registry) ? [] : await client.contexts();
+  const subjects = contexts.length > 1 ? [...new Set(topics.map((topic) => subjectFor(registry, topic)))] : [];
+  for (const subject of subjects.slice(0, MOST_SUBJECTS_CHECKED)) {
+    const found = await client.findSubject(subject, contexts);
+    if (found.length === 1) continue;
+    const problem = found.length === 0 ? `none has ${subject}` : `there are ${found.join(' and ')}`;
+    return {
+      warning:
+        `The registry has several contexts, and ${problem}, so a record could be read in the wrong schema. ` +
+        "Name the producers' context in `format.registry.subject`, as ':.NAME:', or ':.:' for the default one.",
+    };
+  }
   return `Answers at ${new URL(registry.url).origin}.`;
 }
 

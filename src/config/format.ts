@@ -87,6 +87,12 @@ const registrySchema = z
         'Put credentials in `username` and `password`, not in the address.',
       )
       .describe("The registry's address."),
+    subject: z
+      .string()
+      .optional()
+      .describe(
+        'The subject under which ids are looked up, which decides their context. The default is `TOPIC-value`.',
+      ),
     username: z.string().min(1).optional().describe('For basic authentication; an API key at Confluent Cloud.'),
     password: secretSchema.optional().describe('Goes with `username`.'),
     token: secretSchema.optional().describe('A bearer token, instead of `username` and `password`.'),

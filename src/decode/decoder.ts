@@ -52,6 +52,6 @@ export interface RegisteredSchema {
 
 /** What a decoder may ask of the world outside. */
 export interface DecodeServices {
-  /** Undefined when the registry has no such id. An outage is a retryable error. */
-  schemaById?(id: number): Promise<RegisteredSchema | undefined>;
+  /** Undefined when the registry has no such id for this topic. An outage is a retryable error. */
+  schemaById?(id: number, topic: string): Promise<RegisteredSchema | undefined>;
 }

@@ -6,12 +6,15 @@ import { readSecret } from '../config/secret.ts';
 import { tlsOptions } from '../config/tls.ts';
 import type { RegisteredSchema } from '../decode/decoder.ts';
 import { HivestreamError, messageOf } from '../errors.ts';
+import { contextOf, qualified, subjectFor } from './subjects.ts';
 
 const schemaReply = z.object({
   schema: z.string(),
+  subject: z.string().nullish(),
   schemaType: z.string().nullish(),
   references: z.array(z.object({ subject: z.string(), version: z.int() })).nullish(),
 });
+const versionsReply = z.array(z.object({ subject: z.string() }));
 const errorReply = z.object({ error_code: z.int() });
 
 type SchemaReply = z.output<typeof schemaReply>;
@@ -32,14 +35,44 @@ export class RegistryClient {
     this.#where = `The schema registry at ${new URL(config.url).origin}`;
   }
 
-  /** Undefined only when the registry itself says that it has no such schema. */
-  async schemaById(id: number): Promise<RegisteredSchema | undefined> {
-    return this.#withReferences(await this.#get(`schemas/ids/${id}`, SCHEMA_NOT_FOUND));
+  /** For a record of this topic. Undefined only when the registry itself says that it has no such schema. */
+  async schemaById(id: number, topic: string): Promise<RegisteredSchema | undefined> {
+    const wanted = subjectFor(this.#config, topic);
+    // Producers may name subjects after their records. Within a stated context, the registry does not look further.
+    for (const subject of new Set([wanted, contextOf(wanted)])) {
+      const query = subject === '' ? '' : `subject=${encodeURIComponent(subject)}`;
+      const reply = await this.#get(`schemas/ids/${id}${query && `?${query}`}`, SCHEMA_NOT_FOUND);
+      if (reply === undefined) continue;
+      if (reply.subject || !reply.references?.length) return this.#withReferences(reply);
+      // An older registry does not say where it found the id, and the references are in the same context.
+      const versions = await this.#ask(`schemas/ids/${id}/versions?deleted=true${query && `&${query}`}`);
+      const found = versionsReply.safeParse(versions.json).data?.at(0)?.subject;
+      return this.#withReferences({ ...reply, subject: found ?? subject });
+    }
+    return undefined;
   }
 
-  async latestSchema(subject: string): Promise<RegisteredSchema | undefined> {
-    const path = `subjects/${encodeURIComponent(subject)}/versions/latest`;
-    return this.#withReferences(await this.#get(path, SUBJECT_NOT_FOUND));
+  /** The newest that the topic's producers have registered. */
+  async latestSchema(topic: string): Promise<RegisteredSchema | undefined> {
+    const stated = subjectFor(this.#config, topic);
+    const subject = stated === contextOf(stated) ? `${stated}${topic}-value` : stated;
+    return this.#withReferences(await this.#get(versionPath(subject, 'latest'), SUBJECT_NOT_FOUND));
+  }
+
+  /** Empty for a registry that has no such thing, or does not tell us. */
+  async contexts(): Promise<string[]> {
+    return z.array(z.string()).safeParse((await this.#ask('contexts')).json).data ?? [];
+  }
+
+  /** The subject's full name in each of the contexts that has it. */
+  async findSubject(subject: string, contexts: readonly string[]): Promise<string[]> {
+    const found = new Set<string>();
+    for (const context of contexts) {
+      const { json } = await this.#ask(versionPath(context === '.' ? subject : `:${context}:${subject}`, 'latest'));
+      const name = schemaReply.safeParse(json).data?.subject;
+      if (name) found.add(name);
+    }
+    return [...found];
   }
 
   async #withReferences(reply: SchemaReply | undefined): Promise<RegisteredSchema | undefined> {
@@ -49,7 +82,7 @@ export class RegistryClient {
     const collect = async (user: SchemaReply): Promise<void> => {
       for (const { subject, version } of user.references ?? []) {
         // Records outlive a soft delete of the schemas that they were written in.
-        const path = `subjects/${encodeURIComponent(subject)}/versions/${version}?deleted=true`;
+        const path = `${versionPath(qualified(subject, user.subject ?? ''), version)}?deleted=true`;
         if (seen.has(path)) continue;
         if (seen.add(path).size > MOST_REFERENCES) throw this.#unexpected(`over ${MOST_REFERENCES} references`);
         const referenced = await this.#get(path);
@@ -63,19 +96,23 @@ export class RegistryClient {
   }
 
   async #get(path: string, absentCode?: number): Promise<SchemaReply | undefined> {
-    const { status, body } = await this.#request(path);
+    const { status, json } = await this.#ask(path);
     if (status === 401 || status === 403) {
       throw new HivestreamError('REGISTRY_DENIED', `${this.#where} refused access with status ${status}.`, {
-        fix: 'Check `format.registry`: its `username` and `password`, or its `token`.',
+        fix: 'Check `format.registry`: its `username` and `password`, or its `token`, and that they may read the subject.',
       });
     }
-    if (status >= 500 || status === 408 || status === 429) throw this.#outage(`it answered with status ${status}`);
-    const json = parseJson(body);
     // Any web server says 404. Taking that for the registry's word would reject every record over a wrong address.
     if (status === 404 && absentCode && errorReply.safeParse(json).data?.error_code === absentCode) return undefined;
     const reply = schemaReply.safeParse(json);
     if (status !== 200 || !reply.success) throw this.#unexpected(`status ${status} and no schema for /${path}`);
     return reply.data;
+  }
+
+  async #ask(path: string): Promise<{ status: number; json: unknown }> {
+    const { status, body } = await this.#request(path);
+    if (status >= 500 || status === 408 || status === 429) throw this.#outage(`it answered with status ${status}`);
+    return { status, json: parseJson(body) };
   }
 
   async #request(path: string): Promise<{ status: number; body: string }> {
@@ -124,6 +161,10 @@ export class RegistryClient {
       fix: 'Check that `format.registry.url` is the root of a Confluent-compatible API.',
     });
   }
+}
+
+function versionPath(subject: string, version: number | 'latest'): string {
+  return `subjects/${encodeURIComponent(subject)}/versions/${version}`;
 }
 
 function parseJson(text: string): unknown {

@@ -1,6 +1,7 @@
 import type { TimestampColumn } from '../columns/column.ts';
 import type { Field } from '../columns/types.ts';
 import type { FormatConfig } from '../config/format.ts';
+import type { TopicSample } from './sample.ts';
 import { tryColumns } from './trial.ts';
 
 /** The likeliest first. A number is taken for a time only with such a name. */
@@ -19,8 +20,9 @@ const YEAR_2000 = 946_684_800;
 export async function findEventTime(
   fields: readonly Field[],
   format: FormatConfig,
-  records: readonly Buffer[],
+  sample: TopicSample,
 ): Promise<string[] | undefined> {
+  const { records } = sample;
   const ranked = candidates(fields, []).sort((a, b) => a.path.length - b.path.length || a.rank - b.rank);
   for (const { path, isTyped } of ranked.slice(0, MOST_TRIED)) {
     if (records.length === 0) {
@@ -28,7 +30,7 @@ export async function findEventTime(
       continue;
     }
     const column: Field = { name: path[0], type: { kind: 'timestamp' } };
-    const { rows } = await tryColumns([column], { [column.name]: { from: path.join('.') } }, format, records);
+    const { rows } = await tryColumns([column], { [column.name]: { from: path.join('.') } }, format, sample);
     const times = (rows.children[0] as TimestampColumn).seconds.subarray(0, rows.length);
     if (times.filter((seconds) => seconds >= YEAR_2000).length >= records.length * LEAST_SHARE) return path;
   }

@@ -48,7 +48,7 @@ export async function proposeTable(format: FormatConfig, sample: TopicSample): P
     mapping[column] = { from: [name] };
   }
 
-  const eventTime = await findEventTime(fields, format, sample.records);
+  const eventTime = await findEventTime(fields, format, sample);
   const eventTimeColumn = eventTime?.length === 1 ? columnOf.get(eventTime[0]) : undefined;
   let day =
     fields.some(({ name, type }) => name.toLowerCase() === DAY_COLUMN && type.kind === 'date') && fields.length > 1
@@ -62,6 +62,6 @@ export async function proposeTable(format: FormatConfig, sample: TopicSample): P
     .filter(({ name }) => name !== day)
     .map((column): Field => (column.name === eventTimeColumn ? { ...column, type: { kind: 'timestamp' } } : column));
   const partitionColumns: Field[] = day === undefined ? [] : [{ name: day, type: { kind: 'string' } }];
-  const { rejections } = await tryColumns([...columns, ...partitionColumns], mapping, format, sample.records);
+  const { rejections } = await tryColumns([...columns, ...partitionColumns], mapping, format, sample);
   return { columns, partitionColumns, mapping, eventTimeColumn, rejections };
 }

@@ -6,7 +6,7 @@ import type { RegisteredSchema } from '../decode/decoder.ts';
 import { guessFields } from '../input/guess-fields.ts';
 import { RegistryClient } from '../registry/client.ts';
 import { mergedFields } from './common-type.ts';
-import type { TopicSample } from './sample.ts';
+import { originOf, type TopicSample } from './sample.ts';
 
 const MOST_SCHEMAS = 100;
 
@@ -24,14 +24,16 @@ async function avroSchemas(format: AvroFormat, sample: () => Promise<TopicSample
 }
 
 /** Those that the sample uses, the newest first; for empty topics, the latest under their usual subjects. */
-async function registeredSchemas(
-  registry: RegistryConfig,
-  { topics, records }: TopicSample,
-): Promise<RegisteredSchema[]> {
+async function registeredSchemas(registry: RegistryConfig, sample: TopicSample): Promise<RegisteredSchema[]> {
   const client = new RegistryClient(registry);
-  const ids = new Set(records.flatMap((record) => schemaIdAt(record, 0, record.length) ?? []).reverse());
+  const uses = new Map<string, { id: number; topic: string }>();
+  for (const [index, record] of [...sample.records.entries()].reverse()) {
+    const [id, topic] = [schemaIdAt(record, 0, record.length), originOf(sample, index)];
+    if (id !== undefined) uses.set(`${id} ${topic}`, { id, topic });
+  }
   const schemas: (RegisteredSchema | undefined)[] = [];
-  for (const id of [...ids].slice(0, MOST_SCHEMAS)) schemas.push(await client.schemaById(id));
-  if (!schemas.some(Boolean)) for (const topic of topics) schemas.push(await client.latestSchema(`${topic}-value`));
+  for (const { id, topic } of [...uses.values()].slice(0, MOST_SCHEMAS))
+    schemas.push(await client.schemaById(id, topic));
+  if (!schemas.some(Boolean)) for (const topic of sample.topics) schemas.push(await client.latestSchema(topic));
   return schemas.filter((schema) => schema !== undefined);
 }

@@ -13,6 +13,12 @@ export interface TopicSample {
   readonly topics: readonly string[];
   /** The values, the oldest first; no tombstones. */
   readonly records: readonly Buffer[];
+  /** The topic of each record. Without it, all are from the first. */
+  readonly origins?: readonly string[];
+}
+
+export function originOf({ topics, origins }: TopicSample, index: number): string {
+  return origins?.[index] ?? topics[0];
 }
 
 /** Takes the oldest and the newest records, since a table must hold both. It joins no group and stores no offset. */
@@ -33,7 +39,8 @@ export async function sampleTopics(
   const records: Buffer[][] = [];
   for (const stretch of stretches)
     records.push(await readStretch(kafka, stretch, each, SAMPLE_BYTES / stretches.length));
-  return { topics: topics.map(({ topic }) => topic), records: records.flat() };
+  const origins = records.flatMap((values, index) => values.map(() => stretches[index].topic));
+  return { topics: topics.map(({ topic }) => topic), records: records.flat(), origins };
 }
 
 async function readStretch(

@@ -5,6 +5,7 @@ import type { FormatConfig } from '../config/format.ts';
 import { decodeLimitsSchema, type MappingConfig } from '../config/mapping.ts';
 import { createDecoder } from '../decode/create-decoder.ts';
 import { decodeServices } from '../registry/services.ts';
+import { originOf, type TopicSample } from './sample.ts';
 
 export interface Trial {
   readonly rows: RowBatch;
@@ -16,14 +17,15 @@ export async function tryColumns(
   columns: readonly Field[],
   mapping: MappingConfig['columns'],
   format: FormatConfig,
-  records: readonly Buffer[],
+  sample: TopicSample,
 ): Promise<Trial> {
   const rows = new StructColumn(columns);
   const spec = { format, mapping: { columns: mapping }, limits: decodeLimitsSchema.parse({}) };
   const decoder = await createDecoder(spec, rows, decodeServices(format));
   const rejections: Rejection[] = [];
-  for (const bytes of records) {
-    const record = Object.assign(new RecordCursor(), { bytes, valueStart: 0, valueEnd: bytes.length });
+  for (const [index, bytes] of sample.records.entries()) {
+    const topic = originOf(sample, index);
+    const record = Object.assign(new RecordCursor(), { topic, bytes, valueStart: 0, valueEnd: bytes.length });
     let outcome = decoder.decode(record);
     for (; outcome instanceof Promise; outcome = decoder.decode(record)) await outcome;
     if (outcome) rejections.push(outcome);

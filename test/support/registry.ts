@@ -32,6 +32,9 @@ export function framed(id, body) {
   return Buffer.concat([header, body]);
 }
 
+const contextOf = (subject) => /^:\.[^:]+:/.exec(subject)?.[0] ?? '';
+const bare = (subject) => subject.replace(/^:\.[^:]*:/, '');
+
 /** The reading half of Confluent's Schema Registry API, with its documented replies and error codes. */
 export class StandInRegistry {
   readonly requests: string[] = [];
@@ -39,6 +42,8 @@ export class StandInRegistry {
   authorization?: string;
   /** Answers every request with this status, or never. */
   fault?: number | 'silence';
+  /** Older registries do not say under which subject they found an id. */
+  namesSubjects = true;
   url = '';
   readonly #entries = [];
   #server: Server;
@@ -59,10 +64,13 @@ export class StandInRegistry {
     return registry;
   }
 
-  /** Returns the id. `extra` is `references` or `schemaType`, which the registry leaves out for Avro. */
+  /**
+   * Returns the id, counted within the context of a subject such as `:.eu:orders-value`.
+   * `extra` is `references` or `schemaType`, which the registry leaves out for Avro.
+   */
   register(subject, schema, extra = {}) {
     const version = this.#entries.filter((entry) => entry.subject === subject).length + 1;
-    const id = this.#entries.length + 1;
+    const id = this.#entries.filter((entry) => contextOf(entry.subject) === contextOf(subject)).length + 1;
     this.#entries.push({ subject, version, id, schema: JSON.stringify(schema), ...extra });
     return id;
   }
@@ -83,15 +91,47 @@ export class StandInRegistry {
     const error = (status, code, message) => [status, { error_code: code, message }];
     if (this.fault) return error(this.fault, 50001, 'Error in the backend data store');
     if (request.headers.authorization !== this.authorization) return error(401, 401, 'Unauthorized');
-    const [, root, first, second, third] = request.url.split('?')[0].split('/').map(decodeURIComponent);
+    const { pathname, searchParams } = new URL(request.url, this.url);
+    const path = pathname.split('/').slice(1).map(decodeURIComponent);
+    const context = path[0] === 'contexts' && path.length > 1 ? `:${path.splice(0, 2)[1]}:` : '';
+    const qualified = (subject) => (subject.startsWith(':.') ? subject : context + subject).replace(/^:\.:/, '');
+    const [root, first, second, third] = path;
+    if (root === 'contexts') return [200, ['.', ...this.#contexts().map((each) => each.slice(1, -1))]];
     if (root === 'schemas' && first === 'ids') {
-      const { schema, references, schemaType } = this.#entries[Number(second) - 1] ?? {};
-      return schema ? [200, { schema, references, schemaType }] : error(404, 40403, 'Schema not found');
+      const asked = searchParams.get('subject');
+      const entry = this.#byId(Number(second), qualified(asked ?? ''));
+      if (!entry) return error(404, 40403, 'Schema not found');
+      const { schema, references, schemaType, subject, version } = entry;
+      if (third === 'versions') return [200, [{ subject, version }]];
+      const isNamed = this.namesSubjects && (asked !== null || context !== '');
+      return [200, { schema, references, schemaType, ...(isNamed && { subject, version }) }];
     }
     if (root !== 'subjects' || second !== 'versions') return error(404, 404, 'HTTP 404 Not Found');
-    const versions = this.#entries.filter((entry) => entry.subject === first);
-    if (versions.length === 0) return error(404, 40401, 'Subject not found');
-    const entry = third === 'latest' ? versions.at(-1) : versions[Number(third) - 1];
+    const subjects = this.#searched(qualified(first)).map((name) => this.#under(name));
+    if (subjects.flat().length === 0) return error(404, 40401, 'Subject not found');
+    const entry = subjects.map((all) => (third === 'latest' ? all.at(-1) : all[Number(third) - 1])).find(Boolean);
     return entry ? [200, entry] : error(404, 40402, 'Version not found');
+  }
+
+  #contexts() {
+    return [...new Set(this.#entries.map(({ subject }) => contextOf(subject)))].filter(Boolean).sort();
+  }
+
+  #under(subject) {
+    return this.#entries.filter((entry) => entry.subject === subject);
+  }
+
+  /** A subject that names no context is looked for in the default one, and then in each of the others. */
+  #searched(subject) {
+    return contextOf(subject) ? [subject] : ['', ...this.#contexts()].map((context) => context + subject);
+  }
+
+  /** Where no context has the id under the subject, the default context's is given, unless another was named. */
+  #byId(id, subject) {
+    const all = this.#entries.filter((entry) => entry.id === id);
+    const inContext = all.find((entry) => contextOf(entry.subject) === contextOf(subject));
+    if (bare(subject) === '') return inContext;
+    const found = this.#searched(subject).flatMap((name) => all.filter((entry) => entry.subject === name));
+    return found[0] ?? (contextOf(subject) ? undefined : inContext);
   }
 }

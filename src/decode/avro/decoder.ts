@@ -14,6 +14,13 @@ interface SchemaPlan {
   readonly branches: readonly (RecordPlan | undefined)[];
 }
 
+/** What the ids in one topic's records mean. Another topic may be in another of the registry's contexts. */
+interface TopicSchemas {
+  readonly topic: string;
+  readonly plans: Map<number, SchemaPlan>;
+  readonly refusals: Map<number, { rejection: Rejection; until: number }>;
+}
+
 const MOST_SCHEMAS = 1000;
 /** A registry's replica may lag, so an id that it lacks is asked for again after this many milliseconds. */
 const REFUSAL_LIFE = 10_000;
@@ -38,8 +45,9 @@ class AvroDecoder implements RecordDecoder {
   readonly #services: DecodeServices;
   readonly #reader: AvroReader;
   readonly #stated: SchemaPlan | undefined;
-  readonly #plans = new Map<number, SchemaPlan>();
-  readonly #refusals = new Map<number, { rejection: Rejection; until: number }>();
+  readonly #topics = new Map<string, TopicSchemas>();
+  #lastTopic: TopicSchemas | undefined;
+  #fetchCount = 0;
   /** Plans whose unknown fields wait for a good record, so that a bad one never adds a column. */
   readonly #unreported = new Set<RecordPlan>();
   #lastPlan: RecordPlan | undefined;
@@ -63,10 +71,11 @@ class AvroDecoder implements RecordDecoder {
     }
     const id = schemaIdAt(bytes, valueStart, valueEnd);
     if (id === undefined) return NOT_FRAMED;
-    const plan = this.#plans.get(id);
+    const { plans, refusals } = this.#schemasOf(record.topic);
+    const plan = plans.get(id);
     if (plan) return this.#decode(record, plan, valueStart + HEADER_BYTES);
-    const refusal = this.#refusals.get(id);
-    return refusal && refusal.until > Date.now() ? refusal.rejection : this.#fetch(id);
+    const refusal = refusals.get(id);
+    return refusal && refusal.until > Date.now() ? refusal.rejection : this.#fetch(id, record.topic);
   }
 
   findings(): DecodeFindings {
@@ -104,17 +113,30 @@ class AvroDecoder implements RecordDecoder {
     return { isUnion, branches };
   }
 
-  async #fetch(id: number): Promise<void> {
-    const plan = this.#planRegistered(id, await this.#services.schemaById?.(id));
-    if (this.#plans.size + this.#refusals.size >= MOST_SCHEMAS) {
-      for (const known of [this.#plans, this.#refusals, this.#unreported]) known.clear();
+  #schemasOf(topic: string): TopicSchemas {
+    if (this.#lastTopic?.topic === topic) return this.#lastTopic;
+    this.#lastTopic = this.#topics.get(topic) ?? { topic, plans: new Map(), refusals: new Map() };
+    this.#topics.set(topic, this.#lastTopic);
+    return this.#lastTopic;
+  }
+
+  async #fetch(id: number, topic: string): Promise<void> {
+    const registered = await this.#services.schemaById?.(id, topic);
+    if (++this.#fetchCount % MOST_SCHEMAS === 0) {
+      for (const known of [this.#topics, this.#unreported]) known.clear();
+      this.#lastTopic = undefined;
     }
-    if (plan instanceof Rejection) this.#refusals.set(id, { rejection: plan, until: Date.now() + REFUSAL_LIFE });
-    else this.#plans.set(id, plan);
+    const plan = this.#planRegistered(id, registered);
+    const { plans, refusals } = this.#schemasOf(topic);
+    if (plan instanceof Rejection) refusals.set(id, { rejection: plan, until: Date.now() + REFUSAL_LIFE });
+    else plans.set(id, plan);
   }
 
   #planRegistered(id: number, registered: RegisteredSchema | undefined): SchemaPlan | Rejection {
-    if (!registered) return new Rejection('SCHEMA_NOT_FOUND', `The schema registry has no schema with the id ${id}.`);
+    if (!registered) {
+      const hint = 'If it is in a context, and not under the subject TOPIC-value, set `format.registry.subject`.';
+      return new Rejection('SCHEMA_NOT_FOUND', `The schema registry has no schema with the id ${id}. ${hint}`);
+    }
     try {
       return this.#plan(registeredRowSchema(registered));
     } catch (error) {

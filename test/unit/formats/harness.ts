@@ -13,10 +13,10 @@ export async function decoding(settings, columns, { limits = {}, ...mapping } = 
   const spec = { format, mapping: mappingSchema.parse(mapping), limits: decodeLimitsSchema.parse(limits) };
   const decoder = await createDecoder(spec, batch, decodeServices(format));
 
-  function row(value) {
+  function row(value, topic = 'events') {
     const before = batch.length;
-    const outcome = decoder.decode(recordOf(value));
-    if (outcome instanceof Promise) return outcome.then(() => row(value));
+    const outcome = decoder.decode(Object.assign(recordOf(value), { topic }));
+    if (outcome instanceof Promise) return outcome.then(() => row(value, topic));
     const expected = before + (outcome ? 0 : 1);
     if ([batch, ...batch.children].some(({ length }) => length !== expected)) throw new Error('The batch is ragged.');
     return outcome ? `${outcome.code} ${outcome.message}` : batch.children.map((column) => jdbcText(column, before));

@@ -1,8 +1,9 @@
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { formatSchema } from '../../../src/config/format.ts';
+import { proposeTable } from '../../../src/schema/propose.ts';
 import { makeCertificates } from '../../support/certificates.ts';
 import { avroRecord, avroType, framed, StandInRegistry } from '../../support/registry.ts';
 import { decoding } from './harness.ts';
@@ -26,7 +27,7 @@ test('old and new versions land in one batch, and each schema is fetched once', 
   expect(await row(second({ id: 2, total: 2.5 }))).toEqual(['2', null, '2.5']);
   expect(row(first({ id: 3, note: 'c' }))).toEqual(['3', 'c', null]);
   expect(await (await orders()).row(first({ id: 4, note: 'd' }))).toEqual(['4', 'd', null]);
-  expect(registry.requests).toEqual(['/schemas/ids/1', '/schemas/ids/2']);
+  expect(registry.requests).toEqual([1, 2].map((id) => `/schemas/ids/${id}?subject=events-value`));
 });
 
 test('follows references, and theirs', async () => {
@@ -126,4 +127,76 @@ test.each([
   { url: 'localhost:8081' },
 ])('refuses the settings %j', (settings) => {
   expect(formatSchema.safeParse({ type: 'avro', registry: settings }).success).toBe(false);
+});
+
+describe('with one id in two contexts', () => {
+  const COLUMNS = { id: 'int', amount: 'int' };
+  const PLAIN = avroRecord('Payment', COLUMNS);
+  const SWAPPED = avroRecord('Payment', { amount: 'int', id: 'int' });
+  const PAYMENT = { id: 7, amount: 500 };
+
+  test("each topic's records are read in their own schema, also from the cache", async () => {
+    const home = registry.serializer('home-value', PLAIN)(PAYMENT);
+    const away = registry.serializer(':.eu:away-value', SWAPPED)(PAYMENT);
+    for (const { row } of [await orders({}, COLUMNS), await orders({}, COLUMNS)]) {
+      for (const _ of [1, 2]) {
+        expect(await row(home, 'home')).toEqual(['7', '500']);
+        expect(await row(away, 'away')).toEqual(['7', '500']);
+      }
+    }
+    expect(registry.requests).toHaveLength(2);
+  });
+
+  test.each([':.:', ''])('the subject %j keeps to the default context', async (subject) => {
+    const record = registry.serializer('shop.Payment', PLAIN)(PAYMENT);
+    registry.register(':.eu:events-value', SWAPPED);
+    expect(await (await orders({ subject }, COLUMNS)).row(record)).toEqual(['7', '500']);
+  });
+
+  test('an id that one topic lacks is not refused to another', async () => {
+    const away = registry.serializer(':.eu:away-value', SWAPPED)(PAYMENT);
+    const { row } = await orders({}, COLUMNS);
+    expect(await row(away, 'home')).toMatch(/^SCHEMA_NOT_FOUND .*registry\.subject/);
+    expect(await row(away, 'away')).toEqual(['7', '500']);
+  });
+
+  test.each([
+    ['/contexts/.eu', undefined],
+    ['', 'shop.Payment'],
+    ['', ':.eu:'],
+    ['', ':.eu:another'],
+  ])('a schema under another subject is found by the address %j and the subject %j', async (path, subject) => {
+    registry.register('home-value', PLAIN);
+    const record = registry.serializer(':.eu:shop.Payment', SWAPPED)(PAYMENT);
+    const { row } = await orders({ url: registry.url + path, subject }, COLUMNS);
+    expect(await row(record)).toEqual(['7', '500']);
+  });
+
+  test.each([true, false])("references stay in their schema's context (subjects named: %s)", async (isNamed) => {
+    registry.namesSubjects = isNamed;
+    const to = (subject) => ({ references: [{ name: subject, subject, version: 1 }] });
+    const [wrapper, event] = [avroRecord('Wrapper', { p: 'Payment' }), avroRecord('Event', { w: 'Wrapper' })];
+    registry.register('Payment', PLAIN);
+    registry.register('Wrapper', wrapper, to('Payment'));
+    registry.register(':.eu:Payment', SWAPPED);
+    registry.register(':.eu:Wrapper', wrapper, to('Payment'));
+    const id = registry.register(':.eu:events-value', event, to('Wrapper'));
+    const { row } = await orders({}, { w: 'struct<p:struct<id:int,amount:int>>' });
+    expect(await row(framed(id, avroType(SWAPPED).toBuffer(PAYMENT)))).toEqual(['{"p":{"id":7,"amount":500}}']);
+  });
+
+  test("a new table has the fields of each topic's own schema", async () => {
+    registry.register('unrelated-value', avroRecord('Other', { other: 'string' }));
+    const records = [
+      registry.serializer(':.us:home-value', avroRecord('A', { a: 'boolean' }))({ a: true }),
+      registry.serializer(':.eu:away-value', PLAIN)(PAYMENT),
+    ];
+    const format = formatSchema.parse({ type: 'avro', registry: { url: registry.url } });
+    const topics = ['home', 'away'];
+    for (const sample of [{ records, origins: topics }, { records: [] }]) {
+      const { columns, rejections } = await proposeTable(format, { topics, ...sample });
+      expect(columns.map(({ name }) => name).sort()).toEqual(['a', 'amount', 'id']);
+      expect(rejections).toEqual([]);
+    }
+  });
 });
