@@ -1,118 +1,144 @@
-import type { IdSnapshot, Snapshot } from '../../../src/metastore/metastore.ts';
+import type { IdSnapshot } from '../../../src/metastore/metastore.ts';
 import type { Random } from '../../support/random.ts';
+import { acidState, type Span } from './acid-state.ts';
 import type { MemoryMetastore } from './memory-metastore.ts';
 import type { Folder, MemoryStorage } from './memory-storage.ts';
 import type { Scheduler } from './scheduler.ts';
+import type { TransactionTables, WriteIds } from './transaction-tables.ts';
 
-interface Span {
-  readonly name: string;
-  /** Zero for a base. */
-  readonly first: number;
-  readonly last: number;
-  readonly compaction?: number;
+/** A row of COMPACTION_QUEUE that is ready for cleaning. */
+interface Compaction {
+  readonly table: string;
+  readonly highestWriteId: number;
+  /** The newest transaction at its commit. */
+  readonly nextTransactionId: number;
 }
 
-const spans = new Map<string, Span>();
+const EVERY_TRANSACTION: IdSnapshot = { highWaterMark: Infinity, open: new Set(), aborted: new Set() };
 
-function spanOf(name: string): Span {
-  if (!spans.has(name)) {
-    const [, first = 0, last, compaction] = /^(?:base|delta_(\d+))_(\d+)(?:_0000)?(?:_v(\d+))?$/.exec(name) as string[];
-    spans.set(name, { name, first: Number(first), last: Number(last), compaction: Number(compaction) || undefined });
-  }
-  return spans.get(name) as Span;
-}
-
-function hasCommitted(id: number, { highWaterMark, open, aborted }: IdSnapshot): boolean {
-  return id <= highWaterMark && !open.has(id) && !aborted.has(id);
-}
-
-/** Hive's reader, compactor and cleaner. It shares no code with the product, whose judge it is. */
+/** Hive's reader, compactor and two cleaners. It shares no code with the product, whose judge it is. */
 export class HiveModel {
-  compactions = 0;
   readonly #metastore: MemoryMetastore;
+  readonly #tables: TransactionTables;
   readonly #storage: MemoryStorage;
   readonly #scheduler: Scheduler;
   readonly #random: Random;
+  readonly #note: (event: string) => void;
+  /** By location. */
+  readonly #readyToClean = new Map<string, Compaction>();
 
-  constructor(metastore: MemoryMetastore, storage: MemoryStorage, scheduler: Scheduler, random: Random) {
+  constructor(
+    metastore: MemoryMetastore,
+    storage: MemoryStorage,
+    scheduler: Scheduler,
+    random: Random,
+    note: (event: string) => void,
+  ) {
     this.#metastore = metastore;
+    this.#tables = metastore.tables;
     this.#storage = storage;
     this.#scheduler = scheduler;
     this.#random = random;
+    this.#note = note;
   }
 
-  /** The lines that a query of the table would give now. */
-  select(table: string): string[] {
-    const snapshot = this.#metastore.snapshot({ table });
+  /** The lines that a query would give now, if its high-water mark were right, as it is after the next commit. */
+  select(table: string, partitionName?: string): string[] {
+    const transactions = this.#tables.transactions();
+    const writeIds = this.#tables.writeIdsThrough(this.#tables.lastWriteId(table), table, transactions);
     let text = '';
     for (const [location, partition] of this.#metastore.partitions) {
-      if (partition.table !== table) continue;
+      if (partition.table !== table || partition.name !== (partitionName ?? partition.name)) continue;
       const folders = this.#storage.foldersOf(location);
-      text += textOf(folders, visible(folders, snapshot));
+      text += textOf(folders, acidState(folders.keys(), transactions, writeIds).current);
     }
     return text.split('\n').slice(0, -1);
   }
 
-  /** Compacts one partition, waits for older transactions, cleans, and lets the aborts that it covered be forgotten. */
-  async compactAndClean(location: string, table: string): Promise<void> {
-    const metastore = this.#metastore;
+  /** AcidCompactionService. The output is named after the compactor's mark, which need not be an id of this partition. */
+  async compact(location: string, table: string): Promise<void> {
+    if (this.#readyToClean.has(location)) return;
+    const tables = this.#tables;
     const folders = this.#storage.foldersOf(location);
-    const transactionId = metastore.openTransaction();
-    const snapshot = metastore.snapshot({ table });
-    const through = Math.min(snapshot.writeIds.highWaterMark + 1, ...snapshot.writeIds.open) - 1;
+    const transactionId = tables.open();
+    await this.#dawdle();
+    const transactions = tables.transactions(transactionId);
+    const writeIds = tables.validWriteIds(table, transactions);
+    const highestWriteId = writeIds.lowestOpen === Infinity ? writeIds.highWaterMark : writeIds.lowestOpen - 1;
+    await this.#dawdle();
+
     const isMajor = this.#random.oneIn(2);
-    const inputs = visible(folders, snapshot).filter(({ first, last }) => last <= through && (isMajor || first > 0));
+    const state = acidState(folders.keys(), transactions, { ...writeIds, highWaterMark: highestWriteId });
+    const inputs = state.current.filter(({ first }) => isMajor || first > 0);
     if (inputs.length > 1) {
-      const [{ first }, { last }] = [inputs[0], inputs[inputs.length - 1]];
       const [text, output] = [textOf(folders, inputs), new Map()];
-      folders.set(`${isMajor ? 'base' : `delta_${first}`}_${last}_v${transactionId}`, output);
+      folders.set(`${isMajor ? 'base' : `delta_${inputs[0].first}`}_${highestWriteId}_v${transactionId}`, output);
       await this.#dawdle();
       output.set('000000_0', text);
-      this.compactions++;
+      this.#note('compaction');
     }
-    await this.#dawdle();
     // A rival's takeover never hits it, and it is too quick to time out.
-    metastore.commit(transactionId);
+    tables.commit(transactionId);
+    if (inputs.length <= 1 && state.obsolete.length + state.aborted.length === 0) return;
+    this.#readyToClean.set(location, { table, highestWriteId, nextTransactionId: tables.transactions().highWaterMark });
+  }
 
-    // Hive 4's cleaner of aborts waits for nobody who is not writing here.
-    const isHasty = this.#random.oneIn(2);
-    const older = [...metastore.transactions.values()].filter(({ touched }) => !isHasty || touched.has(location));
-    while (older.some(({ state }) => state === 'open')) await this.#scheduler.sleep(500);
-    await this.#clean(folders, metastore.snapshot({ table }), through);
-    for (const { state, touched } of metastore.transactions.values()) {
-      if (state === 'aborted' && (touched.get(location) ?? Infinity) <= through) touched.delete(location);
+  /** CompactionCleaner. On 4.0 it waits for all who were open at the compaction's commit; on 4.2 only for Hive's queries. */
+  async cleanCompactions(): Promise<void> {
+    const tables = this.#tables;
+    for (const [location, { table, highestWriteId, nextTransactionId }] of this.#readyToClean) {
+      if (tables.release === '4.0' && nextTransactionId > tables.oldestPossiblyOpen()) continue;
+      const transactions = tables.transactions(
+        tables.release === '4.0'
+          ? Math.min(tables.oldestPossiblyOpen(), tables.oldestSeenOpen()) - 1
+          : nextTransactionId,
+      );
+      const writeIds = tables.validWriteIds(table, transactions);
+      const capped = { ...writeIds, highWaterMark: Math.min(writeIds.highWaterMark, highestWriteId) };
+      if (!(await this.#clean(location, transactions, capped, highestWriteId))) continue;
+      tables.markCompactionCleaned(location, highestWriteId);
+      this.#readyToClean.delete(location);
     }
   }
 
-  async #clean(folders: Map<string, Folder>, snapshot: Snapshot, through: number): Promise<void> {
-    const wanted = visible(folders, snapshot);
-    const unwanted = [...folders.keys()].map(spanOf).filter((span) => span.last <= through && !wanted.includes(span));
+  /** AbortedTxnCleaner. It waits for nobody, and also removes what a compaction has replaced. */
+  async cleanAborts(location: string, table: string): Promise<void> {
+    const tables = this.#tables;
+    if (tables.oldestWriter(location, 'aborted') === Infinity) return;
+    const transactions = tables.transactions(tables.oldestWriter(location, 'open') - 1);
+    const writeIds = tables.validWriteIds(table, transactions);
+    await this.#clean(location, transactions, writeIds, Math.min(writeIds.lowestOpen - 1, writeIds.highWaterMark));
+  }
+
+  /** TaskHandler.cleanAndVerifyObsoleteDirectories, and then the forgetting of aborts. False if it must come again. */
+  async #clean(location: string, transactions: IdSnapshot, writeIds: WriteIds, through: number): Promise<boolean> {
+    await this.#dawdle();
+    const folders = this.#storage.foldersOf(location);
+    const listed = [...folders.keys()];
+    const { obsolete, aborted, hasUncompactedAborts } = acidState(listed, transactions, writeIds);
+    const unwanted = [...obsolete, ...aborted.filter(({ last }) => last <= writeIds.highWaterMark)];
     for (const { name } of this.#random.shuffled(unwanted)) {
-      folders.get(name)?.clear();
+      const folder = folders.get(name);
+      folder?.clear();
       await this.#dawdle();
+      folder?.clear();
       folders.delete(name);
+      this.#note('cleaning');
     }
+    const everything = { ...EVERY_TRANSACTION, highWaterMark: through, lowestOpen: Infinity };
+    if (!acidState(listed, EVERY_TRANSACTION, everything).obsolete.every((span) => unwanted.includes(span)))
+      return false;
+    this.#tables.markAbortsCleaned(location, (id) =>
+      hasUncompactedAborts
+        ? unwanted.some((span) => aborted.includes(span) && span.first <= id && id <= span.last)
+        : id <= through,
+    );
+    return true;
   }
 
   #dawdle(): Promise<void> {
     return this.#scheduler.sleep(this.#random.between(0, 40));
   }
-}
-
-/** The newest valid base, and the widest valid deltas after it. */
-function visible(folders: Map<string, Folder>, { transactions, writeIds }: Snapshot): Span[] {
-  const valid = [...folders.keys()]
-    .map(spanOf)
-    .filter(({ last, compaction }) =>
-      compaction ? hasCommitted(compaction, transactions) : hasCommitted(last, writeIds),
-    )
-    .sort((a, b) => a.first - b.first || b.last - a.last || (b.compaction ?? 0) - (a.compaction ?? 0));
-  let covered = 0;
-  return valid.filter(({ last }) => {
-    const addsRows = last > covered;
-    covered = Math.max(covered, last);
-    return addsRows;
-  });
 }
 
 function textOf(folders: Map<string, Folder>, chosen: readonly Span[]): string {

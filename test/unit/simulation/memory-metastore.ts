@@ -1,4 +1,3 @@
-import { HivestreamError } from '../../../src/errors.ts';
 import type {
   IdSnapshot,
   LockComponent,
@@ -7,60 +6,54 @@ import type {
   Table,
   TableName,
 } from '../../../src/metastore/metastore.ts';
+import { LockQueue } from './lock-queue.ts';
 import type { MemoryStorage } from './memory-storage.ts';
-
-export const TRANSACTION_TIMEOUT_MS = 10_000;
-
-interface Transaction {
-  state: 'open' | 'committed' | 'aborted';
-  heardAt: number;
-  /** By table. */
-  readonly writeIds: Map<string, number>;
-  /** Hive's TXN_COMPONENTS: the locations that the cleaner must visit before an abort may be forgotten. */
-  readonly touched: Map<string, number>;
-}
-
-interface Lock {
-  readonly lockId: number;
-  readonly transactionId: number;
-  readonly fences: readonly string[];
-  acquired: boolean;
-}
+import { type Release, TRANSACTION_TIMEOUT_MS, TransactionTables } from './transaction-tables.ts';
 
 const FORMATS = {
   orc: { inputFormat: 'hive.OrcInputFormat', serde: 'hive.OrcSerde' },
   text: { inputFormat: 'hive.TextInputFormat', serde: 'hive.LazySimpleSerDe' },
 };
 
-/** The metastore's transactions and locks, as Hive's TxnHandler keeps them. Each call takes effect in one instant. */
+/** The metastore's calls. Each takes effect in one instant. */
 export class MemoryMetastore {
-  readonly transactions = new Map<number, Transaction>();
+  readonly tables: TransactionTables;
   /** By location. */
   readonly partitions = new Map<string, Partition & { readonly table: string }>();
   readonly #storage: MemoryStorage;
-  readonly #tables = new Map<string, Table>();
-  readonly #lastWriteIds = new Map<string, number>();
-  #locks: Lock[] = [];
-  #lastTransactionId = 0;
-  #lastLockId = 0;
+  readonly #catalog = new Map<string, Table>();
+  readonly #locks = new LockQueue((id) => this.tables.isOpen(id));
 
-  constructor(storage: MemoryStorage) {
+  constructor(storage: MemoryStorage, release: Release) {
     this.#storage = storage;
+    this.tables = new TransactionTables(release);
   }
 
   facts() {
-    return { majorVersion: 4, transactionTimeoutMs: TRANSACTION_TIMEOUT_MS, wantsWriteNotices: false };
+    return {
+      majorVersion: 4,
+      transactionTimeoutMs: TRANSACTION_TIMEOUT_MS,
+      wantsWriteNotices: false,
+      insertLock: 'sharedWrite',
+    };
   }
 
   getTable({ table }: TableName) {
-    return this.#tables.get(table);
+    return this.#catalog.get(table);
   }
 
   createTable({ name, format, columns, partitionColumns, properties, serdeProperties = {} }: NewTable) {
-    if (this.#tables.has(name.table)) return false;
+    if (this.#catalog.has(name.table)) return false;
     const unbucketed = { bucketCount: 0, bucketColumns: [], sortColumns: [], listBucketed: false, outputFormat: '' };
     const storage = { ...FORMATS[format], ...unbucketed, location: `/${name.table}`, columns, serdeProperties };
-    this.#tables.set(name.table, { name, identity: '1', type: 'MANAGED_TABLE', properties, partitionColumns, storage });
+    this.#catalog.set(name.table, {
+      name,
+      identity: '1',
+      type: 'MANAGED_TABLE',
+      properties,
+      partitionColumns,
+      storage,
+    });
     return true;
   }
 
@@ -77,103 +70,60 @@ export class MemoryMetastore {
     }
   }
 
-  markTableWritten() {}
+  alterTable() {}
 
-  markPartitionsWritten() {}
+  alterPartitions() {}
 
   openTransaction() {
-    const transaction: Transaction = { state: 'open', heardAt: Date.now(), writeIds: new Map(), touched: new Map() };
-    this.transactions.set(++this.#lastTransactionId, transaction);
-    return this.#lastTransactionId;
+    return this.tables.open();
   }
 
   allocateWriteId(transactionId: number, { table }: TableName) {
-    const { writeIds } = this.#open(transactionId);
-    if (!writeIds.has(table)) {
-      this.#lastWriteIds.set(table, (this.#lastWriteIds.get(table) ?? 0) + 1);
-      writeIds.set(table, this.#lastWriteIds.get(table) as number);
-    }
-    return writeIds.get(table);
+    return this.tables.allocateWriteId(transactionId, table);
   }
 
-  /** Shared locks are left out, since nothing here takes a real table exclusively. */
   lock(transactionId: number, components: readonly LockComponent[]) {
-    this.#open(transactionId);
-    const fences = components.filter(({ mode }) => mode === 'exclusive').map(({ table }) => table.table);
-    this.#locks.push({ lockId: ++this.#lastLockId, transactionId, fences, acquired: false });
-    return this.checkLock(transactionId, this.#lastLockId);
+    this.tables.requireOpen(transactionId);
+    return this.#locks.enqueue(transactionId, components);
   }
 
-  /** A lock waits for every earlier one that conflicts, held or not. */
   checkLock(transactionId: number, lockId: number) {
+    const state = this.#locks.check(lockId);
     this.heartbeat(transactionId);
-    const lock = this.#locks.find((each) => each.lockId === lockId) as Lock;
-    const isInTheWay = (other: Lock): boolean =>
-      other.lockId < lockId &&
-      other.transactionId !== transactionId &&
-      other.fences.some((name) => lock.fences.includes(name));
-    lock.acquired ||= !this.#locks.some(isInTheWay);
-    return { lockId, acquired: lock.acquired };
+    return state;
   }
 
   showLocks() {
-    return this.#locks.flatMap(({ fences, transactionId, acquired }) =>
-      fences.map((table) => ({ table, transactionId, acquired, agent: '' })),
-    );
+    return this.#locks.show();
   }
 
   registerPartitions(transactionId: number, writeId: number, { table }: TableName, names: readonly string[]) {
-    const { touched } = this.#open(transactionId);
-    for (const name of names) touched.set(`/${table}/${name}`, writeId);
+    const { components } = this.tables.requireOpen(transactionId);
+    for (const name of names) components.set(`/${table}/${name}`, writeId);
   }
 
   heartbeat(transactionId: number) {
-    this.#open(transactionId).heardAt = Date.now();
+    this.tables.requireOpen(transactionId).heardAt = Date.now();
   }
 
   commit(transactionId: number) {
-    if (this.transactions.get(transactionId)?.state !== 'committed') this.#end(transactionId, 'committed');
+    this.tables.commit(transactionId);
   }
 
   abort(transactionId: number) {
-    if (this.transactions.get(transactionId)?.state !== 'aborted') this.#end(transactionId, 'aborted');
+    this.tables.abort(transactionId);
   }
 
-  snapshot({ table }: Pick<TableName, 'table'>) {
-    const ids = (
-      highWaterMark: number,
-      idOf: (transaction: Transaction, id: number) => number | undefined,
-    ): IdSnapshot => {
-      const sets = { open: new Set<number>(), aborted: new Set<number>() };
-      for (const [transactionId, transaction] of this.transactions) {
-        const id = idOf(transaction, transactionId);
-        if (id !== undefined && transaction.state !== 'committed') sets[transaction.state].add(id);
-      }
-      return { highWaterMark, ...sets };
-    };
-    return {
-      transactions: ids(this.#lastTransactionId, (_, id) => id),
-      writeIds: ids(this.#lastWriteIds.get(table) ?? 0, ({ writeIds }) => writeIds.get(table)),
-    };
+  highestWriteId({ table }: TableName) {
+    return this.tables.lastWriteId(table);
   }
 
-  /** Aborts the silent, and forgets whatever has ended and needs no cleaning. A forgotten id reads as committed. */
-  keepHouse(): void {
-    for (const [id, { state, heardAt, touched }] of this.transactions) {
-      if (state === 'open' && Date.now() - heardAt > TRANSACTION_TIMEOUT_MS) this.abort(id);
-      else if (state === 'committed' || (state === 'aborted' && touched.size === 0)) this.transactions.delete(id);
-    }
+  transactions() {
+    return this.tables.transactions();
   }
 
-  #end(transactionId: number, state: Transaction['state']): void {
-    this.#open(transactionId).state = state;
-    this.#locks = this.#locks.filter((lock) => lock.transactionId !== transactionId);
-  }
-
-  #open(transactionId: number): Transaction {
-    const transaction = this.transactions.get(transactionId);
-    if (transaction?.state === 'open') return transaction;
-    const code = transaction?.state === 'aborted' ? 'TXN_ABORTED' : 'TXN_UNKNOWN';
-    throw new HivestreamError(code, `Transaction ${transactionId} is not open.`, { retryable: true });
+  validWriteIds({ table }: TableName, transactions: IdSnapshot): IdSnapshot {
+    const { highWaterMark, open, aborted } = this.tables.validWriteIds(table, transactions);
+    return { highWaterMark, open, aborted };
   }
 }

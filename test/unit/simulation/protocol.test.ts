@@ -55,6 +55,7 @@ test('no query could ever see a record lost, doubled or ahead of its offset', sl
       'crash',
       'takeover',
       'compaction',
+      'cleaning',
       'OFFSETS_MOVED',
       'TXN_ABORTED',
       'TXN_UNKNOWN',

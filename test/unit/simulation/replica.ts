@@ -15,7 +15,6 @@ const FENCE_GRACE_MS = 2000;
 const NEVER_IDLE = { isIdle: () => false } as unknown as LogWatch;
 
 export interface Surroundings {
-  readonly table: Table;
   /** Of each Kafka partition. */
   readonly logLength: number;
   readonly random: Random;
@@ -29,13 +28,16 @@ export interface Surroundings {
 export class Replica extends Actor {
   share: readonly number[] = [];
   readonly #world: Surroundings;
+  readonly #table: Table;
   readonly #ledger: Ledger;
   readonly #committer: Committer;
 
-  constructor(warehouse: Warehouse, world: Surroundings) {
+  /** The pipeline has its table's name. */
+  constructor(warehouse: Warehouse, table: Table, world: Surroundings) {
     super();
+    this.#table = table;
     this.#world = world;
-    this.#ledger = new Ledger(warehouse, { database: 'db', table: 'offsets' }, 'pipeline');
+    this.#ledger = new Ledger(warehouse, { database: 'db', table: 'offsets' }, table.name.table);
     this.#committer = new Committer(warehouse, 'simulation');
   }
 
@@ -52,7 +54,8 @@ export class Replica extends Actor {
   }
 
   async #hold(share: readonly number[]): Promise<void> {
-    const { table, logLength, random, note } = this.#world;
+    const { logLength, random, note } = this.#world;
+    const table = this.#table;
     const ledger = this.#ledger;
     const owned = share.map((partition) => ({ topic: 'topic', partition }));
     const isEntitled = (): boolean => this.share === share;
@@ -99,7 +102,7 @@ export class Replica extends Actor {
     const partitions = texts.flatMap((text, day) =>
       text === '' ? [] : { values: [`${day}`], files: [{ bucket: 0, body: () => [Buffer.from(text)] }] },
     );
-    const { table } = this.#world;
+    const table = this.#table;
     return { table, partitions, confirm: async () => table };
   }
 

@@ -1,19 +1,23 @@
 import { HivestreamError } from '../../../src/errors.ts';
 import { silentLogger } from '../../../src/log.ts';
-import type { Metastore, Table } from '../../../src/metastore/metastore.ts';
+import type { Metastore, Table, TableName } from '../../../src/metastore/metastore.ts';
+import { readSnapshot, type SnapshotSource } from '../../../src/metastore/snapshot.ts';
 import { Random } from '../../support/random.ts';
+import { audit } from './audit.ts';
 import { HiveModel } from './hive-model.ts';
-import { MemoryMetastore, TRANSACTION_TIMEOUT_MS } from './memory-metastore.ts';
+import { MemoryMetastore } from './memory-metastore.ts';
 import { MemoryStorage, type Remote } from './memory-storage.ts';
 import { Replica, type Surroundings } from './replica.ts';
 import { Scheduler } from './scheduler.ts';
+import { TRANSACTION_TIMEOUT_MS } from './transaction-tables.ts';
 
-const REPLICAS = 3;
+/** Each pipeline has a topic and a table of its own name. They share the offsets table. */
+const PIPELINE_OF_REPLICA = ['events', 'events', 'events', 'orders'];
+const PIPELINES = [...new Set(PIPELINE_OF_REPLICA)];
 const KAFKA_PARTITIONS = [0, 1];
 const STALL_MS = 300_000;
 /** After these, a query could give something else. */
 const VISIBLE_CALLS = new Set(['commit', 'publish', 'createWhole', 'remove']);
-const EVENTS = { database: 'db', table: 'events' };
 
 export interface Scenario {
   readonly seed: number;
@@ -24,13 +28,12 @@ export interface Scenario {
   readonly callsPerFault: number;
   readonly compacts: boolean;
   /** Replaces calls of the metastore, to take a safeguard out. */
-  readonly sabotage?: (real: Metastore) => Partial<Metastore>;
+  readonly sabotage?: (real: Metastore, sourceOf: (table: TableName) => SnapshotSource) => Partial<Metastore>;
 }
 
-/** Three replicas, a metastore, storage and Hive's housekeeping, in one order of events that the seed decides. */
+/** Two pipelines, a metastore, storage and Hive's housekeeping, in one order of events that the seed decides. */
 export class World implements Surroundings {
   readonly random: Random;
-  readonly table: Table;
   readonly logLength: number;
   /** How often each notable thing happened. */
   readonly tally = new Map<string, number>();
@@ -39,82 +42,95 @@ export class World implements Surroundings {
   readonly #scenario: Scenario;
   readonly #scheduler = new Scheduler();
   readonly #storage = new MemoryStorage();
-  readonly #metastore = new MemoryMetastore(this.#storage);
+  readonly #metastore: MemoryMetastore;
   readonly #hive: HiveModel;
   readonly #replicas: Replica[] = [];
   #faultsLeft: number;
-  #stored = KAFKA_PARTITIONS.map(() => 0);
+  /** The offsets of each pipeline. */
+  #stored = PIPELINES.map(() => KAFKA_PARTITIONS.map(() => 0));
   #progressAt = this.#scheduler.now;
-  #shares: number[][] = [];
+  readonly #shares: number[][] = [];
 
   constructor(scenario: Scenario) {
     this.#scenario = scenario;
     this.#faultsLeft = scenario.faults;
     this.logLength = scenario.logLength;
     this.random = new Random(scenario.seed);
-    this.#hive = new HiveModel(this.#metastore, this.#storage, this.#scheduler, this.random);
-    const partitionColumns = [{ name: 'day', type: 'int' }];
-    this.#metastore.createTable({
-      name: EVENTS,
-      format: 'orc',
-      columns: [],
-      partitionColumns,
-      properties: { transactional: 'true' },
-    });
-    this.table = this.#metastore.getTable(EVENTS) as Table;
+    this.#metastore = new MemoryMetastore(this.#storage, scenario.seed % 2 ? '4.0' : '4.2');
+    this.#hive = new HiveModel(this.#metastore, this.#storage, this.#scheduler, this.random, this.note);
+    for (const table of PIPELINES) {
+      this.#metastore.createTable({
+        name: { database: 'db', table },
+        format: 'orc',
+        columns: [],
+        partitionColumns: [{ name: 'day', type: 'int' }],
+        properties: { transactional: 'true' },
+      });
+    }
   }
 
   readonly note = (event: string): void => {
     this.tally.set(event, (this.tally.get(event) ?? 0) + 1);
   };
 
-  /** Throws if a query could ever have seen a record lost, doubled or ahead of its offset, or if work stalls. */
+  /** Throws if a record was ever lost, doubled or ahead of its offset, or if work stalls. */
   async play(): Promise<void> {
     const scheduler = this.#scheduler;
     Scheduler.active = scheduler;
-    for (let index = 0; index < REPLICAS; index++) this.#start(index);
-    this.#rebalance();
-    scheduler.every(1500, () => {
-      this.#metastore.keepHouse();
-      this.#audit();
-    });
-    if (this.#scenario.compacts) scheduler.spawn(() => this.#compactForEver());
-    await scheduler.runUntil(() => this.#stored.every((offset) => offset === this.logLength));
+    for (const index of PIPELINE_OF_REPLICA.keys()) this.#start(index);
+    for (const pipeline of PIPELINES) this.#rebalance(pipeline);
+    this.#startHive();
+    await scheduler.runUntil(() => this.#stored.flat().every((offset) => offset === this.logLength));
     // Whoever is still frozen must wake, since the harm that it could do comes last.
     const end = Math.max(scheduler.now, ...this.#replicas.map(({ frozenUntil }) => frozenUntil)) + 200;
     await scheduler.runUntil(() => scheduler.now > end);
     this.#audit();
-    this.tally.set('compaction', this.#hive.compactions);
   }
 
   #audit(): void {
-    const stored = KAFKA_PARTITIONS.map(() => ({ commitId: 0, offset: 0 }));
-    for (const line of this.#hive.select('offsets')) {
-      const [, commitId, , , , partition, offset] = line.split('\t', 7).map(Number);
-      if (commitId > stored[partition].commitId) stored[partition] = { commitId, offset };
-    }
-    const rows = this.#hive.select(EVENTS.table);
-    const distinct = new Set(rows);
-    if (distinct.size < rows.length) throw new Error('A record is doubled.');
-    for (const [partition, { offset: end }] of stored.entries()) {
-      if (end < this.#stored[partition]) throw new Error('A stored offset went back.');
-      if (end > this.#stored[partition]) this.#progressAt = this.#scheduler.now;
-      for (let offset = 0; offset < end; offset++) {
-        if (!distinct.delete(`${partition} ${offset}`)) throw new Error('A record is lost.');
-      }
-    }
-    if (distinct.size > 0) throw new Error('A record is visible without its offset.');
+    const stored = PIPELINES.map((pipeline, at) => audit(this.#hive, pipeline, this.#stored[at]));
+    if (String(stored) !== String(this.#stored)) this.#progressAt = this.#scheduler.now;
     if (this.#scheduler.now - this.#progressAt > STALL_MS) throw new Error('The replicas have stalled.');
-    this.#stored = stored.map(({ offset }) => offset);
+    this.#stored = stored;
   }
 
-  async #compactForEver(): Promise<void> {
-    for (;;) {
-      await this.#scheduler.sleep(this.random.between(50, 600));
-      if (this.#metastore.partitions.size === 0) continue;
-      const [location, { table }] = this.random.pick([...this.#metastore.partitions]);
-      await this.#hive.compactAndClean(location, table);
-    }
+  #startHive(): void {
+    const [metastore, hive, { random }] = [this.#metastore, this.#hive, this];
+    this.#scheduler.every(random.between(500, 2500), () => {
+      metastore.tables.keepHouse();
+      metastore.tables.forgetEnded();
+      this.#audit();
+    });
+    this.#repeat(3000, (location, table) => this.#lockAsAnotherUser(location, table));
+    if (!this.#scenario.compacts) return;
+    this.#repeat(600, (location, table) => hive.compact(location, table));
+    this.#repeat(600, async (location, table) => {
+      await hive.cleanCompactions();
+      await hive.cleanAborts(location, table);
+    });
+  }
+
+  /** Works on one partition after another, chosen by chance, with pauses between. */
+  #repeat(longestPauseMs: number, work: (location: string, table: string) => Promise<void>): void {
+    this.#scheduler.spawn(async () => {
+      for (;;) {
+        await this.#scheduler.sleep(this.random.between(50, longestPauseMs));
+        if (this.#metastore.partitions.size === 0) continue;
+        const [location, { table }] = this.random.pick([...this.#metastore.partitions]);
+        await work(location, table);
+      }
+    });
+  }
+
+  /** As a query or a change to a table would. It gives up after a while, whether or not it got the lock. */
+  async #lockAsAnotherUser(location: string, table: string): Promise<void> {
+    const [metastore, { random }] = [this.#metastore, this];
+    const partition = random.oneIn(2) ? metastore.partitions.get(location)?.name : undefined;
+    const mode = random.pick(['sharedRead', 'sharedWrite', 'exclusiveWrite', 'exclusive']);
+    const transactionId = metastore.openTransaction();
+    metastore.lock(transactionId, [{ mode, table: { database: 'db', table }, partition }]);
+    await this.#scheduler.sleep(random.between(1, 500));
+    metastore.commit(transactionId);
   }
 
   #start(index: number): void {
@@ -122,27 +138,39 @@ export class World implements Surroundings {
       this.#remote(index, code),
     );
     const server = this.#metastore as unknown as Record<string, (...request: unknown[]) => unknown>;
-    const calls = Object.getOwnPropertyNames(MemoryMetastore.prototype).map((name) => [
-      name,
-      (...request: unknown[]) => toMetastore(name, () => server[name](...request)),
-    ]);
+    const calls = Object.fromEntries(
+      Object.getOwnPropertyNames(MemoryMetastore.prototype).map((name) => [
+        name,
+        (...request: unknown[]) => toMetastore(name, () => server[name](...request)),
+      ]),
+    );
+    const sourceOf = (table: TableName): SnapshotSource => ({
+      highestWriteId: () => calls.highestWriteId(table),
+      transactions: () => calls.transactions(),
+      validWriteIds: (transactions) => calls.validWriteIds(table, transactions),
+    });
     // A real client asks for the facts once, and makes no call to mark what is not marked.
     const local = { facts: async () => server.facts(), async markTableWritten() {}, async markPartitionsWritten() {} };
-    const real: Metastore = { ...Object.fromEntries(calls), ...local };
-    const metastore = { ...real, ...this.#scenario.sabotage?.(real) };
-    const replica = new Replica({ metastore, storage: this.#storage.client(toStorage), log: silentLogger }, this);
+    const real: Metastore = { ...calls, ...local, snapshot: (table) => readSnapshot(sourceOf(table)) };
+    const metastore = { ...real, ...this.#scenario.sabotage?.(real, sourceOf) };
+    const table = this.#metastore.getTable({ database: 'db', table: PIPELINE_OF_REPLICA[index] }) as Table;
+    const replica = new Replica(
+      { metastore, storage: this.#storage.client(toStorage), log: silentLogger },
+      table,
+      this,
+    );
     replica.share = this.#shares[index] ?? [];
     this.#replicas[index] = replica;
     this.#scheduler.spawn(() => replica.run(), replica);
   }
 
   /** Each replica hears of it in its own time. */
-  #rebalance(): void {
-    const owners = KAFKA_PARTITIONS.map(() => this.random.between(0, REPLICAS - 1));
-    this.#shares = this.#replicas.map((_, index) =>
-      KAFKA_PARTITIONS.filter((partition) => owners[partition] === index),
-    );
-    for (const [index, replica] of this.#replicas.entries()) {
+  #rebalance(pipeline: string): void {
+    const members = [...PIPELINE_OF_REPLICA.keys()].filter((index) => PIPELINE_OF_REPLICA[index] === pipeline);
+    const owners = KAFKA_PARTITIONS.map(() => this.random.pick(members));
+    for (const index of members) {
+      this.#shares[index] = KAFKA_PARTITIONS.filter((partition) => owners[partition] === index);
+      const replica = this.#replicas[index];
       const tell = (): void => {
         replica.share = this.#shares[index];
       };
@@ -180,10 +208,11 @@ export class World implements Surroundings {
     const { random } = this;
     const scheduler = this.#scheduler;
     const replica = this.#replicas[index];
+    const pipeline = PIPELINE_OF_REPLICA[index];
     const aWhile = random.between(1, random.pick([100, 3000, 4 * TRANSACTION_TIMEOUT_MS]));
     const freeze = (): void => {
       replica.frozenUntil = scheduler.now + aWhile;
-      this.#rebalance();
+      this.#rebalance(pipeline);
     };
     const faults = {
       'request lost': () => scheduler.after(aWhile, outage),
@@ -204,12 +233,15 @@ export class World implements Surroundings {
         scheduler.after(1, serve());
       },
       crash: () => {
-        replica.isDead = true;
+        this.#crash(index, random.between(1, 2000));
         if (random.oneIn(2)) scheduler.after(aWhile, serve, scheduler.outside);
-        scheduler.after(random.between(1, 2000), () => this.#start(index), scheduler.outside);
+      },
+      'crash of every replica': () => {
+        for (const each of this.#replicas.keys()) this.#crash(each, aWhile + random.between(1, 2000));
+        if (random.oneIn(2)) serve();
       },
       rebalance: () => {
-        this.#rebalance();
+        this.#rebalance(pipeline);
         scheduler.after(random.between(1, 400), () => serve()());
       },
     };
@@ -218,5 +250,11 @@ export class World implements Surroundings {
     this.#progressAt = scheduler.now;
     this.note(name);
     fault();
+  }
+
+  #crash(index: number, downMs: number): void {
+    if (this.#replicas[index].isDead) return;
+    this.#replicas[index].isDead = true;
+    this.#scheduler.after(downMs, () => this.#start(index), this.#scheduler.outside);
   }
 }
