@@ -1,11 +1,12 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { hiveJars } from './artifacts.ts';
+import type { Jars } from './jars.ts';
 import { javaCommand } from './java.ts';
 import { freePort, LOOPBACK } from './ports.ts';
 import type { Command } from './process.ts';
 import type { Sandbox } from './sandbox.ts';
-import { type Settings, type Variation, writeConfFolder } from './settings.ts';
+import { type Settings, type Variation, writeConfFolder, writeProperties } from './settings.ts';
 
 export const NAMENODE = 'org.apache.hadoop.hdfs.server.namenode.NameNode';
 export const DATANODE = 'org.apache.hadoop.hdfs.server.datanode.DataNode';
@@ -13,6 +14,8 @@ export const DATANODE = 'org.apache.hadoop.hdfs.server.datanode.DataNode';
 export interface HdfsOptions extends Variation {
   readonly port?: number;
   readonly webPort?: number;
+  /** Another Hadoop than Hive 4's. */
+  readonly jars?: Jars;
 }
 
 export interface HdfsAddresses {
@@ -25,7 +28,7 @@ export interface HdfsAddresses {
 /** A NameNode and a DataNode. */
 export async function startHdfs(sandbox: Sandbox, options: HdfsOptions = {}): Promise<HdfsAddresses> {
   const { prefix = '', host = LOOPBACK, settings, javaFlags } = options;
-  const { classpath } = await hiveJars(sandbox, 4);
+  const { classpath } = options.jars ?? (await hiveJars(sandbox, 4));
   const folder = join(sandbox.folder, `${prefix}hdfs`);
   const port = options.port ?? (await freePort());
   const webPort = options.webPort ?? (await freePort());
@@ -75,7 +78,15 @@ export function writeHdfsConf(folder: string, settings: Settings): string {
   };
   const logging = { 'logger.datanode.name': DATANODE, 'logger.datanode.level': 'INFO' };
   writeConfFolder(conf, { 'core-site': all, 'hdfs-site': all, 'ssl-server': all }, logging);
+  // Without Hive's jars, Hadoop logs through Log4j 1.
+  writeProperties(join(conf, 'log4j.properties'), {
+    'log4j.rootLogger': 'WARN, console',
+    'log4j.appender.console': 'org.apache.log4j.ConsoleAppender',
+    'log4j.appender.console.layout': 'org.apache.log4j.SimpleLayout',
+    [`log4j.logger.${DATANODE}`]: 'INFO',
+  });
   // The servers insist on folders for the web pages that their jars lack.
-  for (const name of ['hdfs', 'datanode', 'static']) mkdirSync(join(conf, 'webapps', name), { recursive: true });
+  for (const name of ['hdfs', 'datanode', 'router', 'static'])
+    mkdirSync(join(conf, 'webapps', name), { recursive: true });
   return conf;
 }

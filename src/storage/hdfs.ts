@@ -27,6 +27,9 @@ interface Access {
   readonly mode: number;
 }
 
+/** Whether an Observer NameNode's old answer will do. */
+type Age = 'current' | 'any';
+
 /** One call of `stage`. */
 interface Attempt {
   readonly folder: string;
@@ -74,11 +77,14 @@ export class HdfsStorage implements Storage {
   }
 
   read(file: string): AsyncIterable<Uint8Array> {
-    return this.#client.download(this.#operation('read', 'GET', file, { op: 'OPEN' }));
+    return this.#client.download({
+      ...this.#operation('read', 'GET', file, { op: 'OPEN' }),
+      currentIn: posix.dirname(file),
+    });
   }
 
   async stage(folder: string, files: readonly NewFile[]): Promise<StagedFolder> {
-    const access = await this.#makeFolder(folder);
+    const access = await this.#makeFolder(folder, files.length > 0);
     if (access === undefined) {
       if (files.length > 0) throw folderTaken(this.#name(folder));
       return { publish: async () => {}, discard: async () => {} };
@@ -118,8 +124,9 @@ export class HdfsStorage implements Storage {
     return this.#client.close();
   }
 
+  /** A listing that has the uploads is recent enough. */
   async #identify({ folder, prefix, uploads }: Attempt): Promise<void> {
-    const entries = await this.#entries(folder);
+    const entries = await this.#entries(folder, 'any');
     if (entries.some(({ pathSuffix }) => !pathSuffix.startsWith(prefix))) throw folderTaken(this.#name(folder));
     for (const upload of uploads) {
       const status = entries.find(({ pathSuffix }) => pathSuffix === upload.stagedName);
@@ -165,8 +172,12 @@ export class HdfsStorage implements Storage {
   }
 
   /** Undefined if it was there already. It takes after its parent, which Hive made and so can read and clean. */
-  async #makeFolder(folder: string): Promise<Access | undefined> {
-    const [parent, existing] = await Promise.all([this.#status(posix.dirname(folder)), this.#status(folder)]);
+  async #makeFolder(folder: string, isListedLater: boolean): Promise<Access | undefined> {
+    const look = (age: Age): Promise<(FileStatus | undefined)[]> =>
+      Promise.all([posix.dirname(folder), folder].map((path) => this.#status(path, age)));
+    // The usual answer need not be current, which saves each folder of a commit two calls.
+    let [parent, existing] = isListedLater ? await look('any') : [];
+    if (parent === undefined || existing !== undefined) [parent, existing] = await look('current');
     if (parent === undefined) throw parentMissing(this.#name(posix.dirname(folder)));
     if (existing !== undefined) return undefined;
     const mode = ((this.#mode ?? Number.parseInt(parent.permission, 8)) & 0o777) | 0o700;
@@ -208,20 +219,24 @@ export class HdfsStorage implements Storage {
     return (await this.#client.call<{ boolean: boolean }>(operation)).boolean;
   }
 
-  async #entries(folder: string): Promise<FileStatus[]> {
-    const reply = await this.#look<{ FileStatuses: { FileStatus: FileStatus[] } }>('list', folder, 'LISTSTATUS');
+  async #entries(folder: string, age: Age = 'current'): Promise<FileStatus[]> {
+    const listing = this.#operation('list', 'GET', folder, { op: 'LISTSTATUS' });
+    const reply = await this.#look<{ FileStatuses: { FileStatus: FileStatus[] } }>(listing, folder, age);
     return reply?.FileStatuses.FileStatus ?? [];
   }
 
-  async #status(path: string): Promise<FileStatus | undefined> {
-    return (await this.#look<{ FileStatus: FileStatus }>('look for', path, 'GETFILESTATUS'))?.FileStatus;
+  async #status(path: string, age: Age = 'current'): Promise<FileStatus | undefined> {
+    const status = this.#operation('look for', 'GET', path, { op: 'GETFILESTATUS' });
+    return (await this.#look<{ FileStatus: FileStatus }>(status, posix.dirname(path), age))?.FileStatus;
   }
 
-  #look<Reply>(verb: string, path: string, op: string): Promise<Reply | undefined> {
-    return this.#client.call<Reply>(this.#operation(verb, 'GET', path, { op })).catch((error) => {
-      if (!hasCode(error, 'STORAGE_NOT_FOUND')) throw error;
-      return undefined;
-    });
+  #look<Reply>(operation: Operation, folder: string, age: Age): Promise<Reply | undefined> {
+    return this.#client
+      .call<Reply>(age === 'current' ? { ...operation, currentIn: folder } : operation)
+      .catch((error) => {
+        if (!hasCode(error, 'STORAGE_NOT_FOUND')) throw error;
+        return undefined;
+      });
   }
 
   #operation(verb: string, method: Operation['method'], path: string, query: Operation['query']): Operation {

@@ -24,7 +24,7 @@ export interface StagedFolder {
 
 /**
  * Where tables live. A location is spelled as the metastore spells it, a Hadoop path and not a URL:
- * `%2F` in it is three characters of a name. Every call has a deadline.
+ * `%2F` in it is three characters of a name. Every call has a deadline, and sees all that was written before it.
  */
 export interface Storage {
   /** The folder's direct children; empty if there is no such folder. */

@@ -1,13 +1,15 @@
 import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import { text } from 'node:stream/consumers';
 import type { Config } from '../config/config.ts';
-import { hasCode } from '../errors.ts';
+import { hasCode, messageOf } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import { negotiateHeader } from '../transport/gssapi.ts';
 import { hadoopUser } from '../transport/identity.ts';
 import { storageFailure } from './failures.ts';
+import { draftName } from './files.ts';
 import { HttpClient, type HttpRequest, responseBody } from './http.ts';
 import { TOKEN_REFUSED, webhdfsFailure } from './webhdfs-errors.ts';
+import { changesIfDecodedAgain, encodePath, respell, UNDECODABLE_PATH, WEBHDFS_ROOT } from './webhdfs-paths.ts';
 
 /** Well within a token's usual day, so that it never needs renewing. */
 const TOKEN_USE_MS = 3_600_000;
@@ -22,6 +24,8 @@ export interface Operation {
   readonly query: Readonly<Record<string, string | undefined>> & { readonly op: string };
   /** Completes "Cannot …". */
   readonly action: string;
+  /** A read that must see every earlier change in this folder. */
+  readonly currentIn?: string;
 }
 
 interface Transfer {
@@ -29,10 +33,18 @@ interface Transfer {
   readonly action: string;
 }
 
+interface Answer {
+  readonly endpoint: Endpoint;
+  readonly response: IncomingMessage;
+  readonly isDecodedTwice: boolean;
+}
+
 interface Endpoint {
   readonly base: string;
   /** Saves a Kerberos exchange for each request. */
   cookie?: string;
+  /** Only this answer is remembered, since a server that decodes twice may be upgraded while we run. */
+  decodesOnce?: true;
 }
 
 /** The WebHDFS protocol, which HttpFS speaks too: failover, Kerberos, and the redirect to a DataNode. */
@@ -47,7 +59,7 @@ export class WebHdfs {
   #token?: { readonly value: Promise<string | undefined>; readonly useUntil: number };
 
   constructor(addresses: readonly string[], config: Config, log: Logger) {
-    this.#endpoints = addresses.map((address) => ({ base: address.replace(/(\/webhdfs\/v1)?\/*$/, '/webhdfs/v1') }));
+    this.#endpoints = addresses.map((address) => ({ base: address.replace(/(\/webhdfs\/v1)?\/*$/, WEBHDFS_ROOT) }));
     this.#config = config;
     this.#log = log;
     this.#http = new HttpClient(config.storage.webhdfsOptions.tls, config.storage.timeout);
@@ -56,7 +68,7 @@ export class WebHdfs {
   /** An operation that the NameNode answers itself. It may be sent more than once. */
   call<Reply>(operation: Operation): Promise<Reply> {
     return this.#failingOver(async (endpoint) => {
-      const body = await this.#text(await this.#ask(endpoint, operation), operation.action);
+      const body = await this.#text((await this.#begin(endpoint, operation)).response, operation.action);
       try {
         return JSON.parse(body || '{}');
       } catch {
@@ -117,7 +129,7 @@ export class WebHdfs {
       }
     }
     // A standby's refusal says least about what is wrong.
-    throw errors.find((error) => !error.message.includes('StandbyException')) ?? errors[0];
+    throw errors.find((error) => !/StandbyException|ObserverRetryOnActive/.test(error.message)) ?? errors[0];
   }
 
   /** A NameNode keeps naming a dead DataNode for minutes, so one that fails is excluded from the next attempt. */
@@ -131,14 +143,14 @@ export class WebHdfs {
       try {
         const query = { ...operation.query, excludedatanodes: failed.join(',') || undefined };
         const delegation = await this.#delegation();
-        const [endpoint, response] = await this.#failingOver(
-          async (endpoint) =>
-            [endpoint, await this.#ask(endpoint, { ...operation, query: { ...query, delegation } })] as const,
+        const { endpoint, response, isDecodedTwice } = await this.#failingOver((endpoint) =>
+          this.#begin(endpoint, { ...operation, query: { ...query, delegation } }),
         );
         // HttpFS serves a file itself.
         if (body === undefined && response.statusCode === 200) return { response, action };
         await this.#text(response, action);
         const url = redirectOf(response, endpoint, action);
+        respell(url, operation.path, isDecodedTwice);
         const sameServer = url.origin === new URL(endpoint.base).origin;
         dataNode = url.hostname;
         const headers = sameServer ? headersFor(endpoint) : HEADERS;
@@ -168,13 +180,47 @@ export class WebHdfs {
     return this.#token.value;
   }
 
-  async #ask(endpoint: Endpoint, operation: Operation): Promise<IncomingMessage> {
-    let request = this.#requestFor(endpoint, operation);
+  async #begin(endpoint: Endpoint, operation: Operation): Promise<Answer> {
+    const { method, path, action, currentIn } = operation;
+    if (currentIn !== undefined) await this.#catchUp(endpoint, currentIn, action);
+    const isDecodedTwice = changesIfDecodedAgain(path) && (await this.#decodesTwice(endpoint, action));
+    // The NameNode does so for GET alone, and its DataNodes always.
+    const response = await this.#ask(endpoint, operation, isDecodedTwice && method === 'GET');
+    return { endpoint, response, isDecodedTwice };
+  }
+
+  /**
+   * An Observer NameNode answers from an old state, and WebHDFS does not say so. But it refuses any write, so deleting
+   * what never existed shows that the server has every change made until now, whatever role it takes next.
+   * HttpFS passes the write to the active NameNode, and from then on lets an observer answer only once it has caught up.
+   */
+  async #catchUp(endpoint: Endpoint, folder: string, action: string): Promise<void> {
+    // Two levels down, so that it needs no right to write.
+    const path = `${folder.replace(/\/$/, '')}/${draftName()}/none`;
+    await this.#text(await this.#ask(endpoint, { method: 'DELETE', path, query: { op: 'DELETE' }, action }), action);
+  }
+
+  async #decodesTwice(endpoint: Endpoint, action: string): Promise<boolean> {
+    if (endpoint.decodesOnce) return false;
+    const operation = { method: 'GET', path: UNDECODABLE_PATH, query: { op: 'GETFILESTATUS' }, action } as const;
+    try {
+      await this.#text(await this.#ask(endpoint, operation), action);
+    } catch (error) {
+      if (messageOf(error).includes('URLDecoder')) return true;
+      // A router that has no mount for the path says so in its own way.
+      if (!messageOf(error).includes(UNDECODABLE_PATH) && !hasCode(error, 'STORAGE_NOT_FOUND')) throw error;
+    }
+    endpoint.decodesOnce = true;
+    return false;
+  }
+
+  async #ask(endpoint: Endpoint, operation: Operation, isDecodedTwice = false): Promise<IncomingMessage> {
+    let request = this.#requestFor(endpoint, operation, isDecodedTwice);
     let response = await this.#http.send(request);
     if (response.statusCode === 401 && /^Negotiate/i.test(response.headers['www-authenticate'] ?? '')) {
       await this.#text(response, operation.action);
       this.#kerberos = true;
-      request = this.#requestFor(endpoint, operation);
+      request = this.#requestFor(endpoint, operation, isDecodedTwice);
       const target = { principal: this.#config.storage.webhdfsOptions.principal, host: request.url.hostname };
       const authorization = await negotiateHeader(this.#config.kerberos, target);
       response = await this.#http.send({ ...request, headers: { ...HEADERS, authorization } });
@@ -184,12 +230,12 @@ export class WebHdfs {
     return this.#accepted(response, request);
   }
 
-  #requestFor(endpoint: Endpoint, { method, path, query, action }: Operation): HttpRequest {
+  #requestFor(endpoint: Endpoint, { method, path, query, action }: Operation, isDecodedTwice: boolean): HttpRequest {
     const user = hadoopUser(this.#config.storage.webhdfsOptions.user ?? this.#config.hive.user);
     const parameters = Object.entries({ ...query, 'user.name': this.#kerberos ? undefined : user })
       .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${encodeURIComponent(value)}`))
       .join('&');
-    const url = new URL(`${endpoint.base}${path.split('/').map(encodeURIComponent).join('/')}?${parameters}`);
+    const url = new URL(`${endpoint.base}${encodePath(path, isDecodedTwice)}?${parameters}`);
     return { method, url, action, headers: headersFor(endpoint) };
   }
 

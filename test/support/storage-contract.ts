@@ -93,18 +93,23 @@ export function storageContract(locate: () => { root: string; settings: object }
     else expect(await names(table)).toEqual([]);
   });
 
-  it.each(['dt=2026-01-01 10%3A00%3A00', 'k=a%2Fb%25', 'k=%2525', 'k=a+b c&d;e,f', 'k=$(x)!@~}<é中😀>', 'k=end '])(
-    'keeps the partition name %j',
-    async (name) => {
-      await storage.stage(`${table}/${name}`, []);
-      await (await storage.stage(`${table}/${name}/delta`, [fileOf('bucket_0', name)])).publish();
-      expect(await names(table)).toEqual([`${name}/`]);
-      expect(await names(`${table}/${name}/delta`)).toEqual(['bucket_0']);
-      expect(await text(storage.read(`${table}/${name}/delta/bucket_0`))).toBe(name);
-      await storage.remove(`${table}/${name}`);
-      expect(await names(table)).toEqual([]);
-    },
-  );
+  it.each([
+    'dt=2026-01-01 10%3A00%3A00',
+    'k=a%2Fb%25',
+    'k=%2525',
+    'k=a+b c&d;e,f',
+    'k=$(x)!@~}<é中😀>',
+    'k=end ',
+    'k=e\u0301',
+  ])('keeps the partition name %j', async (name) => {
+    await storage.stage(`${table}/${name}`, []);
+    await (await storage.stage(`${table}/${name}/delta`, [fileOf('bucket_0', name)])).publish();
+    expect(await names(table)).toEqual([`${name}/`]);
+    expect(await names(`${table}/${name}/delta`)).toEqual(['bucket_0']);
+    expect(await text(storage.read(`${table}/${name}/delta/bucket_0`))).toBe(name);
+    await storage.remove(`${table}/${name}`);
+    expect(await names(table)).toEqual([]);
+  });
 
   it('streams a body of several parts from a buffer that is reused, and an empty one', async () => {
     const sent = createHash('sha256');

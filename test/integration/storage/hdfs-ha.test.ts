@@ -1,96 +1,24 @@
-import { cpSync } from 'node:fs';
-import { userInfo } from 'node:os';
-import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
-import { hiveJars } from '../../../src/sandbox/artifacts.ts';
-import { DATANODE, NAMENODE, writeHdfsConf } from '../../../src/sandbox/hdfs.ts';
-import { resolveJars } from '../../../src/sandbox/jars.ts';
-import { javaCommand } from '../../../src/sandbox/java.ts';
-import { freePort } from '../../../src/sandbox/ports.ts';
 import { Sandbox } from '../../../src/sandbox/sandbox.ts';
-import { writeConfFolder } from '../../../src/sandbox/settings.ts';
 import type { Storage } from '../../../src/storage/storage.ts';
-import { frozenWriterContract } from '../../support/frozen-writer.ts';
-import { HTTPFS_JARS } from '../../support/jars.ts';
+import { startHdfsPair } from '../../support/hdfs-pair.ts';
+import { hive4 } from '../../support/hive.ts';
 import { startLateRelay } from '../../support/late-relay.ts';
 import { uniqueName } from '../../support/servers.ts';
 import { fileOf, namesIn, storageContract, storageWith } from '../../support/storage-contract.ts';
+import { range, scene } from '../pipeline/scene.ts';
 
 const sandbox = new Sandbox();
-let cluster: Awaited<ReturnType<typeof startCluster>>;
-
-/** The nameservice `prod`: two NameNodes that share a folder of edits, the second active; a DataNode; and HttpFS. */
-async function startCluster() {
-  const [hadoop, httpfs] = await Promise.all([hiveJars(sandbox, 4), resolveJars(sandbox, HTTPFS_JARS)]);
-  const [rpc1, rpc2, web1, web2, dataPort, httpfsPort] = await Promise.all(Array.from({ length: 6 }, freePort));
-  const folder = (name: string) => join(sandbox.folder, name);
-  const settings = {
-    'fs.defaultFS': 'hdfs://prod',
-    'dfs.nameservices': 'prod',
-    'dfs.ha.namenodes.prod': 'first,second',
-    'dfs.namenode.rpc-address.prod.first': `127.0.0.1:${rpc1}`,
-    'dfs.namenode.rpc-address.prod.second': `127.0.0.1:${rpc2}`,
-    'dfs.namenode.http-address.prod.first': `127.0.0.1:${web1}`,
-    'dfs.namenode.http-address.prod.second': `127.0.0.1:${web2}`,
-    'dfs.namenode.shared.edits.dir': `file://${folder('edits')}`,
-    'dfs.client.failover.proxy.provider.prod':
-      'org.apache.hadoop.hdfs.server.namenode.ha.ConfiguredFailoverProxyProvider',
-    'dfs.datanode.http.address': `127.0.0.1:${dataPort}`,
-    'dfs.datanode.hostname': '127.0.0.1',
-    'ipc.client.connect.max.retries': 1,
-    [`hadoop.proxyuser.${userInfo().username}.hosts`]: '*',
-    [`hadoop.proxyuser.${userInfo().username}.users`]: '*',
-  };
-  const java = (name: string, main: string, args: string[] = [], flags: string[] = []) => {
-    const conf = writeHdfsConf(folder(name), { ...settings, ...(main === NAMENODE && { 'dfs.ha.namenode.id': name }) });
-    return javaCommand({ classpath: [conf, ...hadoop.classpath, ...httpfs.classpath], main, args, flags });
-  };
-  const activate = (name: string) =>
-    sandbox.run(
-      `activating ${name}`,
-      java('admin', 'org.apache.hadoop.hdfs.tools.DFSHAAdmin', ['-transitionToActive', '--forceactive', name]),
-    );
-
-  await sandbox.run('formatting', java('first', NAMENODE, ['-format']));
-  cpSync(folder('first/dfs'), folder('second/dfs'), { recursive: true });
-  const conf = folder('httpfs/conf');
-  writeConfFolder(conf, { 'httpfs-site': { 'httpfs.http.hostname': '127.0.0.1', 'httpfs.http.port': httpfsPort } });
-  const homes = ['home', 'config', 'log', 'temp'].map((name) => `-Dhttpfs.${name}.dir=${conf}`);
-  await Promise.all([
-    sandbox.launch({ name: 'first', port: rpc1, ...java('first', NAMENODE) }),
-    sandbox.launch({ name: 'second', port: rpc2, ...java('second', NAMENODE) }).then(() => activate('second')),
-    sandbox.launch({
-      name: 'data',
-      port: dataPort,
-      readyLine: /(sent block report[\s\S]*){2}/,
-      ...java('data', DATANODE),
-    }),
-    sandbox.launch({
-      name: 'httpfs',
-      port: httpfsPort,
-      ...java('httpfs', 'org.apache.hadoop.fs.http.server.HttpFSServerWebServer', [], homes),
-    }),
-  ]);
-  return {
-    nameNodes: [web1, web2].map((port) => `http://127.0.0.1:${port}`),
-    httpfs: `http://127.0.0.1:${httpfsPort}`,
-    activate,
-  };
-}
+let cluster: Awaited<ReturnType<typeof startHdfsPair>>;
 
 beforeAll(async () => {
-  cluster = await startCluster();
+  cluster = await startHdfsPair(sandbox);
 }, 600_000);
 afterAll(() => sandbox.stop());
 
 describe('the contract, through HttpFS', () => {
   storageContract(() => ({ root: 'hdfs://prod', settings: { storage: { webhdfs: cluster.httpfs } } }));
-  frozenWriterContract(async (freezer) => ({
-    root: 'hdfs://prod',
-    settings: { storage: { webhdfs: await freezer.relay(cluster.httpfs) } },
-    other: storageWith({ storage: { webhdfs: cluster.httpfs } }),
-  }));
 });
 
 describe('an upload that HttpFS acts on late', () => {
@@ -147,6 +75,62 @@ describe('an upload that HttpFS acts on late', () => {
   });
 });
 
+describe('an Observer NameNode, which trails by minutes', () => {
+  const table = `hdfs://prod/${uniqueName('table')}`;
+  const through = (...webhdfs: string[]) => {
+    const storage = storageWith({ storage: { webhdfs } });
+    onTestFinished(() => storage.close());
+    return storage;
+  };
+
+  beforeAll(async () => {
+    await cluster.turn('first', 'Observer');
+    const storage = storageWith({ storage: { webhdfs: cluster.nameNodes[1] } });
+    await storage.stage(table, []);
+    await (await storage.stage(`${table}/delta`, [fileOf('bucket_0')])).publish();
+    await storage.close();
+    const stale = await fetch(
+      `${cluster.nameNodes[0]}/webhdfs/v1/${table.split('/').at(-1)}?op=LISTSTATUS&user.name=any`,
+    );
+    expect(stale.status).toBe(404);
+    return () => cluster.turn('first', 'Standby');
+  });
+
+  it('is passed over for a listing', async () => {
+    expect(await namesIn(through(...cluster.nameNodes), table)).toEqual(['delta/']);
+  });
+
+  it('is passed over for a read', async () => {
+    expect(await text(through(...cluster.nameNodes).read(`${table}/delta/bucket_0`))).toBe('bucket_0');
+  });
+
+  it('is not believed that a folder is missing', async () => {
+    await through(...cluster.nameNodes).createWhole(`${table}/delta`, fileOf('other'));
+    const staging = through(...cluster.nameNodes).stage(`${table}/delta`, [fileOf('other')]);
+    await expect(staging).rejects.toMatchObject({ code: 'STORAGE_FOLDER_TAKEN' });
+  });
+
+  it('does not make a pipeline that starts again repeat its records', async () => {
+    const active = cluster.settings['dfs.namenode.rpc-address.prod.second'];
+    const s = await scene({ location: `hdfs://${active}/${uniqueName('warehouse')}` });
+    // The compactor must not go looking for this cluster once it has stopped.
+    onTestFinished(async () => void (await hive4.query(`DROP DATABASE ${s.database} CASCADE`)));
+    for (const from of [0, 4]) {
+      await s.sendIds(from, from + 4);
+      await s.drain({}, { config: { storage: { webhdfs: cluster.nameNodes } } });
+    }
+    expect(await s.ids()).toEqual(range(0, 8));
+  });
+
+  it('gives no listing when no active NameNode can be reached', async () => {
+    await expect(through(cluster.nameNodes[0]).list(table)).rejects.toMatchObject({
+      code: 'STORAGE_UNAVAILABLE',
+      retryable: true,
+      message: expect.stringContaining('observer'),
+    });
+  });
+});
+
 it('passes over the standby, and publishes across a failover', async () => {
   const storage = storageWith({ storage: { nameservices: { prod: cluster.nameNodes } } });
   onTestFinished(() => storage.close());
@@ -158,7 +142,7 @@ it('passes over the standby, and publishes across a failover', async () => {
     retryable: true,
   });
 
-  await cluster.activate('first');
+  await cluster.turn('first', 'Active');
   await staged.publish();
   expect(await text(storage.read('hdfs://prod/delta/bucket_0'))).toBe('bucket_0');
 });

@@ -77,6 +77,14 @@ describe('HDFS', () => {
     expect(await accessOf(`${path}/delta/bucket_0`)).toBe('etl:analysts 666');
   });
 
+  it('lists and reads for a user who may not write', async () => {
+    await nameNode('PUT', path, 'SETPERMISSION&permission=755');
+    await (await hdfs().stage(`${table}/delta`, [fileOf('bucket_0')])).publish();
+    const reader = hdfs({ webhdfsOptions: { user: 'analyst' } });
+    expect(await namesIn(reader, table)).toEqual(['delta/']);
+    expect(await text(reader.read(`${table}/delta/bucket_0`))).toBe('bucket_0');
+  });
+
   it.each(['namespacequota=2', 'storagespacequota=1024'])('takes a full %s as retryable', async (quota) => {
     await nameNode('PUT', path, `SETQUOTA&${quota}`);
     // Small, since a DataNode that refuses an upload in progress resets the connection, and its reason may be lost.
