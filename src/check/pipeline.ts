@@ -147,6 +147,6 @@ async function checkOffsets(pipeline: PipelineConfig, runtime: Runtime): Promise
   const problem = `Kafka no longer has offsets ${lost.offset} to ${Number(lost.earliest) - 1} of ${lost.topic} partition ${lost.partition}.`;
   if (pipeline.onDataLoss === 'continue') return { warning: problem };
   throw new HivestreamError('OFFSET_OUT_OF_RANGE', problem, {
-    fix: 'Go on without them: `hivestream offsets reset`, or `onDataLoss: continue`.',
+    fix: `To go on without those records, run \`hivestream offsets reset --to ${lost.topic}:${lost.partition}=${lost.earliest}\`, or set \`onDataLoss: continue\`.`,
   });
 }

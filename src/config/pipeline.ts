@@ -78,7 +78,9 @@ export const pipelineSchema = z
     name: z
       .string()
       .regex(/^[A-Za-z0-9][\w.-]{0,99}$/, 'Use up to 100 letters, digits, dots, dashes and underscores.')
-      .describe('Keys the stored offsets and the consumer group. A new name starts afresh.'),
+      .describe(
+        'Keys the stored offsets and the consumer group. A new name starts afresh, and stores the records again.',
+      ),
     topics: z.array(z.string().min(1)).default([]).describe('The Kafka topics to read.'),
     topicPattern: z
       .string()

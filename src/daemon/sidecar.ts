@@ -50,7 +50,9 @@ export class Sidecar {
           return split;
         }),
       );
-      const receipt = await this.#pipeline.submit({ ...submission, idempotencyKey });
+      const receipt = await this.#pipeline.submit({ ...submission, idempotencyKey }).catch((error: unknown) => {
+        throw idempotencyKey === undefined ? withRiskOfRetry(error) : error;
+      });
       return { ...receipt, rejected: receipt.rejected.slice(0, LISTED_REJECTS) };
     } finally {
       this.#budget.release(request);
@@ -73,6 +75,17 @@ export class Sidecar {
       throw error instanceof HivestreamError ? new HivestreamError('REQUEST_INVALID', error.message) : error;
     }
   }
+}
+
+/** The reply to an outage invites a retry, though the commit may have gone through. */
+function withRiskOfRetry(error: unknown): unknown {
+  if (!(error instanceof HivestreamError) || !error.retryable || hasCode(error, 'OVER_BUDGET', 'PIPELINE_STOPPED'))
+    return error;
+  return new HivestreamError(error.code, error.message, {
+    fix: 'The request may have been stored all the same: without an Idempotency-Key, sending it again can store it twice.',
+    retryable: true,
+    cause: error,
+  });
 }
 
 function idempotencyKeyOf(request: IncomingMessage): string | undefined {

@@ -110,7 +110,7 @@ export class BatchWalker {
 
   corrupt(reason: string, cause?: unknown): HivestreamError {
     return new HivestreamError('KAFKA_BATCH_CORRUPT', `${this.describe()} is damaged: ${reason}.`, {
-      fix: "Start again to fetch it afresh. If it stays, check the broker's disk, or pass it with `hivestream offsets reset`.",
+      fix: "Start again to fetch it afresh. If it stays, check the broker's disk, or another replica of the partition. Passing it with `hivestream offsets reset` leaves its records out of the table.",
       cause,
     });
   }
@@ -119,7 +119,9 @@ export class BatchWalker {
     return new HivestreamError(
       'KAFKA_FORMAT_UNSUPPORTED',
       `${this.describe()} has message format ${magic}; only format 2, of Kafka 0.11 and later, can be read.`,
-      { fix: "Raise the topic's message.format.version, and start after the old records." },
+      {
+        fix: "Raise the topic's message.format.version for new records. Starting after the old ones leaves them out of the table: copy them to a newer topic to keep them.",
+      },
     );
   }
 

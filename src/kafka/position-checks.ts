@@ -66,6 +66,6 @@ function formerLeader({ topic, partition, leaderEpoch = -1 }: Position, epoch: n
   return unavailable(
     `The leader of ${topic} partition ${partition} is at epoch ${epoch}, but records of epoch ${leaderEpoch} were read before.`,
     'It may be cut off from its cluster. Only if the topic was restored or created again, use `hivestream offsets reset`: ' +
-      'records that it goes back over are stored again.',
+      'records that it goes back over are stored twice.',
   );
 }

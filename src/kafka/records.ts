@@ -168,10 +168,13 @@ export class RecordReader {
     } catch (error) {
       if (error instanceof HivestreamError) throw error;
       if (!(error instanceof TooLarge)) throw batch.corrupt(`it cannot be decompressed (${messageOf(error)})`, error);
+      const skip = `hivestream offsets reset --to ${this.#chunk.topic}:${this.#chunk.partition}=${batch.nextOffset}`;
       throw new HivestreamError(
         'KAFKA_BATCH_TOO_LARGE',
         `${batch.describe()} inflates to more than ${this.#maxBatchBytes} bytes.`,
-        { fix: 'Raise `limits.decompressedBatchSize`, or pass the batch with `hivestream offsets reset`.' },
+        {
+          fix: `Raise \`limits.decompressedBatchSize\`. Passing the batch with \`${skip}\` leaves its records out of the table.`,
+        },
       );
     }
     this.#bytes = inflated.bytes;

@@ -88,6 +88,8 @@ export async function resetOffsets(
   const sink = new Sink(config, runtime);
   const { table } = await describeWritable(runtime.metastore, sink.tableName);
   const positions = (await wantedPositions(sink, request)).sort(byPartition);
+  await sink.ledger.refresh();
+  await warnOfPartitionsLeftOut(sink, positions);
   let moves: OffsetMove[] = [];
   const compare = (): void => {
     moves = positions.map(({ topic, partition, offset: to }) => {
@@ -95,7 +97,6 @@ export async function resetOffsets(
     });
   };
   if (request.dryRun) {
-    await sink.ledger.refresh();
     compare();
     return moves;
   }
@@ -111,6 +112,23 @@ export async function resetOffsets(
       await pause(500);
     }
   }
+}
+
+/** Any stored offset makes a pipeline count as begun, which puts both `start` and OFFSETS_MISSING out of play. */
+async function warnOfPartitionsLeftOut(
+  { config, runtime, ledger, log }: Sink,
+  positions: readonly Position[],
+): Promise<void> {
+  if (ledger.all('offset').length > 0) return;
+  const moved = new Set(positions.map(partitionKey));
+  const all = partitionsOf(await (await runtime.kafka()).describeTopics(topicsOf(config)));
+  const partitions = all.map(partitionKey).filter((key) => !moved.has(key));
+  if (partitions.length === 0) return;
+  log.warn(
+    { partitions },
+    'No offsets are stored yet, and this reset leaves some partitions out. They will begin at their earliest offset, ' +
+      'whatever `start` says, so rows that the table has from them would be stored twice. Give them offsets too.',
+  );
 }
 
 async function wantedPositions({ config, runtime }: Sink, { to, topic: onlyTopic }: ResetRequest): Promise<Position[]> {

@@ -43,7 +43,9 @@ export function assertFollowsOn(
       'OFFSETS_VANISHED',
       `The stored offset of ${partitionKey(partition)}, ${expected?.offset}, is gone from the offsets table.`,
       {
-        fix: 'Say where to go on with `hivestream offsets reset`.',
+        fix:
+          'Restore that table, or give every partition its offset with `hivestream offsets reset`. ' +
+          'One that is too low stores records twice, and one that is too high leaves some out.',
       },
     );
   }

@@ -11,6 +11,13 @@ import type { Sink } from './sink.ts';
 
 /** Where a pipeline begins or resumes, and what it does when the ground under its offsets has moved. */
 
+const COST_OF_GOING_ON: Readonly<Record<string, string>> = {
+  OFFSET_OUT_OF_RANGE: 'Going on leaves the table without those records.',
+  LOG_TRUNCATED:
+    'Going on keeps the rows that were read, and stores what is at those offsets now: a record that was sent again is stored twice.',
+  TOPIC_RECREATED: 'Going on stores all of the new topic: a record that was copied from the old one is stored twice.',
+};
+
 export function groupOf({ config }: Sink): string {
   return config.group ?? config.name;
 }
@@ -30,7 +37,9 @@ export function assertSameTable({ config, ledger }: Sink, assignment: Assignment
     'TABLE_REPLACED',
     `Offsets up to ${stranger.offset} of ${stranger.topic} partition ${stranger.partition} went to ${stranger.table}, which ${change}.`,
     {
-      fix: 'Fill the new table with `hivestream offsets reset --to earliest`, or set `onTableChange: continue` to go on without those records.',
+      fix:
+        'If the new table is empty, fill it with what Kafka still has: `hivestream offsets reset --to earliest`. ' +
+        'Rows that it holds already would then be there twice. `onTableChange: continue` goes on without the earlier records.',
     },
   );
 }
@@ -66,7 +75,10 @@ async function assertNeverRan(sink: Sink, kafka: KafkaCluster, assignment: Assig
     'OFFSETS_MISSING',
     `${problem} Starting afresh could repeat rows that are in ${qualifiedName(table.name)}.`,
     {
-      fix: `Go on from there with \`start: { group: ${group} }\`, or read everything with \`hivestream offsets reset --to earliest\`.`,
+      fix:
+        'Restore the offsets table, or correct `offsetsTable`. ' +
+        `Failing that, \`start: { group: ${group} }\` goes on from the group's offsets, which may trail: the last batches may then be stored twice. ` +
+        '`hivestream offsets reset --to earliest` reads everything, so every row that the table has from these topics is stored twice.',
     },
   );
 }
@@ -103,7 +115,7 @@ export async function acceptLoss(sink: Sink, table: Table, loss: PositionLost): 
         ? `earliest --topic ${position.topic}`
         : `${position.topic}:${position.partition}=${resumeAt.offset}`;
     throw new HivestreamError(code, message, {
-      fix: `Go on with \`hivestream offsets reset --to ${place}\`, or set \`onDataLoss: continue\`.`,
+      fix: `${COST_OF_GOING_ON[code]} To accept that, run \`hivestream offsets reset --to ${place}\`, or set \`onDataLoss: continue\`.`,
     });
   }
   await moveOffsets(sink, table, [resumeAt], () =>

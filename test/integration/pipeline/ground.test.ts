@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { resetOffsets } from '../../../src/pipeline/offsets.ts';
 import { hive4 } from '../../support/hive.ts';
 import { produce, recreateTopic, withAdmin } from '../../support/kafka.ts';
@@ -6,6 +6,8 @@ import { waitFor } from '../../support/servers.ts';
 import { range, scene } from './scene.ts';
 
 const reset = (s, to, dryRun = false) => resetOffsets(s.config, s.runtime, { to, dryRun });
+/** An error whose way on can double rows, and which says so. */
+const warning = (code) => ({ code, message: expect.stringContaining('twice') });
 
 async function afterFirstRun(options) {
   const s = await scene(options);
@@ -22,7 +24,9 @@ test('retention that passed the stored offset stops it with the range, or is cou
     await admin.deleteTopicRecords({ topic: s.topic, partitions: [{ partition: 0, offset: '9' }] });
   });
 
-  await expect(s.drain()).rejects.toThrow(new RegExp(`offsets 5 to 8 .*offsets reset --to ${s.topic}:0=9`));
+  await expect(s.drain()).rejects.toThrow(
+    new RegExp(`offsets 5 to 8 .*without those records.*offsets reset --to ${s.topic}:0=9`),
+  );
   expect((await s.drain({ onDataLoss: 'continue' })).lostOffsets).toBe(4);
   expect(await s.ids()).toEqual([...range(0, 5), ...range(9, 12)]);
 });
@@ -32,7 +36,7 @@ test('a topic that was created again is noticed, even when it has as many record
   await recreateTopic(s.topic);
   await s.sendIds(5, 10);
 
-  await expect(s.drain()).rejects.toMatchObject({ code: 'TOPIC_RECREATED' });
+  await expect(s.drain()).rejects.toMatchObject(warning('TOPIC_RECREATED'));
   await reset(s, 'earliest');
   await s.drain();
   expect(await s.ids()).toEqual(range(0, 10));
@@ -57,7 +61,7 @@ test('naming another table stops it, unless the policy is to go on', async () =>
   const table = `${s.database}.other`;
   await s.createTable(table);
   await s.sendIds(5, 7);
-  await expect(s.drain({ table })).rejects.toMatchObject({ code: 'TABLE_REPLACED' });
+  await expect(s.drain({ table })).rejects.toMatchObject(warning('TABLE_REPLACED'));
   await s.drain({ table, onTableChange: 'continue' });
   expect(await s.ids(table)).toEqual([5, 6]);
 });
@@ -66,7 +70,7 @@ test("a lost offsets table is not taken for a new pipeline, and a group's offset
   const s = await afterFirstRun();
   await s.sendIds(5, 8);
   await hive4.query(`DROP TABLE ${s.database}.hivestream_offsets`);
-  await expect(s.drain()).rejects.toMatchObject({ code: 'OFFSETS_MISSING' });
+  await expect(s.drain()).rejects.toMatchObject(warning('OFFSETS_MISSING'));
   await expect(s.drain({ start: { group: 'misspelled' } })).rejects.toMatchObject({ code: 'GROUP_HAS_NO_OFFSETS' });
   await s.drain({ start: { group: s.pipeline.name } });
   expect(await s.ids()).toEqual(range(0, 8));
@@ -100,4 +104,17 @@ test('offsets are reset beside a running pipeline, and a dry run moves nothing',
   await waitFor('two records to be read again', () => running.rows() === 8);
   await running.stop();
   expect(await s.ids()).toEqual([0, 1, 2, 3, 4, 4, 5, 5]);
+});
+
+test('a first reset that leaves partitions out warns that they begin at their earliest offset', async () => {
+  const s = await scene({ partitions: 2, start: 'latest' });
+  const warn = vi.fn();
+  const runtime = { ...s.runtime, log: { child: () => ({ warn }) } };
+  await resetOffsets(s.config, runtime, { to: 'latest', dryRun: true });
+  expect(warn).not.toHaveBeenCalled();
+  await resetOffsets(s.config, runtime, {
+    to: { offsets: [{ topic: s.topic, partition: 0, offset: 0 }] },
+    dryRun: true,
+  });
+  expect(warn.mock.calls).toEqual([[{ partitions: [`${s.topic}/1`] }, expect.stringMatching(/earliest.*twice/)]]);
 });

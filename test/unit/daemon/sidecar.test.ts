@@ -152,6 +152,13 @@ test.each([
   expect((await get('/metrics')).body).toContain(`hivestream_http_requests_total{pipeline="p",status="${status}"} 1`);
 });
 
+test('an outage tells a sender without a key that a retry can double its records', async () => {
+  const { post, pipeline } = await serveStandIn();
+  pipeline.commit = () => Promise.reject(new HivestreamError('METASTORE_UNAVAILABLE', 'No.', { retryable: true }));
+  expect((await post(RECORD)).body.error.message).toMatch(/^No\. .*twice/);
+  expect((await post(RECORD, { 'idempotency-key': 'k' })).body.error.message).toBe('No.');
+});
+
 describe('access', () => {
   test('needs the token, which may be rotated', async () => {
     const file = scratchFile('token');

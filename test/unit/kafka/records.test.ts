@@ -63,9 +63,12 @@ describe('reading record batches', () => {
   test('names a batch whose checksum is wrong, one that inflates too far, and one of an old format', () => {
     const flipped = batchOf(recordsAt(7, 8));
     flipped[70] ^= 1;
-    expect(() => readAll(chunkOf(flipped))).toThrow(/offset 7 of t partition 0 is damaged: its checksum is wrong/);
+    expect(() => readAll(chunkOf(flipped))).toThrow(
+      /offset 7 of t partition 0 is damaged: its checksum is wrong.*leaves its records out/,
+    );
     const bomb = batchOf([{ offset: 0, value: Buffer.alloc(100_000) }], { codec: 'gzip' });
     expect(() => readAll(chunkOf(bomb), 50_000)).toThrow(coded('KAFKA_BATCH_TOO_LARGE'));
+    expect(() => readAll(chunkOf(bomb), 50_000)).toThrow(/--to t:0=1`.*leaves its records out/);
     expect(() => sift([batchOf(recordsAt(0)).fill(1, 16, 17)])).toThrow(coded('KAFKA_FORMAT_UNSUPPORTED'));
   });
 
