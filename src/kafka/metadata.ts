@@ -14,6 +14,8 @@ export const SECOND_OPINION_INTERVAL_MS = 5000;
 const SECOND_OPINIONS = 2;
 /** A broker that hangs must not hold up the answer for a whole call's deadline. */
 const SECOND_OPINION_WAIT_MS = 2000;
+/** The first must connect and log in, and decides where a drain ends. */
+const FIRST_WAIT_MS = 6000;
 
 /**
  * The questions that any broker can answer. It asks the one that answered last, and then the others in turn.
@@ -83,6 +85,7 @@ export class Metadata {
     const others = first.brokers
       .filter((address) => addressText(address) !== addressText(first.source))
       .sort((a, b) => (addressText(a) < addressText(b) ? -1 : 1));
+    const waitMs = this.#discovered.length === 0 ? FIRST_WAIT_MS : SECOND_OPINION_WAIT_MS;
     const asked = others.slice(0, SECOND_OPINIONS).map(() => others[this.#turn++ % others.length]);
     let newest = first;
     const opinions = asked.map(async (address) => {
@@ -92,7 +95,7 @@ export class Metadata {
       this.#lastGood = address;
     });
     const tooLate = (): Error => unavailable('A broker did not answer.');
-    await Promise.allSettled(opinions.map((opinion) => withDeadline(opinion, SECOND_OPINION_WAIT_MS, tooLate)));
+    await Promise.allSettled(opinions.map((opinion) => withDeadline(opinion, waitMs, tooLate)));
     return newest;
   }
 
