@@ -4,6 +4,8 @@ import { HivestreamError } from '../errors.ts';
 
 export type Cell = string | number | undefined;
 
+export const KEEP_THE_FILE = 'Do not delete the file: it may hold the only copy of offsets or rejects.';
+
 const NULL = '\\N';
 const LINES_AT_ONCE = 1000;
 const LAST_TIMESTAMP = Date.UTC(9999, 11, 31);
@@ -34,7 +36,9 @@ export function damagedRow(line: string): HivestreamError {
     'STORED_ROW_DAMAGED',
     `A stored row cannot be read: ${JSON.stringify(line.slice(0, 80))}.`,
     {
-      fix: "Only hivestream and Hive's compactor may write its tables. Remove the file that something else put there.",
+      fix:
+        `${KEEP_THE_FILE} If it is damaged, restore it from a copy. If something else added the row, stop every ` +
+        "replica of the pipeline, and rewrite the pipeline's partition without that row by INSERT OVERWRITE.",
     },
   );
 }
