@@ -1,6 +1,7 @@
 import PQueue from 'p-queue';
+import { hasCode } from '../errors.ts';
 import type { StagedFolder, Storage } from '../storage/storage.ts';
-import type { RegisteredWrite } from './table-write.ts';
+import type { NewFolder, RegisteredWrite } from './table-write.ts';
 
 const FOLDERS_AT_ONCE = 16;
 
@@ -15,9 +16,20 @@ export class Staging {
 
   /** `assertOpen` throws unless the transaction is still open. */
   async write(writes: readonly RegisteredWrite[], assertOpen: () => Promise<void>): Promise<void> {
+    const stage = ({ location, files }: NewFolder): Promise<StagedFolder> =>
+      this.#storage.stage(location, files).catch(async (error) => {
+        if (!hasCode(error, 'STORAGE_FOLDER_MISSING')) throw error;
+        // SET LOCATION makes no folder. But one that went with its table, while we were frozen, must stay gone.
+        await assertOpen();
+        await this.#storage.makeParents(
+          location,
+          writes.map(({ table }) => table.storage.location),
+        );
+        return this.#storage.stage(location, files);
+      });
     await forEachToTheEnd(
       writes.flatMap((write) => write.folders),
-      async ({ location, files }) => this.#staged.push(await this.#storage.stage(location, files)),
+      async (folder) => this.#staged.push(await stage(folder)),
     );
     // The folders exist and the transaction is still open. So if it is aborted from here on, the cleaner removes
     // them before it forgets the abort, and publishing fails however long this process was frozen.

@@ -5,7 +5,7 @@ const KINDS = {
   STORAGE_NOT_FOUND: { retryable: false, fix: undefined },
   STORAGE_FOLDER_MISSING: {
     retryable: false,
-    fix: 'Hive makes the folder of each table and partition: check that hivestream reaches the same storage as Hive.',
+    fix: 'Check that hivestream reaches the same storage as Hive, with every mount in place. If it does, and the folder is meant to be new, create it.',
   },
   STORAGE_FOLDER_DELETED: { retryable: true, fix: 'Hive cleans up after an aborted transaction; write in a new one.' },
   STORAGE_FOLDER_TAKEN: { retryable: true, fix: 'Its table may have been replaced; write in a new transaction.' },

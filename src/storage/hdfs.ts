@@ -4,7 +4,8 @@ import { configError, hasCode } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import { asDeleted, folderDeleted, folderTaken, parentMissing, storageFailure } from './failures.ts';
 import { blocksOf, draftName, fileModeOf, forEachFile } from './files.ts';
-import { childOf, type FolderEntry, type NewFile, type StagedFolder, type Storage } from './storage.ts';
+import type { Backend } from './missing-folders.ts';
+import { childOf, type FolderEntry, type NewFile, type StagedFolder } from './storage.ts';
 import { type Operation, WebHdfs } from './webhdfs.ts';
 
 const BLOCK_BYTES = 256 * 1024;
@@ -46,7 +47,7 @@ interface Upload {
 }
 
 /** One HDFS cluster; it takes plain paths. */
-export class HdfsStorage implements Storage {
+export class HdfsStorage implements Backend {
   readonly #authority: string;
   readonly #mode: number | undefined;
   readonly #client: WebHdfs;
@@ -118,6 +119,10 @@ export class HdfsStorage implements Storage {
 
   async remove(path: string): Promise<void> {
     await this.#client.call(this.#operation('delete', 'DELETE', path, { op: 'DELETE', recursive: 'true' }));
+  }
+
+  async volumeOf(folder: string): Promise<string | undefined> {
+    return (await this.#status(folder)) && this.#authority;
   }
 
   close(): Promise<void> {

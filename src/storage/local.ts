@@ -14,7 +14,8 @@ import {
   timedOut,
 } from './failures.ts';
 import { coalesced, draftName, fileModeOf, forEachFile } from './files.ts';
-import type { FolderEntry, NewFile, StagedFolder, Storage } from './storage.ts';
+import type { Backend } from './missing-folders.ts';
+import type { FolderEntry, NewFile, StagedFolder } from './storage.ts';
 
 const BLOCK_BYTES = 64 * 1024;
 /** How a mount without owners, modes or folder syncs says so, and how the kernel refuses to give a file away. */
@@ -39,7 +40,7 @@ interface OwnFolder {
  * A local or mounted disk; it takes plain paths. Data files are written in place by `publish`, not renamed,
  * because Hadoop's local listing fails on a file that vanishes.
  */
-export class LocalStorage implements Storage {
+export class LocalStorage implements Backend {
   readonly #config: StorageConfig;
 
   constructor(config: StorageConfig) {
@@ -96,6 +97,10 @@ export class LocalStorage implements Storage {
 
   remove(path: string): Promise<void> {
     return this.#call(`delete ${path}`, rm(path, { recursive: true, force: true, maxRetries: 2 }));
+  }
+
+  async volumeOf(folder: string): Promise<string | undefined> {
+    return (await this.#call(`look for ${folder}`, unless(['ENOENT'], stat(folder))))?.dev.toString();
   }
 
   async close(): Promise<void> {}

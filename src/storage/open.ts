@@ -4,6 +4,7 @@ import { HivestreamError } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import { LocalStorage } from './local.ts';
 import { type Location, parseLocation, pathWithin } from './location.ts';
+import { type Backend, makeParents } from './missing-folders.ts';
 import type { FolderEntry, NewFile, StagedFolder, Storage } from './storage.ts';
 
 /** Routes by each location's scheme. A backend is loaded, and connects, when a location first needs it. */
@@ -14,11 +15,11 @@ export function openStorage(config: Config, log: Logger): Storage {
 class RoutedStorage implements Storage {
   readonly #config: Config;
   readonly #log: Logger;
-  readonly #local: Storage;
+  readonly #local: Backend;
   /** The most specific first. */
   readonly #mounts: readonly (readonly [Location, string])[];
   /** One for each bucket and each HDFS cluster. */
-  readonly #remote = new Map<string, Promise<Storage>>();
+  readonly #remote = new Map<string, Promise<Backend>>();
 
   constructor(config: Config, log: Logger) {
     this.#config = config;
@@ -44,6 +45,13 @@ class RoutedStorage implements Storage {
     return backend.stage(path, files);
   }
 
+  async makeParents(folder: string, landmarks: readonly string[]): Promise<void> {
+    const [backend, path, mount] = await this.#route(folder);
+    const routes = await Promise.all(landmarks.map((landmark) => this.#route(landmark)));
+    const beside = routes.filter((route) => route[0] === backend && route[2] === mount).map((route) => route[1]);
+    return makeParents(backend, path, beside);
+  }
+
   async createWhole(folder: string, file: NewFile): Promise<void> {
     const [backend, path] = await this.#route(folder);
     return backend.createWhole(path, file);
@@ -60,11 +68,11 @@ class RoutedStorage implements Storage {
     await Promise.allSettled(backends.map(async (backend) => (await backend).close()));
   }
 
-  async #route(text: string): Promise<[backend: Storage, path: string]> {
+  async #route(text: string): Promise<[backend: Backend, path: string, mount?: string]> {
     const location = parseLocation(text);
     for (const [mounted, folder] of this.#mounts) {
       const rest = pathWithin(mounted, location);
-      if (rest !== undefined) return [this.#local, join(folder, rest)];
+      if (rest !== undefined) return [this.#local, join(folder, rest), folder];
     }
     const { scheme, authority, path } = location;
     if (scheme === 'file' && ['', 'localhost'].includes(authority)) return [this.#local, path];
@@ -74,7 +82,7 @@ class RoutedStorage implements Storage {
     return [await backend, path];
   }
 
-  async #load({ scheme, authority }: Location): Promise<Storage> {
+  async #load({ scheme, authority }: Location): Promise<Backend> {
     if (scheme === 'hdfs') {
       const { HdfsStorage } = await import('./hdfs.ts');
       return new HdfsStorage(authority, this.#config, this.#log);

@@ -19,8 +19,9 @@ import { withDeadline } from '../transport/deadline.ts';
 import { asDeleted, folderDeleted, folderTaken, timedOut } from './failures.ts';
 import { blocksOf, draftName, forEachFile } from './files.ts';
 import { responseBody } from './http.ts';
+import type { Backend } from './missing-folders.ts';
 import { createS3Client, s3Failure } from './s3-client.ts';
-import { childOf, type FolderEntry, type NewFile, type StagedFolder, type Storage } from './storage.ts';
+import { childOf, type FolderEntry, type NewFile, type StagedFolder } from './storage.ts';
 
 /** The most that one request copies. A copy in parts could be completed after the cleaner had deleted its source. */
 const LARGEST_FILE = 5 * 2 ** 30;
@@ -30,7 +31,7 @@ const COPIED_BYTES_PER_MS = 10_000;
 type Send<T> = (options: { readonly abortSignal: AbortSignal }) => Promise<T>;
 
 /** One bucket; it takes plain paths. A folder is a prefix of keys, or an empty key that ends in a slash. */
-export class S3Storage implements Storage {
+export class S3Storage implements Backend {
   readonly #bucket: string;
   readonly #config: StorageConfig;
   readonly #client: S3Client;
@@ -97,6 +98,11 @@ export class S3Storage implements Storage {
       await forEachFile(Contents, ({ Key }) => this.#delete(`/${Key}`));
     }
     await this.#delete(path);
+  }
+
+  /** Any folder can be written to. */
+  async volumeOf(): Promise<string> {
+    return this.#bucket;
   }
 
   async close(): Promise<void> {

@@ -38,6 +38,11 @@ export interface Storage {
    * Writing in two steps is what stops a frozen writer: docs/design.md has the argument.
    */
   stage(folder: string, files: readonly NewFile[]): Promise<StagedFolder>;
+  /**
+   * Makes the folders above `folder`, as Hive's own INSERT would. `landmarks` are folders that Hive has made: unless one
+   * is found on the same file system, a mount may be missing, and the error is STORAGE_FOLDER_MISSING.
+   */
+  makeParents(folder: string, landmarks: readonly string[]): Promise<void>;
   /** Creates a folder of one file so that nobody ever sees it empty or partly written. Does nothing if it exists. */
   createWhole(folder: string, file: NewFile): Promise<void>;
   /** Deletes a file, or a folder with all that it holds. Does nothing if there is none. */

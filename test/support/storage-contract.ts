@@ -146,6 +146,14 @@ export function storageContract(locate: () => { root: string; settings: object }
     expect(await names(table)).toEqual([]);
   });
 
+  it("makes missing folders inside or beside one of Hive's, also when writers race", async () => {
+    for (const partition of [`${table}/year=1/day=2`, `${table}_moved/day=2`]) {
+      await Promise.all([1, 2].map(() => storage.makeParents(`${partition}/delta`, [`${table}_absent`, table])));
+      await (await storage.stage(`${partition}/delta`, [fileOf('bucket_0')])).publish();
+      expect(await names(`${partition}/delta`)).toEqual(['bucket_0']);
+    }
+  });
+
   it('creates a whole folder once, also when writers race', async () => {
     const base = `${table}/base_0000007`;
     await Promise.all([1, 2, 3].map(() => storage.createWhole(base, fileOf('000000_0', 'first'))));

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { userInfo } from 'node:os';
+import { tmpdir, userInfo } from 'node:os';
 import { text } from 'node:stream/consumers';
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { frozenWriterContract } from '../../support/frozen-writer.ts';
@@ -94,6 +94,9 @@ describe('HDFS', () => {
 
   it('does not make up a table that this cluster lacks', async () => {
     await expect(hdfs().stage(`${table}/dt=1/delta`, [])).rejects.toMatchObject({ code: 'STORAGE_FOLDER_MISSING' });
+    const making = hdfs().makeParents(`${table}/absent/dt=1/delta`, [`${table}/absent`, `file:${tmpdir()}`]);
+    await expect(making).rejects.toMatchObject({ code: 'STORAGE_FOLDER_MISSING' });
+    expect(await namesIn(hdfs(), table)).toEqual([]);
   });
 
   it('reports an outage and a hang as retryable, and recovers', async () => {

@@ -38,6 +38,7 @@ export class MemoryStorage {
         };
         return { publish, discard };
       },
+      makeParents: async () => {},
       createWhole: async (location, file) => {
         const { folders, name } = this.#place(location);
         const folder = new Map([[file.name, textOf(file)]]);

@@ -103,6 +103,17 @@ describe('a local disk', () => {
     await expect(staging).rejects.toMatchObject({ code: 'STORAGE_FOLDER_MISSING', retryable: false });
     expect(existsSync(`${root}/warehouse`)).toBe(false);
   });
+
+  it.each([
+    ["none of Hive's folders is there", () => [`${root}/warehouse/table`, `${root}/warehouse/offsets`]],
+    ["Hive's folder is on another file system", () => [`${root}/warehouse/table`, '/dev']],
+    ['the nearest folder may be a bare mount point', () => [`${newFolder()}/table`, newFolder()]],
+  ])('makes no missing folder if %s', async (_, locate) => {
+    const [table, landmark] = locate();
+    const making = storage.makeParents(`${table}/delta`, [table, landmark]);
+    await expect(making).rejects.toMatchObject({ code: 'STORAGE_FOLDER_MISSING', retryable: false });
+    expect(existsSync(table)).toBe(false);
+  });
 });
 
 describe('locations', () => {

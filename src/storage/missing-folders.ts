@@ -1,0 +1,30 @@
+import { posix } from 'node:path';
+import { parentMissing } from './failures.ts';
+import type { Storage } from './storage.ts';
+
+/** One kind of storage, which takes plain paths. */
+export interface Backend extends Omit<Storage, 'makeParents'> {
+  /** The same for folders on one file system. Undefined if there is no such folder. */
+  volumeOf(folder: string): Promise<string | undefined>;
+}
+
+/** See `Storage.makeParents`. Each new folder takes after the one above it. */
+export async function makeParents(backend: Backend, path: string, landmarks: readonly string[]): Promise<void> {
+  const missing: string[] = [];
+  let nearest = posix.dirname(path);
+  let volume = await backend.volumeOf(nearest);
+  while (volume === undefined && nearest !== '/') {
+    missing.unshift(nearest);
+    nearest = posix.dirname(nearest);
+    volume = await backend.volumeOf(nearest);
+  }
+  if (missing.length === 0) return;
+
+  const volumes = await Promise.all(landmarks.map((landmark) => backend.volumeOf(landmark)));
+  const found = landmarks.filter((_, index) => volumes[index] !== undefined && volumes[index] === volume);
+  const isWithinOne = found.some((landmark) => `${nearest}/`.startsWith(`${landmark}/`));
+  // Elsewhere, an empty folder is just what a mount point looks like without its mount.
+  const isHives = isWithinOne || (found.length > 0 && (await backend.list(nearest)).length > 0);
+  if (!isHives) throw parentMissing(posix.dirname(path));
+  for (const folder of missing) await backend.stage(folder, []);
+}
