@@ -1,5 +1,4 @@
 import { posix } from 'node:path';
-import { parentMissing } from './failures.ts';
 import type { Storage } from './storage.ts';
 
 /** One kind of storage, which takes plain paths. */
@@ -8,8 +7,8 @@ export interface Backend extends Omit<Storage, 'makeParents'> {
   volumeOf(folder: string): Promise<string | undefined>;
 }
 
-/** See `Storage.makeParents`. Each new folder takes after the one above it. */
-export async function makeParents(backend: Backend, path: string, landmarks: readonly string[]): Promise<void> {
+/** See `Storage.makeParents`. False if a mount may be missing. Each new folder takes after the one above it. */
+export async function makeParents(backend: Backend, path: string, landmarks: readonly string[]): Promise<boolean> {
   const missing: string[] = [];
   let nearest = posix.dirname(path);
   let volume = await backend.volumeOf(nearest);
@@ -18,13 +17,14 @@ export async function makeParents(backend: Backend, path: string, landmarks: rea
     nearest = posix.dirname(nearest);
     volume = await backend.volumeOf(nearest);
   }
-  if (missing.length === 0) return;
+  if (missing.length === 0) return true;
 
   const volumes = await Promise.all(landmarks.map((landmark) => backend.volumeOf(landmark)));
   const found = landmarks.filter((_, index) => volumes[index] !== undefined && volumes[index] === volume);
   const isWithinOne = found.some((landmark) => `${nearest}/`.startsWith(`${landmark}/`));
   // Elsewhere, an empty folder is just what a mount point looks like without its mount.
   const isHives = isWithinOne || (found.length > 0 && (await backend.list(nearest)).length > 0);
-  if (!isHives) throw parentMissing(posix.dirname(path));
+  if (!isHives) return false;
   for (const folder of missing) await backend.stage(folder, []);
+  return true;
 }

@@ -1,7 +1,8 @@
-import { join } from 'node:path';
+import { join, posix } from 'node:path';
 import type { Config } from '../config/config.ts';
 import { HivestreamError } from '../errors.ts';
 import type { Logger } from '../log.ts';
+import { parentMissing } from './failures.ts';
 import { LocalStorage } from './local.ts';
 import { type Location, parseLocation, pathWithin } from './location.ts';
 import { type Backend, makeParents } from './missing-folders.ts';
@@ -49,7 +50,8 @@ class RoutedStorage implements Storage {
     const [backend, path, mount] = await this.#route(folder);
     const routes = await Promise.all(landmarks.map((landmark) => this.#route(landmark)));
     const beside = routes.filter((route) => route[0] === backend && route[2] === mount).map((route) => route[1]);
-    return makeParents(backend, path, beside);
+    if (await makeParents(backend, path, beside)) return;
+    throw parentMissing(posix.dirname(backend === this.#local ? path : folder));
   }
 
   async createWhole(folder: string, file: NewFile): Promise<void> {

@@ -95,7 +95,10 @@ describe('HDFS', () => {
   it('does not make up a table that this cluster lacks', async () => {
     await expect(hdfs().stage(`${table}/dt=1/delta`, [])).rejects.toMatchObject({ code: 'STORAGE_FOLDER_MISSING' });
     const making = hdfs().makeParents(`${table}/absent/dt=1/delta`, [`${table}/absent`, `file:${tmpdir()}`]);
-    await expect(making).rejects.toMatchObject({ code: 'STORAGE_FOLDER_MISSING' });
+    await expect(making).rejects.toMatchObject({
+      code: 'STORAGE_FOLDER_MISSING',
+      message: expect.stringContaining(`${table}/absent/dt=1`),
+    });
     expect(await namesIn(hdfs(), table)).toEqual([]);
   });
 
