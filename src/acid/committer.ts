@@ -1,26 +1,17 @@
 import { HivestreamError, messageOf } from '../errors.ts';
-import type { Logger } from '../log.ts';
-import type { Metastore } from '../metastore/metastore.ts';
-import type { Storage } from '../storage/storage.ts';
 import { qualifiedName } from '../table/names.ts';
 import type { Fences } from './fences.ts';
 import { isHidden } from './folders.ts';
+import { ensurePartitions } from './partitions.ts';
+import { RecentWrites } from './recent-writes.ts';
+import { registerWrite } from './registration.ts';
 import { Staging } from './staging.ts';
-import {
-  ensurePartitions,
-  locksFor,
-  partitionNamesOf,
-  type RegisteredWrite,
-  registerWrite,
-  type TableWrite,
-} from './table-write.ts';
+import { markWritten, removeTableCount } from './statistics.ts';
+import { locksOn, partitionNamesOf, type RegisteredWrite, type TableWrite, type Warehouse } from './table-write.ts';
 import { abortIfOpen, type Patience, Transaction } from './transaction.ts';
+import { WriteIdAnchor } from './write-id-anchor.ts';
 
-export interface Warehouse {
-  readonly metastore: Metastore;
-  readonly storage: Storage;
-  readonly log: Logger;
-}
+export type { Warehouse };
 
 /** Makes a commit depend on a stored position, and moves that position with it. */
 export interface Guard {
@@ -47,8 +38,10 @@ const MOST_REMEMBERED_PARTITIONS = 50_000;
 
 /** Commits files to several tables in one Hive transaction. docs/design.md argues for each step and their order. */
 export class Committer {
+  readonly recentWrites: RecentWrites;
   readonly #warehouse: Warehouse;
   readonly #agent: string;
+  readonly #anchor: WriteIdAnchor;
   readonly #knownPartitions = new Set<string>();
   /** Transactions whose abort did not get through, to be tried again. */
   readonly #abandoned = new Set<number>();
@@ -57,6 +50,8 @@ export class Committer {
   constructor(warehouse: Warehouse, agent: string) {
     this.#warehouse = warehouse;
     this.#agent = agent;
+    this.recentWrites = new RecentWrites(warehouse);
+    this.#anchor = new WriteIdAnchor(warehouse, agent);
   }
 
   async commit(request: CommitRequest): Promise<CommitResult> {
@@ -64,23 +59,34 @@ export class Committer {
     const { guard } = request;
     const writes = [...request.writes, ...(guard ? [guard.write] : [])].filter((write) => write.partitions.length > 0);
     const lap = stopwatch();
-    await this.abortAbandoned();
-    for (const write of writes) await this.#createPartitionsEarly(write);
+    await this.settle();
+    for (const write of writes) {
+      if (write.table.partitionColumns.length > 0) await this.#createPartitionsEarly(write);
+      else await removeTableCount(this.#warehouse, write.table.name, request.signal);
+    }
+
+    const { insertLock } = await metastore.facts();
+    const locks = writes.flatMap((write) =>
+      locksOn(write.table.name, partitionNamesOf(write), write.overwrite ? 'exclusive' : insertLock),
+    );
+    locks.push(...(guard?.fences.components ?? []));
 
     const transaction = await Transaction.open(metastore, this.#agent, log);
     const staging = new Staging(storage);
     try {
-      const locks = [...writes.flatMap(locksFor), ...(guard?.fences.components ?? [])];
       await transaction.lock(locks, async () => guard?.fences.evictOverdue(transaction.id) ?? false, request.signal);
       await guard?.verify();
       const registered: RegisteredWrite[] = [];
-      for (const write of writes) registered.push(await registerWrite(metastore, transaction, write));
+      for (const write of writes) registered.push(await registerWrite(this.#warehouse, transaction, write));
+      await this.#anchor.secure(registered);
       const lock = lap();
       await staging.write(registered, () => metastore.heartbeat(transaction.id));
       const write = lap();
       for (const written of registered) await this.#announce(transaction, written);
       await this.#finish(transaction, request);
       guard?.committed();
+      this.#anchor.committed(registered);
+      this.recentWrites.add(registered.filter((_, index) => writes[index] !== guard?.write));
       return { transactionId: transaction.id, seconds: { lock, write, commit: lap() } };
     } catch (error) {
       await this.#rollBack(transaction, staging);
@@ -88,7 +94,13 @@ export class Committer {
     }
   }
 
-  async abortAbandoned(): Promise<void> {
+  /** Waits for what the last commit set off, and aborts the transactions whose abort did not get through. */
+  async settle(): Promise<void> {
+    await this.recentWrites.idle();
+    await this.#abortAbandoned();
+  }
+
+  async #abortAbandoned(): Promise<void> {
     for (const id of this.#abandoned) {
       await abortIfOpen(this.#warehouse.metastore, id);
       this.#abandoned.delete(id);
@@ -99,18 +111,17 @@ export class Committer {
   async #createPartitionsEarly(write: TableWrite): Promise<void> {
     const prefix = `${qualifiedName(write.table.name)}/${write.table.identity}/`;
     const keys = partitionNamesOf(write).map((name) => prefix + name);
-    const unknown = write.partitions.filter((_, index) => keys.length > 0 && !this.#knownPartitions.has(keys[index]));
+    const unknown = write.partitions.filter((_, index) => !this.#knownPartitions.has(keys[index]));
     if (unknown.length === 0) return;
     await ensurePartitions(this.#warehouse.metastore, { ...write, table: await write.confirm(), partitions: unknown });
     if (this.#knownPartitions.size > MOST_REMEMBERED_PARTITIONS) this.#knownPartitions.clear();
     for (const key of keys) this.#knownPartitions.add(key);
   }
 
-  async #announce(transaction: Transaction, { table, writeId, partitions, folders }: RegisteredWrite): Promise<void> {
+  async #announce(transaction: Transaction, written: RegisteredWrite): Promise<void> {
     const { metastore } = this.#warehouse;
-    // Hive answers count(*) from statistics for as long as they are marked accurate.
-    await metastore.markTableWritten(table);
-    await metastore.markPartitionsWritten(table, partitions);
+    const { table, writeId, folders } = written;
+    await markWritten(metastore, written);
     if (!(await metastore.facts()).wantsWriteNotices) return;
     for (const { location, partitionValues, files } of folders) {
       await metastore.notifyWrite({
@@ -148,7 +159,7 @@ export class Committer {
       log.warn({ transaction: transaction.id }, `Could not tidy up a failed transaction: ${messageOf(error)}`);
     transaction.abandon();
     this.#abandoned.add(transaction.id);
-    await this.abortAbandoned().catch(leaveToHive);
+    await this.#abortAbandoned().catch(leaveToHive);
     // Files that may have been committed are never deleted.
     if (transaction.state === 'aborted') await staging.discard().catch(leaveToHive);
   }

@@ -1,7 +1,7 @@
 import { childOf, type Storage } from '../storage/storage.ts';
 import { type AcidFolder, baseName, dataFileName } from './folders.ts';
 import type { Cut } from './ledger-entries.ts';
-import { formatLedgerRow } from './ledger-rows.ts';
+import { formatLedgerRow, type LedgerRow } from './ledger-rows.ts';
 import { rowsAsBytes } from './text-row.ts';
 
 export interface LedgerListing {
@@ -9,6 +9,8 @@ export interface LedgerListing {
   readonly folders: readonly AcidFolder[];
   readonly committed: readonly AcidFolder[];
   readonly cut?: Cut;
+  /** Throws if the table has been dropped since. A new one has the same location, and the same names in it. */
+  assertCurrent(): Promise<void>;
 }
 
 export interface UpkeepListener {
@@ -53,7 +55,8 @@ export class LedgerUpkeep {
     await this.#running;
   }
 
-  async #checkpoint({ location, committed, cut }: LedgerListing, listener: UpkeepListener): Promise<void> {
+  async #checkpoint(listing: LedgerListing, listener: UpkeepListener): Promise<void> {
+    const { location, committed, cut } = listing;
     if (!cut) return;
     const deltas = committed.filter(({ isBase, lastWriteId }) => !isBase && lastWriteId <= cut.writeId).length;
     // Counting our own commits matters where the compactor keeps the deltas few, as it keeps every superseded row.
@@ -63,12 +66,16 @@ export class LedgerUpkeep {
 
     this.#commits = 0;
     const name = baseName(cut.writeId);
-    const file = { name: dataFileName(0, false), body: () => rowsAsBytes(rows, formatLedgerRow) };
-    await this.#storage.createWhole(childOf(location, name), file);
+    async function* body(latest: readonly LedgerRow[]): AsyncGenerator<Uint8Array> {
+      yield* rowsAsBytes(latest, formatLedgerRow);
+      // The draft exists by now, so if the table is dropped after this, the draft goes with it.
+      await listing.assertCurrent();
+    }
+    await this.#storage.createWhole(childOf(location, name), { name: dataFileName(0, false), body: () => body(rows) });
     listener.wrote(name);
   }
 
-  async #removeReplaced({ location, folders, committed }: LedgerListing): Promise<void> {
+  async #removeReplaced({ location, folders, committed, assertCurrent }: LedgerListing): Promise<void> {
     const [base] = committed;
     if (!base?.isBase) return;
     this.#agingBase ??= { writeId: base.lastWriteId, since: Date.now() };
@@ -78,6 +85,9 @@ export class LedgerUpkeep {
     this.#agingBase = undefined;
     const replaced = folders.filter((folder) => folder.lastWriteId < Math.min(writeId, base.lastWriteId));
     if (replaced.length < TOLERATED_REPLACED_FOLDERS) return;
-    for (const { name } of replaced) await this.#storage.remove(childOf(location, name));
+    for (const { name } of replaced) {
+      await assertCurrent();
+      await this.#storage.remove(childOf(location, name));
+    }
   }
 }

@@ -3,13 +3,14 @@ import { hasCode, messageOf } from '../errors.ts';
 import type { Table, TableName } from '../metastore/metastore.ts';
 import { childOf } from '../storage/storage.ts';
 import { qualifiedName } from '../table/names.ts';
-import type { Guard, Warehouse } from './committer.ts';
+import type { Guard } from './committer.ts';
 import { Fences, type TakeoverRule } from './fences.ts';
 import { type AcidFolder, deltaName } from './folders.ts';
 import { LedgerEntries } from './ledger-entries.ts';
 import { type Entry, formatLedgerRow, keyOf, LEDGER_SCHEMA, type LedgerRow, parseLedgerRow } from './ledger-rows.ts';
 import { type LedgerListing, LedgerUpkeep } from './ledger-upkeep.ts';
 import { OwnTable } from './own-table.ts';
+import type { Warehouse } from './table-write.ts';
 import { rowsAsBytes } from './text-row.ts';
 
 const READ_ATTEMPTS = 5;
@@ -129,7 +130,10 @@ export class Ledger {
     await this.#readFolders(location, committed);
     const listed = new Set(folders.map(({ name }) => name));
     this.#foldersRead = new Set([...this.#foldersRead].filter((name) => listed.has(name)));
-    return { location, folders, committed, cut: this.#entries.advance(snapshot.writeIds) };
+    const assertCurrent = async (): Promise<void> => {
+      if ((await this.#own.find())?.identity !== table.identity) throw this.#own.unsteady();
+    };
+    return { location, folders, committed, cut: this.#entries.advance(snapshot.writeIds), assertCurrent };
   }
 
   async #readFolders(location: string, committed: readonly AcidFolder[]): Promise<void> {

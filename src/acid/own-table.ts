@@ -2,12 +2,12 @@ import { HivestreamError } from '../errors.ts';
 import type { ColumnDescription, Snapshot, Table, TableName } from '../metastore/metastore.ts';
 import { childOf, type FileBody } from '../storage/storage.ts';
 import { NO_MINOR_COMPACTION } from '../table/compactor-faults.ts';
-import { fileFormatOf, isInsertOnly } from '../table/describe.ts';
+import { fileFormatOf } from '../table/describe.ts';
 import { qualifiedName } from '../table/names.ts';
 import { partitionName } from '../table/partition-names.ts';
-import type { Warehouse } from './committer.ts';
+import { isInsertOnly } from '../table/properties.ts';
 import { type AcidFolder, acidFolders, committedFolders } from './folders.ts';
-import type { TableWrite } from './table-write.ts';
+import type { TableWrite, Warehouse } from './table-write.ts';
 import { linesIn } from './text-files.ts';
 
 export interface OwnTableSchema {

@@ -1,10 +1,9 @@
 import type { RejectedRecord } from '../encode/messages.ts';
 import type { TableName } from '../metastore/metastore.ts';
 import { childOf } from '../storage/storage.ts';
-import type { Warehouse } from './committer.ts';
 import { OwnTable } from './own-table.ts';
 import { formatRejectRow, parseRejectRow, REJECTS_SCHEMA, type StoredReject } from './reject-rows.ts';
-import type { TableWrite } from './table-write.ts';
+import type { TableWrite, Warehouse } from './table-write.ts';
 import { rowsAsBytes } from './text-row.ts';
 import { Transaction } from './transaction.ts';
 
@@ -47,6 +46,7 @@ export class RejectsTable {
     // As for Hive's own queries, an open transaction keeps the cleaner away from the files.
     const transaction = await Transaction.open(metastore, 'hivestream rejects', log);
     try {
+      await metastore.holdCleaner(transaction.id, this.#own.name);
       yield* this.#read();
       await metastore.heartbeat(transaction.id);
     } finally {

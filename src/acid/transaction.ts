@@ -3,6 +3,7 @@ import type { Logger } from '../log.ts';
 import type { LockComponent, Metastore } from '../metastore/metastore.ts';
 import { qualifiedName } from '../table/names.ts';
 import { Backoff, pause } from '../time.ts';
+import type { Warehouse } from './table-write.ts';
 
 const LONGEST_HEARTBEAT_INTERVAL_MS = 30_000;
 /** An open transaction holds Hive's cleaner back, so a long wait is cut into short transactions. */
@@ -34,6 +35,24 @@ export class Transaction {
     return new Transaction(metastore, await metastore.openTransaction(agent), agent, interval, log);
   }
 
+  /** Does work that writes no rows under these locks. If the work abandons the transaction, it is left to time out. */
+  static async holding(
+    { metastore, log }: Warehouse,
+    agent: string,
+    locks: readonly LockComponent[],
+    work: (transaction: Transaction) => Promise<void>,
+    signal?: AbortSignal,
+  ): Promise<void> {
+    const transaction = await Transaction.open(metastore, agent, log);
+    try {
+      if (locks.length > 0) await transaction.lock(locks, async () => false, signal);
+      await work(transaction);
+    } finally {
+      // An abort would do too, but would hold Hive's housekeeper back until it is forgotten.
+      if (transaction.state === 'open') await transaction.commit({ signal }).catch(() => undefined);
+    }
+  }
+
   private constructor(metastore: Metastore, id: number, agent: string, heartbeatIntervalMs: number, log: Logger) {
     this.#metastore = metastore;
     this.id = id;
@@ -57,7 +76,7 @@ export class Transaction {
       if (Date.now() > giveUpAt || signal?.aborted) {
         throw new HivestreamError(
           'LOCK_WAIT',
-          `Another transaction holds a lock or a fence that a commit to ${qualifiedName(components[0].table)} needs.`,
+          `Another transaction holds a lock or a fence that a write to ${qualifiedName(components[0].table)} needs.`,
           {
             fix: 'SHOW LOCKS names the holder. Writing goes on once it lets go.',
             retryable: true,

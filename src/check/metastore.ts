@@ -5,7 +5,7 @@ import { HivestreamError, hasCode, messageOf } from '../errors.ts';
 import { silentLogger } from '../log.ts';
 import { MetastoreCalls } from '../metastore/calls.ts';
 import { METASTORE } from '../metastore/connection.ts';
-import { readFacts } from '../metastore/facts.ts';
+import { FORGETS_OPEN_WRITES, readFacts } from '../metastore/facts.ts';
 import { readLockTime } from '../metastore/health.ts';
 import type { Runtime } from '../pipeline/runtime.ts';
 import { plainMechanism } from '../transport/sasl.ts';
@@ -32,7 +32,10 @@ export async function atMetastore<T>(
 export async function checkMetastore(config: Config, address: Address): Promise<Verdict> {
   const { principal, tls } = config.hive.metastoreOptions;
   try {
-    const { version } = await atMetastore(config, { metastore: [address] }, (calls) => readFacts(calls, undefined));
+    const { version, forgetsOpenWrites } = await atMetastore(config, { metastore: [address] }, (calls) =>
+      readFacts(calls, config.hive),
+    );
+    if (forgetsOpenWrites) return { warning: `At ${addressText(address)}: ${FORGETS_OPEN_WRITES}` };
     const security = [tls && 'TLS', principal && 'Kerberos'].filter(Boolean).join(' and ');
     return `Hive ${version} at ${addressText(address)}${security && `, with ${security}`}.`;
   } catch (error) {

@@ -13,9 +13,10 @@ import { openTarget, rowSettingsOf } from '../pipeline/target.ts';
 import { RegistryClient } from '../registry/client.ts';
 import { statesContext, subjectFor } from '../registry/subjects.ts';
 import { childOf, type Storage } from '../storage/storage.ts';
-import { compactorFault } from '../table/compactor-faults.ts';
-import { isTransactional } from '../table/describe.ts';
+import { assertNamesVisible } from '../table/locations.ts';
 import { parseTableName, qualifiedName } from '../table/names.ts';
+import { isTransactional } from '../table/properties.ts';
+import { findExposure } from './exposure.ts';
 import { count, examine, type Finding, skipped, type Verdict } from './finding.ts';
 import { atMetastore } from './metastore.ts';
 
@@ -103,20 +104,18 @@ async function checkTable(pipeline: PipelineConfig, runtime: Runtime): Promise<V
   const encoder = runtime.pool.open(plan);
   await encoder.verify().finally(() => encoder.close());
   const name = qualifiedName(table.name);
+  const exposure = await findExposure(pipeline, runtime, table);
+  if (exposure) return { warning: exposure };
   if (Object.entries(table.properties).some((entry) => /^no_auto_compaction,true$/i.test(entry.join()))) {
     return { warning: `${name} has NO_AUTO_COMPACTION. Unset it, or compact the table on a schedule.` };
   }
-  const fault = compactorFault(
-    { table, layout },
-    plan.staticValues.filter((value) => value !== undefined),
-  );
-  if (fault) return { warning: fault.message };
   const { acid, format, columns } = layout.file;
   return `${name} is ${acid ? 'full ACID' : 'insert-only'} ${format.toUpperCase()}, with ${count(columns.length, 'column')}.`;
 }
 
 async function checkDatabase(pipeline: PipelineConfig, { config }: Runtime): Promise<Verdict> {
   const name = parseTableName(pipeline.table);
+  assertNamesVisible(name, Object.keys(pipeline.createTable?.partitionedBy ?? {}));
   await atMetastore(config, {}, (calls) => requireDatabase(calls, name.database));
   return { warning: `${qualifiedName(name)} will be created at the first run. Check again then, for write access.` };
 }

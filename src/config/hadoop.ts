@@ -25,6 +25,7 @@ export function withHadoopFiles(settings: unknown, environment: Environment = pr
     hive: {
       ...metastoreSettings(site, hive),
       ...serverSettings(site, hive),
+      dmlEvents: isTrue(site.get('hive.metastore.dml.events')) || undefined,
       defaultPartitionName: site.get('metastore.default.partition.name', 'hive.exec.default.partition.name'),
     },
     storage: { ...hdfsSettings(site, storage), s3: s3Settings(site, sectionOf(storage.s3)) },

@@ -88,6 +88,27 @@ export const hiveSchema = z.strictObject({
     .min(1)
     .optional()
     .describe("The partition for null and empty values. The default is the metastore's."),
+  insertLock: z
+    .enum(['sharedWrite', 'sharedRead'])
+    .optional()
+    .describe(
+      'The lock that a commit takes. The default on Hive 4, `sharedWrite`, makes every overwrite wait, and waits for ' +
+        'UPDATE, DELETE and MERGE. The default on 3.1, `sharedRead`, does neither on Hive 4.',
+    ),
+  dmlEvents: z
+    .boolean()
+    .optional()
+    .describe(
+      'Tells the metastore of each write, for replication and Impala. It is on by default where ' +
+        '`hive.metastore.dml.events` is, or where the metastore has a `DbNotificationListener`.',
+    ),
+  allowNonAsciiPaths: z
+    .boolean()
+    .default(false)
+    .describe(
+      "Writes full ACID tables to paths that are not ASCII, which Hive 4's default compactor empties. " +
+        'Only for a server with `hive.compactor.crud.query.based`.',
+    ),
   metastoreOptions: metastoreOptionsSchema.prefault({}).describe('How to talk to the metastore.'),
   serverOptions: serverOptionsSchema.prefault({}).describe('How to talk to HiveServer2. These win over its URL.'),
 });

@@ -23,6 +23,8 @@ function problemWith(column: string, value: string, layout: TableLayout, longest
   if (value === layout.defaultPartitionName) return "is Hive's name for a missing value, and would be read as one";
   if (value.includes('\0')) return "holds a NUL character, which the metastore's database cannot";
   if (value.endsWith(' ')) return "ends in a space, which the metastore's database ignores when it compares names";
+  const foreign = layout.partitionCharacters && new RegExp(`[^${layout.partitionCharacters}]`, 'u').exec(value);
+  if (foreign) return `holds ${JSON.stringify(foreign[0])}, which the character set of the metastore's database lacks`;
   return undefined;
 }
 

@@ -1,42 +1,16 @@
-import { isDeepStrictEqual } from 'node:util';
-import { HivestreamError, hasCode } from '../errors.ts';
-import {
-  flag,
-  ints,
-  type Struct,
-  struct,
-  structs,
-  type Typed,
-  text,
-  textMap,
-  texts,
-} from '../transport/thrift-struct.ts';
-import { type Call, inSlices, type MetastoreCalls } from './calls.ts';
+import { hasCode } from '../errors.ts';
+import { flag, ints, long, type Struct, struct, structs, text, texts } from '../transport/thrift-struct.ts';
+import type { MetastoreCalls } from './calls.ts';
 import type { CreationLock } from './creation-lock.ts';
 import { readSetting } from './facts.ts';
-import type { ColumnDescription, Constraints, NewTable, Partition, Properties, Table, TableName } from './metastore.ts';
-import {
-  newPartitionFields,
-  newTableFields,
-  PARTITION,
-  STORAGE,
-  storageFrom,
-  TABLE,
-  tableFrom,
-  withMoreColumns,
-} from './objects.ts';
+import type { Constraints, NewTable, Revision, Table, TableName } from './metastore.ts';
+import { changed, KEEP_STATISTICS, newTableFields, noWriteIds, TABLE, tableFrom } from './objects.ts';
 
-const STATISTICS_FLAG = 'COLUMN_STATS_ACCURATE';
 const INSERT_ONLY_TABLES = 2;
 /** Without these, Hive 4 refuses to create a transactional table. */
 const WRITE_CAPABILITIES = texts(['HIVEFULLACIDWRITE', 'HIVEMANAGEDINSERTWRITE']);
-const KEEP_STATISTICS = struct({ 1: textMap({ DO_NOT_UPDATE_STATS: 'true' }) });
-const RACE_ATTEMPTS = 4;
 
-/**
- * Tables and partitions. An alter call replaces the whole object, so each one sends back what it has just read,
- * unknown fields too.
- */
+/** Tables. An alter call replaces the whole object, so each one sends back what it has just read, unknown fields too. */
 export class Catalog {
   readonly #calls: MetastoreCalls;
   readonly #creation: CreationLock;
@@ -50,7 +24,7 @@ export class Catalog {
 
   async getTable(name: TableName): Promise<Table | undefined> {
     try {
-      return tableFrom(await this.#readTable(name));
+      return tableFrom(await readTable(this.#calls, name));
     } catch (error) {
       if (hasCode(error, 'TABLE_NOT_FOUND')) return undefined;
       throw error;
@@ -58,7 +32,7 @@ export class Catalog {
   }
 
   async getConstraints(name: TableName): Promise<Constraints> {
-    const catalog = (await this.#readTable(name)).text(TABLE.catalog) ?? 'hive';
+    const catalog = (await readTable(this.#calls, name)).text(TABLE.catalog) ?? 'hive';
     const parameters = { 1: struct({ 1: text(catalog), 2: text(name.database), 3: text(name.table) }) };
     const enabled = async (method: string, enabledField: number): Promise<Struct[]> => {
       const reply = await this.#calls.read({ method, parameters, throws: { 2: 'TABLE_NOT_FOUND' } });
@@ -78,7 +52,7 @@ export class Catalog {
     const definition = struct(newTableFields(table, this.#owner));
     const throws = { 1: 'TABLE_EXISTS', 2: 'TABLE_INVALID', 4: 'TABLE_INVALID' } as const;
     try {
-      await this.#create(table.name, {
+      await this.#creation.write(table.name, {
         method: 'create_table_req',
         parameters: { 1: struct({ 1: definition, 9: WRITE_CAPABILITIES, 10: text('hivestream') }) },
         throws,
@@ -94,132 +68,40 @@ export class Catalog {
     }
   }
 
-  /** Reads back, because an alter by someone else at the same moment may undo this one. */
-  async addColumns(name: TableName, columns: readonly ColumnDescription[]): Promise<void> {
-    for (let attempt = 0; attempt <= RACE_ATTEMPTS; attempt++) {
-      const table = await this.#readTable(name);
-      const { storage, partitionColumns } = tableFrom(table);
-      const present = new Set([...storage.columns, ...partitionColumns].map((column) => column.name));
-      const missing = columns.filter((column) => !present.has(column.name.toLowerCase()));
-      if (missing.length === 0) return;
-      await this.#alterTable(
-        name,
-        table.with({ [TABLE.storage]: struct(withMoreColumns(table.struct(TABLE.storage), missing)) }),
-      );
-    }
-    throw new HivestreamError('METASTORE_FAILED', `New columns of ${name.database}.${name.table} did not stay.`, {
-      fix: 'Look for someone else who is altering the table.',
-      retryable: true,
-    });
-  }
-
-  async markTableWritten(table: Table): Promise<void> {
-    if (STATISTICS_FLAG in table.properties) await this.#alterTable(table.name, await this.#readTable(table.name));
-  }
-
-  async getPartitions(name: TableName, partitionNames: readonly string[]): Promise<Partition[]> {
-    const found: Partition[] = [];
-    for (const names of inSlices(partitionNames)) {
-      const nameOf = new Map(names.map((partitionName) => [JSON.stringify(valuesOf(partitionName)), partitionName]));
-      for (const partition of await this.#readPartitions(name, names)) {
-        const values = partition.texts(PARTITION.values);
-        const partitionName = nameOf.get(JSON.stringify(values));
-        // A database that ignores case also returns partitions that were not asked for.
-        if (partitionName === undefined) continue;
-        const storage = storageFrom(partition.struct(PARTITION.storage));
-        // Thousands of partitions should share one list of columns.
-        const previous = found.at(-1)?.storage.columns;
-        const columns = previous && isDeepStrictEqual(previous, storage.columns) ? previous : storage.columns;
-        const properties = partition.textMap(PARTITION.parameters);
-        found.push({ name: partitionName, values, properties, storage: { ...storage, columns } });
-      }
-    }
-    return found;
-  }
-
-  async addPartitions({ name }: Table, values: readonly (readonly string[])[]): Promise<void> {
-    if (values.length === 0) return;
-    const table = await this.#readTable(name);
-    for (const slice of inSlices(values)) {
-      const partitions = structs(slice.map((partitionValues) => newPartitionFields(table, partitionValues)));
-      const request = { 1: text(name.database), 2: text(name.table), 3: partitions, 4: flag(true), 5: flag(false) };
-      await this.#create(name, {
-        method: 'add_partitions_req',
-        parameters: { 1: struct(request) },
-        throws: { 1: 'TABLE_INVALID' },
-      });
-    }
-  }
-
-  async markPartitionsWritten(table: Table, partitions: readonly Partition[]): Promise<void> {
-    const { columns } = table.storage;
-    const stale = partitions.filter(
-      ({ properties, storage }) => STATISTICS_FLAG in properties || storage.columns.length < columns.length,
-    );
-    const [database, tableName] = [text(table.name.database), text(table.name.table)];
-    for (const names of inSlices(stale.map((partition) => partition.name))) {
-      const altered = (await this.#readPartitions(table.name, names)).map((partition) => {
-        const storage = partition.struct(PARTITION.storage);
-        return partition.with({
-          [PARTITION.parameters]: withoutStatisticsFlag(partition.textMap(PARTITION.parameters)),
-          [PARTITION.storage]: struct(withMoreColumns(storage, columns.slice(storage.structs(STORAGE.columns).length))),
-        });
-      });
-      if (altered.length === 0) continue;
-      await this.#calls.write({
-        method: 'alter_partitions_req',
-        parameters: { 1: struct({ 2: database, 3: tableName, 4: structs(altered), 5: KEEP_STATISTICS }) },
-        older: {
-          method: 'alter_partitions_with_environment_context',
-          parameters: { 1: database, 2: tableName, 3: structs(altered), 4: KEEP_STATISTICS },
-        },
-      });
-    }
-  }
-
-  #create(table: TableName, call: Call): Promise<Struct> {
-    return this.#creation.during(table, () => this.#calls.write(call));
-  }
-
-  /** Naming no processor capabilities keeps Hive 4 from showing us a translated table. */
-  async #readTable({ database, table }: TableName): Promise<Struct> {
-    const reply = await this.#calls.read({
-      method: 'get_table_req',
-      parameters: { 1: struct({ 1: text(database), 2: text(table), 3: struct({ 1: ints([INSERT_ONLY_TABLES]) }) }) },
-      throws: { 2: 'TABLE_NOT_FOUND' },
-    });
-    return reply.struct(0).struct(1);
-  }
-
-  async #readPartitions({ database, table }: TableName, names: readonly string[]): Promise<readonly Struct[]> {
-    const request = { 1: text(database), 2: text(table), 3: texts(names) };
-    const reply = await this.#calls
-      .read({
-        method: 'get_partitions_by_names_req',
-        parameters: { 1: struct(request) },
-        older: { method: 'get_partitions_by_names', parameters: request },
-      })
-      .catch(async (error: unknown) => {
-        // A missing table comes as a general failure. Asking for the table says so.
-        if (hasCode(error, 'METASTORE_FAILED')) await this.#readTable({ database, table });
-        throw error;
-      });
-    // The older call returns the bare list.
-    return [...reply.struct(0).structs(1), ...reply.structs(0)];
-  }
-
-  async #alterTable(name: TableName, table: Struct): Promise<void> {
-    const [database, tableName] = [text(name.database), text(name.table)];
-    const altered = struct(table.with({ [TABLE.parameters]: withoutStatisticsFlag(table.textMap(TABLE.parameters)) }));
+  async alterTable(name: TableName, revise: Revision<Table>): Promise<void> {
+    const current = await readTable(this.#calls, name);
+    const change = await revise(tableFrom(current));
+    if (!change) return;
+    const [database, table, altered] = [text(name.database), text(name.table), struct(changed(current, TABLE, change))];
     await this.#calls.write({
       method: 'alter_table_req',
-      parameters: { 1: struct({ 2: database, 3: tableName, 4: altered, 5: KEEP_STATISTICS }) },
+      parameters: { 1: struct({ 2: database, 3: table, 4: altered, 5: KEEP_STATISTICS }) },
       older: {
         method: 'alter_table_with_environment_context',
-        parameters: { 1: database, 2: tableName, 3: altered, 4: KEEP_STATISTICS },
+        parameters: { 1: database, 2: table, 3: altered, 4: KEEP_STATISTICS },
       },
     });
   }
+
+  /** The statistics of no columns: the one call that sets the write id and does not replace the table. */
+  async stampTable(name: TableName, writeId: number): Promise<void> {
+    const target = struct({ 1: flag(true), 2: text(name.database), 3: text(name.table) });
+    const statistics = structs([{ 1: target, 2: structs([]), 4: text('hive') }]);
+    await this.#calls.write({
+      method: 'update_table_column_statistics_req',
+      parameters: { 1: struct({ 1: statistics, 3: long(writeId), 4: noWriteIds(name), 5: text('hive') }) },
+    });
+  }
+}
+
+/** Naming no processor capabilities keeps Hive 4 from showing us a translated table. */
+export async function readTable(calls: MetastoreCalls, { database, table }: TableName): Promise<Struct> {
+  const reply = await calls.read({
+    method: 'get_table_req',
+    parameters: { 1: struct({ 1: text(database), 2: text(table), 3: struct({ 1: ints([INSERT_ONLY_TABLES]) }) }) },
+    throws: { 2: 'TABLE_NOT_FOUND' },
+  });
+  return reply.struct(0).struct(1);
 }
 
 /** Throws DATABASE_NOT_FOUND. */
@@ -232,13 +114,4 @@ export async function requireDatabase(calls: MetastoreCalls, database: string): 
     throws,
     older: { method: 'get_database', parameters: { 1: text(database) }, throws },
   });
-}
-
-function withoutStatisticsFlag({ [STATISTICS_FLAG]: _, ...others }: Properties): Typed {
-  return textMap(others);
-}
-
-function valuesOf(partitionName: string): string[] {
-  const unescaped = (value: string): string => value.replace(/%[0-7][\dA-F]/gi, decodeURIComponent);
-  return partitionName.split('/').map((part) => unescaped(part.slice(part.indexOf('=') + 1)));
 }

@@ -4,8 +4,10 @@ import { hadoopUser } from '../transport/identity.ts';
 import { MetastoreCalls } from './calls.ts';
 import { Catalog } from './catalog.ts';
 import { CreationLock } from './creation-lock.ts';
-import { readFacts } from './facts.ts';
-import type { Metastore, ServerFacts } from './metastore.ts';
+import { FORGETS_OPEN_WRITES, readFacts } from './facts.ts';
+import type { Metastore } from './metastore.ts';
+import { readPartitionCharacters } from './partition-characters.ts';
+import { PartitionCatalog } from './partitions.ts';
 import { Transactions } from './transactions.ts';
 
 /** Connects at the first call. */
@@ -13,16 +15,14 @@ export function connectMetastore(config: Config, log: Logger): Metastore {
   const user = config.hive.user ?? config.kerberos?.principal?.split(/[/@]/)[0] ?? hadoopUser(undefined);
   const calls = new MetastoreCalls(config, log);
   const transactions = new Transactions(calls, user);
-  const catalog = new Catalog(calls, new CreationLock(calls, transactions), user);
-
-  let known: Promise<ServerFacts> | undefined;
-  function facts(): Promise<ServerFacts> {
-    known ??= readFacts(calls, config.hive.defaultPartitionName).catch((error: unknown) => {
-      known = undefined;
-      throw error;
-    });
-    return known;
-  }
+  const creation = new CreationLock(calls, transactions);
+  const catalog = new Catalog(calls, creation, user);
+  const partitions = new PartitionCatalog(calls, creation);
+  const facts = remembered(async () => {
+    const found = await readFacts(calls, config.hive);
+    if (found.forgetsOpenWrites) log.error({ code: 'METASTORE_UNSAFE' }, FORGETS_OPEN_WRITES);
+    return found;
+  });
 
   return {
     facts,
@@ -30,22 +30,37 @@ export function connectMetastore(config: Config, log: Logger): Metastore {
     getTable: (name) => facts().then(() => catalog.getTable(name)),
     createTable: (table) => facts().then(() => catalog.createTable(table)),
     getConstraints: catalog.getConstraints.bind(catalog),
-    addColumns: catalog.addColumns.bind(catalog),
-    getPartitions: catalog.getPartitions.bind(catalog),
-    addPartitions: catalog.addPartitions.bind(catalog),
-    markTableWritten: catalog.markTableWritten.bind(catalog),
-    markPartitionsWritten: catalog.markPartitionsWritten.bind(catalog),
+    alterTable: catalog.alterTable.bind(catalog),
+    stampTable: catalog.stampTable.bind(catalog),
+    partitionNames: partitions.names.bind(partitions),
+    getPartitions: partitions.get.bind(partitions),
+    addPartitions: partitions.add.bind(partitions),
+    alterPartitions: partitions.alter.bind(partitions),
+    partitionCharacters: remembered(() => readPartitionCharacters(calls, transactions)),
     openTransaction: transactions.open.bind(transactions),
     allocateWriteId: transactions.allocateWriteId.bind(transactions),
     lock: transactions.lock.bind(transactions),
     checkLock: transactions.checkLock.bind(transactions),
     showLocks: transactions.showLocks.bind(transactions),
     registerPartitions: transactions.registerPartitions.bind(transactions),
+    holdCleaner: transactions.holdCleaner.bind(transactions),
     notifyWrite: transactions.notifyWrite.bind(transactions),
     heartbeat: transactions.heartbeat.bind(transactions),
     commit: transactions.commit.bind(transactions),
     abort: transactions.abort.bind(transactions),
     snapshot: transactions.snapshot.bind(transactions),
     close: async () => calls.close(),
+  };
+}
+
+/** Asks again only after a failure. */
+function remembered<T>(ask: () => Promise<T>): () => Promise<T> {
+  let known: Promise<T> | undefined;
+  return () => {
+    known ??= ask().catch((error: unknown) => {
+      known = undefined;
+      throw error;
+    });
+    return known;
   };
 }

@@ -1,11 +1,10 @@
 import { HivestreamError } from '../errors.ts';
 import { Backoff, pause } from '../time.ts';
-import { type Fields, long, struct, text } from '../transport/thrift-struct.ts';
-import type { MetastoreCalls } from './calls.ts';
+import { long, struct } from '../transport/thrift-struct.ts';
+import type { Call, MetastoreCalls } from './calls.ts';
 import type { TableName } from './metastore.ts';
-import type { Transactions } from './transactions.ts';
+import { NO_TRANSACTION, readLocks, type Transactions } from './transactions.ts';
 
-const NO_TRANSACTION = 0;
 const HEARTBEAT_MS = 2000;
 /** A lock whose heartbeat stands still for this long has lost its owner. Hive itself would wait five minutes. */
 const ABANDONED_MS = 8000;
@@ -25,15 +24,15 @@ export class CreationLock {
     this.#transactions = transactions;
   }
 
-  async during<T>(table: TableName, create: () => Promise<T>): Promise<T> {
+  async write(table: TableName, create: Call): Promise<void> {
     const lockId = await this.#acquire(table);
     const done = new AbortController();
     void this.#keepAlive(lockId, done.signal);
     try {
-      return await create();
+      await this.#calls.write(create);
     } finally {
       done.abort();
-      await this.#unlock(lockId);
+      await this.#transactions.unlock(lockId);
     }
   }
 
@@ -47,7 +46,7 @@ export class CreationLock {
     for (const start = performance.now(); performance.now() - start < LONGEST_WAIT_MS; ) {
       const { lockId, acquired } = await this.#transactions.lock(NO_TRANSACTION, request, 'hivestream');
       if (acquired) return lockId;
-      await this.#unlock(lockId);
+      await this.#transactions.unlock(lockId);
       await this.#removeAbandoned(name, firstSeen);
       await pause(backoff.next());
     }
@@ -57,28 +56,19 @@ export class CreationLock {
     });
   }
 
-  async #removeAbandoned({ database, table }: TableName, firstSeen: Map<string, number>): Promise<void> {
-    const parameters = { 1: struct({ 1: text(database), 2: text(table) }) };
-    for (const lock of (await this.#calls.read({ method: 'show_locks', parameters })).struct(0).structs(1)) {
+  async #removeAbandoned(name: TableName, firstSeen: Map<string, number>): Promise<void> {
+    for (const lock of await readLocks(this.#calls, name)) {
       const state = `${lock.long(LOCK.id)} ${lock.long(LOCK.lastHeartbeat)}`;
       const since = firstSeen.get(state) ?? performance.now();
       firstSeen.set(state, since);
-      if (performance.now() - since > ABANDONED_MS) await this.#unlock(Number(lock.long(LOCK.id)));
+      if (performance.now() - since > ABANDONED_MS) await this.#transactions.unlock(Number(lock.long(LOCK.id)));
     }
   }
 
   async #keepAlive(lockId: number, done: AbortSignal): Promise<void> {
     for (await pause(HEARTBEAT_MS, done); !done.aborted; await pause(HEARTBEAT_MS, done)) {
-      await this.#calls.heartbeat({ method: 'heartbeat', parameters: naming(lockId) }).catch(() => undefined);
+      const parameters = { 1: struct({ 1: long(lockId) }) };
+      await this.#calls.heartbeat({ method: 'heartbeat', parameters }).catch(() => undefined);
     }
   }
-
-  /** If this fails, the next writer finds the lock abandoned. */
-  async #unlock(lockId: number): Promise<void> {
-    await this.#calls.read({ method: 'unlock', parameters: naming(lockId) }).catch(() => undefined);
-  }
-}
-
-function naming(lockId: number): Fields {
-  return { 1: struct({ 1: long(lockId) }) };
 }

@@ -1,3 +1,4 @@
+import type { HiveConfig } from '../config/hive.ts';
 import { HivestreamError, hasCode } from '../errors.ts';
 import { text } from '../transport/thrift-struct.ts';
 import type { MetastoreCalls } from './calls.ts';
@@ -11,6 +12,10 @@ const TIME_UNITS: readonly (readonly [RegExp, number])[] = [
   [/^(d|day.*)$/, 86_400_000],
 ];
 
+export const FORGETS_OPEN_WRITES: string =
+  'With both metastore.txn.use.minhistorywriteid and metastore.txn.use.minhistorylevel on, this version of Hive can ' +
+  'show the rows of open and aborted transactions, and a crash can double rows. Turn the second one off.';
+
 /** One of the server's own settings, or the fallback if it has none. */
 export async function readSetting(calls: MetastoreCalls, name: string, fallback: string): Promise<string> {
   const reply = await calls.read({ method: 'get_config_value', parameters: { 1: text(name), 2: text(fallback) } });
@@ -21,17 +26,33 @@ export async function isSwitchedOn(calls: MetastoreCalls, name: string): Promise
   return (await readSetting(calls, name, 'false')).toLowerCase() === 'true';
 }
 
-export async function readFacts(calls: MetastoreCalls, defaultPartitionName: string | undefined): Promise<ServerFacts> {
+export async function readFacts(calls: MetastoreCalls, given: HiveConfig): Promise<ServerFacts> {
   const version = await readVersion(calls);
+  const majorVersion = Number.parseInt(version, 10);
   return {
     version,
-    majorVersion: Number.parseInt(version, 10),
+    majorVersion,
     transactionTimeoutMs: milliseconds(await readSetting(calls, 'hive.txn.timeout', '300')),
     defaultPartitionName:
-      defaultPartitionName ??
+      given.defaultPartitionName ??
       (await readSetting(calls, 'hive.exec.default.partition.name', '__HIVE_DEFAULT_PARTITION__')),
-    wantsWriteNotices: await isSwitchedOn(calls, 'hive.metastore.dml.events'),
+    wantsWriteNotices: given.dmlEvents ?? (await seemsToWantWriteNotices(calls)),
+    // On Hive 4 only this lock is sure to make an overwrite wait. On 3.1 it would make two inserts wait for each other.
+    insertLock: given.insertLock ?? (majorVersion >= 4 ? 'sharedWrite' : 'sharedRead'),
+    needsAsciiPaths: majorVersion >= 4 && !given.allowNonAsciiPaths,
+    forgetsOpenWrites:
+      /^4\.[01]\./.test(version) &&
+      (await isSwitchedOn(calls, 'hive.txn.use.minhistorywriteid')) &&
+      (await isSwitchedOn(calls, 'hive.txn.use.minhistorylevel')),
   };
+}
+
+/** `hive.metastore.dml.events` is HiveServer2's setting, so the metastore may not have it. It has the listener. */
+async function seemsToWantWriteNotices(calls: MetastoreCalls): Promise<boolean> {
+  for (const listeners of ['hive.metastore.transactional.event.listeners', 'hive.metastore.event.listeners']) {
+    if ((await readSetting(calls, listeners, '')).includes('DbNotificationListener')) return true;
+  }
+  return isSwitchedOn(calls, 'hive.metastore.dml.events');
 }
 
 async function readVersion(calls: MetastoreCalls): Promise<string> {

@@ -1,7 +1,8 @@
-import { struct, text } from '../transport/thrift-struct.ts';
+import { struct } from '../transport/thrift-struct.ts';
 import type { MetastoreCalls } from './calls.ts';
 import { isSwitchedOn } from './facts.ts';
 import type { TableName } from './metastore.ts';
+import { readLocks } from './transactions.ts';
 
 export interface Compaction {
   readonly table: TableName;
@@ -36,7 +37,5 @@ export async function readCompactions(calls: MetastoreCalls): Promise<Compaction
 
 /** When the metastore's database granted this transaction's lock on the table, in epoch milliseconds. */
 export async function readLockTime(calls: MetastoreCalls, id: number, name: TableName): Promise<number | undefined> {
-  const parameters = { 1: struct({ 1: text(name.database), 2: text(name.table) }) };
-  const locks = (await calls.read({ method: 'show_locks', parameters })).struct(0).structs(1);
-  return locks.find((lock) => lock.long(7) === id)?.long(9);
+  return (await readLocks(calls, name)).find((lock) => lock.long(7) === id)?.long(9);
 }

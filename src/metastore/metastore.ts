@@ -26,23 +26,37 @@ export interface StorageDescription {
   readonly listBucketed: boolean;
 }
 
-export interface Table {
+/** What a table and a partition have alike. */
+export interface Stored {
+  readonly properties: Properties;
+  readonly storage: StorageDescription;
+  /** The write id of whoever last wrote the statistics. Hive 3.1 keeps none. */
+  readonly statisticsWriteId?: number;
+}
+
+/** What to replace in a table or a partition. */
+export interface Change {
+  readonly properties?: Properties;
+  readonly columns?: readonly ColumnDescription[];
+  readonly location?: string;
+}
+
+/** Is given the object as it has just been read. Undefined leaves it alone. */
+export type Revision<Kind extends Stored> = (current: Kind) => Change | undefined | Promise<Change | undefined>;
+
+export interface Table extends Stored {
   readonly name: TableName;
   /** Stays through ALTER TABLE, and differs after DROP and CREATE (on Hive 3.1, unless both CREATEs share a second). */
   readonly identity: string;
   /** Such as MANAGED_TABLE, EXTERNAL_TABLE or VIRTUAL_VIEW. */
   readonly type: string;
-  readonly properties: Properties;
   readonly partitionColumns: readonly ColumnDescription[];
-  readonly storage: StorageDescription;
 }
 
-export interface Partition {
+export interface Partition extends Stored {
   /** The escaped name by which it was asked for. */
   readonly name: string;
   readonly values: readonly string[];
-  readonly properties: Properties;
-  readonly storage: StorageDescription;
 }
 
 /** A managed table at its database's default location. */
@@ -62,7 +76,7 @@ export interface Constraints {
 }
 
 export interface LockComponent {
-  readonly mode: 'sharedRead' | 'exclusive';
+  readonly mode: 'sharedRead' | 'sharedWrite' | 'exclusive';
   readonly table: TableName;
   /** An escaped name such as `dt=2026-01-01`; absent for the whole table. */
   readonly partition?: string;
@@ -111,6 +125,11 @@ export interface ServerFacts {
   readonly transactionTimeoutMs: number;
   readonly defaultPartitionName: string;
   readonly wantsWriteNotices: boolean;
+  readonly insertLock: 'sharedRead' | 'sharedWrite';
+  /** Whether the compactor would empty a full ACID folder whose path is not ASCII. */
+  readonly needsAsciiPaths: boolean;
+  /** Its housekeeper deletes the write ids of open transactions, which then read as committed. */
+  readonly forgetsOpenWrites: boolean;
 }
 
 /**
@@ -128,19 +147,28 @@ export interface Metastore {
   getConstraints(name: TableName): Promise<Constraints>;
   /** False if the table was there already. */
   createTable(table: NewTable): Promise<boolean>;
-  /** Appends those of the columns that the table does not have yet. */
-  addColumns(name: TableName, columns: readonly ColumnDescription[]): Promise<void>;
+  /** An alter call replaces the whole object, so the caller needs a lock that keeps other DDL away. */
+  alterTable(name: TableName, revise: Revision<Table>): Promise<void>;
+  /** Sets the `statisticsWriteId`, and ends any claim that the statistics are accurate. It replaces nothing else. */
+  stampTable(name: TableName, writeId: number): Promise<void>;
+
+  partitionNames(name: TableName): Promise<string[]>;
   /** Those of the escaped names that exist, in any order. Takes any number. */
   getPartitions(name: TableName, partitionNames: readonly string[]): Promise<Partition[]>;
   /** Creates those that are missing, at the default location. Takes any number, and tolerates a racing creator. */
-  addPartitions(table: Table, values: readonly (readonly string[])[]): Promise<void>;
-  /** Removes COLUMN_STATS_ACCURATE from a table that `getTable` returned. No call is made if it is not set. */
-  markTableWritten(table: Table): Promise<void>;
+  addPartitions(table: Table, values: readonly (readonly string[])[], properties?: Properties): Promise<void>;
+  /** As `alterTable`. `writeId` becomes their `statisticsWriteId`. Takes any number. */
+  alterPartitions(
+    name: TableName,
+    partitionNames: readonly string[],
+    revise: Revision<Partition>,
+    writeId?: number,
+  ): Promise<void>;
   /**
-   * The same for partitions that `getPartitions` returned. A partition made before ALTER TABLE ADD COLUMNS also
-   * gets the new columns, or Hive would read them as NULL. Partitions that need neither cost no call.
+   * The characters that the metastore's database can hold in a partition's name, as the inside of a character class.
+   * Undefined if it holds them all. Asked once, then remembered.
    */
-  markPartitionsWritten(table: Table, partitions: readonly Partition[]): Promise<void>;
+  partitionCharacters(): Promise<string | undefined>;
 
   openTransaction(agent: string): Promise<number>;
   allocateWriteId(transactionId: number, table: TableName): Promise<number>;
@@ -150,6 +178,8 @@ export interface Metastore {
   showLocks(database: string): Promise<LockHolder[]>;
   /** Records inserts into these partitions, for the compactor and the cleaner. Takes any number. */
   registerPartitions(transactionId: number, writeId: number, table: TableName, names: readonly string[]): Promise<void>;
+  /** Keeps the cleaner of compactions away from the table until the transaction ends. */
+  holdCleaner(transactionId: number, table: TableName): Promise<void>;
   notifyWrite(notice: WriteNotice): Promise<void>;
   /** Throws unless the transaction is still open. Never waits behind another call. */
   heartbeat(transactionId: number): Promise<void>;

@@ -5,11 +5,21 @@ import {
   type Struct,
   struct,
   structs,
+  type Typed,
   text,
   textMap,
   texts,
 } from '../transport/thrift-struct.ts';
-import type { ColumnDescription, NewTable, StorageDescription, Table } from './metastore.ts';
+import type {
+  Change,
+  ColumnDescription,
+  NewTable,
+  Partition,
+  Properties,
+  StorageDescription,
+  Table,
+  TableName,
+} from './metastore.ts';
 
 /** Field ids of hive_metastore.thrift. */
 export const TABLE = {
@@ -22,10 +32,19 @@ export const TABLE = {
   parameters: 9,
   type: 12,
   catalog: 17,
+  writeId: 19,
   id: 25,
 } as const;
-export const PARTITION = { values: 1, database: 2, table: 3, storage: 6, parameters: 7, catalog: 9 } as const;
-export const STORAGE = {
+export const PARTITION = {
+  values: 1,
+  database: 2,
+  table: 3,
+  storage: 6,
+  parameters: 7,
+  catalog: 9,
+  writeId: 10,
+} as const;
+const STORAGE = {
   columns: 1,
   location: 2,
   inputFormat: 3,
@@ -69,10 +88,21 @@ export function tableFrom(table: Struct): Table {
     properties: table.textMap(TABLE.parameters),
     partitionColumns: table.structs(TABLE.partitionKeys).map(columnFrom),
     storage: storageFrom(table.struct(TABLE.storage)),
+    statisticsWriteId: table.long(TABLE.writeId),
   };
 }
 
-export function storageFrom(storage: Struct): StorageDescription {
+export function partitionFrom(partition: Struct, name: string): Partition {
+  return {
+    name,
+    values: partition.texts(PARTITION.values),
+    properties: partition.textMap(PARTITION.parameters),
+    storage: storageFrom(partition.struct(PARTITION.storage)),
+    statisticsWriteId: partition.long(PARTITION.writeId),
+  };
+}
+
+function storageFrom(storage: Struct): StorageDescription {
   const serde = storage.struct(STORAGE.serde);
   return {
     location: storage.text(STORAGE.location) ?? '',
@@ -102,10 +132,25 @@ function columnFields({ name, type, comment }: ColumnDescription): Fields {
   };
 }
 
-export function withMoreColumns(storage: Struct, columns: readonly ColumnDescription[]): Struct {
-  return storage.with({
-    [STORAGE.columns]: structs([...storage.structs(STORAGE.columns), ...columns.map(columnFields)]),
+/** Keeps every other field, known or not. */
+export function changed(object: Struct, ids: typeof TABLE | typeof PARTITION, change: Change): Struct {
+  const { properties, columns, location } = change;
+  const storage = object.struct(ids.storage).with({
+    ...(columns && { [STORAGE.columns]: structs(columns.map(columnFields)) }),
+    ...(location && { [STORAGE.location]: text(location) }),
   });
+  return object.with({
+    ...(properties && { [ids.parameters]: textMap(properties) }),
+    ...((columns || location) && { [ids.storage]: struct(storage) }),
+  });
+}
+
+/** The context of an alter call in which the metastore lists no files. */
+export const KEEP_STATISTICS: Typed = struct({ 1: textMap({ DO_NOT_UPDATE_STATS: 'true' }) });
+
+/** A list of valid write ids with none in it. Hive takes whoever sends it for a writer that overlaps all others. */
+export function noWriteIds({ database, table }: TableName): Typed {
+  return text(`${database}.${table}:0:9223372036854775807::`);
 }
 
 /** What CREATE TABLE would send. */
@@ -141,13 +186,13 @@ export function newTableFields(table: NewTable, owner: string): Fields {
 }
 
 /** A partition stored like its table, at the location that the server chooses. */
-export function newPartitionFields(table: Struct, values: readonly string[]): Fields {
+export function newPartitionFields(table: Struct, values: readonly string[], properties: Properties): Fields {
   return {
     [PARTITION.values]: texts(values),
     [PARTITION.database]: table.fields[TABLE.database],
     [PARTITION.table]: table.fields[TABLE.name],
     [PARTITION.catalog]: table.fields[TABLE.catalog],
     [PARTITION.storage]: struct(table.struct(TABLE.storage).with({ [STORAGE.location]: undefined })),
-    [PARTITION.parameters]: textMap({}),
+    [PARTITION.parameters]: textMap(properties),
   };
 }

@@ -6,6 +6,7 @@ import {
   int,
   ints,
   long,
+  longMap,
   longs,
   type Struct,
   struct,
@@ -27,7 +28,8 @@ import type {
 } from './metastore.ts';
 import { readSnapshot } from './snapshot.ts';
 
-const LOCK_TYPE = { sharedRead: 1, exclusive: 3 } as const;
+export const NO_TRANSACTION = 0;
+const LOCK_TYPE = { sharedRead: 1, sharedWrite: 2, exclusive: 3 } as const;
 const LOCK_LEVEL = { table: 2, partition: 3 } as const;
 const LOCK_STATE = { acquired: 1, waiting: 2 } as const;
 const OPERATION = { insert: 2, noTransaction: 6 } as const;
@@ -80,9 +82,13 @@ export class Transactions {
     return lockStateFrom(reply.struct(0));
   }
 
+  /** For a lock outside any transaction. If this fails, the lock times out. */
+  async unlock(lockId: number): Promise<void> {
+    await this.#calls.read({ method: 'unlock', parameters: { 1: struct({ 1: long(lockId) }) } }).catch(() => undefined);
+  }
+
   async showLocks(database: string): Promise<LockHolder[]> {
-    const parameters = { 1: struct({ 1: text(database.toLowerCase()) }) };
-    const locks = (await this.#calls.read({ method: 'show_locks', parameters })).struct(0).structs(1);
+    const locks = await readLocks(this.#calls, { database });
     return locks.map((lock) => ({
       table: lock.text(3) ?? '',
       transactionId: lock.long(7) ?? 0,
@@ -96,6 +102,14 @@ export class Transactions {
     for (const slice of inSlices(names)) {
       await this.#write('add_dynamic_partitions', { ...request, 5: texts(slice), 6: int(OPERATION.insert) });
     }
+  }
+
+  /** Being open is enough, except with `metastore.txn.use.minhistorywriteid`. Other servers ignore the call. */
+  async holdCleaner(transactionId: number, table: TableName): Promise<void> {
+    const parameters = { 1: long(transactionId), 2: longMap({ [fullName(table)]: 1 }) };
+    await this.#calls.write({ method: 'add_write_ids_to_min_history', parameters }).catch((error: unknown) => {
+      if (!hasCode(error, 'HIVE_UNSUPPORTED')) throw error;
+    });
   }
 
   async notifyWrite({ transactionId, writeId, table, partitionValues, folder, files }: WriteNotice): Promise<void> {
@@ -177,6 +191,15 @@ export class Transactions {
   async #write(method: string, request: Fields, throws: Call['throws'] = IF_ENDED): Promise<Struct> {
     return (await this.#calls.write({ method, parameters: { 1: struct(request) }, throws })).struct(0);
   }
+}
+
+/** The locks on a table, or on all tables of a database. */
+export async function readLocks(
+  calls: MetastoreCalls,
+  { database, table }: { readonly database: string; readonly table?: string },
+): Promise<readonly Struct[]> {
+  const request = { 1: text(database.toLowerCase()), 2: table === undefined ? undefined : text(table) };
+  return (await calls.read({ method: 'show_locks', parameters: { 1: struct(request) } })).struct(0).structs(1);
 }
 
 function validWriteIds(table: TableName, { highWaterMark, open, aborted }: IdSnapshot): Call {

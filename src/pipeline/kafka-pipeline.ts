@@ -62,7 +62,7 @@ export class KafkaPipeline implements Pipeline {
       } finally {
         this.#session = undefined;
         watch.close();
-        await Promise.all([session.seat.leave(), this.#sink.close()]);
+        await Promise.all([session.seat.leave(), this.#sink.close(!this.#drains || this.#stopping.signal.aborted)]);
       }
     });
   }

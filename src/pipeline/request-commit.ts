@@ -42,7 +42,7 @@ export async function commitRequests(
       return await commitApart(sink, target, requests, patience);
     }
     if (sink.config.rejects.policy === 'stop' && batch.rejects.length > 0) return refuseBadRequests(requests, receipts);
-    await sink.review(batch, target);
+    await sink.review(batch, target, patience.signal);
     await sink.commit(batch, target, await guardKeys(sink, requests, receipts), patience);
     for (const [index, request] of requests.entries()) request.resolve(receipts[index]);
     return [];

@@ -1,4 +1,4 @@
-import type { Warehouse } from '../acid/committer.ts';
+import type { Warehouse } from '../acid/table-write.ts';
 import type { Config } from '../config/config.ts';
 import { EncoderPool } from '../encode/pool.ts';
 import { configError } from '../errors.ts';

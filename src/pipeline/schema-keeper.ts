@@ -1,3 +1,4 @@
+import { addColumns } from '../acid/alter-table.ts';
 import { parseType, typeName } from '../columns/type-names.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import type { DecodeFindings, UnknownField } from '../decode/decoder.ts';
@@ -6,6 +7,8 @@ import type { Logger } from '../log.ts';
 import type { ColumnDescription, TableName } from '../metastore/metastore.ts';
 import { isColumnName } from '../schema/columns.ts';
 import { mergedFields } from '../schema/common-type.ts';
+import { NO_MINOR_COMPACTION } from '../table/compactor-faults.ts';
+import { assertNamesVisible } from '../table/locations.ts';
 import { qualifiedName } from '../table/names.ts';
 import type { Runtime } from './runtime.ts';
 import type { Target } from './target.ts';
@@ -29,6 +32,8 @@ export class SchemaKeeper {
     const { createTable, http } = this.#config;
     const { metastore } = this.#runtime;
     if (!createTable || (await metastore.getTable(name))) return;
+    assertNamesVisible(name, Object.keys(createTable.partitionedBy));
+    const isInsertOnly = createTable.properties?.transactional_properties?.toLowerCase() === 'insert_only';
     const { columnsForNewTable } = await import('../schema/new-table.ts');
     const fields = await columnsForNewTable(this.#config, http ? undefined : await this.#runtime.kafka());
     const created = await metastore.createTable({
@@ -39,18 +44,22 @@ export class SchemaKeeper {
         name: column.toLowerCase(),
         type: typeName(parseType(type)),
       })),
-      properties: { transactional: 'true', ...createTable.properties },
+      properties: { transactional: 'true', ...(isInsertOnly && NO_MINOR_COMPACTION), ...createTable.properties },
     });
     if (created) this.#log.info(`Created the table ${qualifiedName(name)}`);
   }
 
   /** Throws TABLE_CHANGED after adding columns, so that the batch is decoded again and the new fields are kept. */
-  async review({ unknownFields, unfilledColumns }: DecodeFindings, { table }: Target): Promise<void> {
+  async review(
+    { unknownFields, unfilledColumns }: DecodeFindings,
+    { table }: Target,
+    signal?: AbortSignal,
+  ): Promise<void> {
     const existing = new Set([...table.storage.columns, ...table.partitionColumns].map(({ name }) => name));
     const unknown = unknownFields.filter(({ name }) => !existing.has(name.toLowerCase()));
     const added = this.#newColumns(unknown, existing.size);
     if (added.length > 0) {
-      await this.#runtime.metastore.addColumns(table.name, added);
+      await addColumns(this.#runtime, table, added, { agent: `hivestream ${this.#config.name}`, signal });
       const list = added.map(({ name, type }) => `${name} ${type}`).join(', ');
       throw new HivestreamError('TABLE_CHANGED', `Added columns to ${qualifiedName(table.name)}: ${list}.`, {
         retryable: true,

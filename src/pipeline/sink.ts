@@ -2,7 +2,7 @@ import { Committer, type Guard } from '../acid/committer.ts';
 import type { TakeoverRule } from '../acid/fences.ts';
 import { Ledger } from '../acid/ledger.ts';
 import { RejectsTable } from '../acid/rejects-table.ts';
-import type { PartitionWrite, TableWrite } from '../acid/table-write.ts';
+import type { TableWrite } from '../acid/table-write.ts';
 import type { Patience } from '../acid/transaction.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import type { RejectedRecord } from '../encode/messages.ts';
@@ -10,7 +10,7 @@ import type { PooledEncoder } from '../encode/pool.ts';
 import { isRetryable } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import type { TableName } from '../metastore/metastore.ts';
-import { compactorFault } from '../table/compactor-faults.ts';
+import { minorCompactionFault } from '../table/compactor-faults.ts';
 import { parseTableName, qualifiedName } from '../table/names.ts';
 import { Batch } from './batch.ts';
 import { sendDeadLetters } from './dead-letters.ts';
@@ -18,6 +18,7 @@ import { PartitionAllowance, RejectShare } from './guard-rails.ts';
 import type { PipelineObserver } from './pipeline.ts';
 import type { Runtime } from './runtime.ts';
 import { SchemaKeeper } from './schema-keeper.ts';
+import { StatisticsWatch } from './statistics-watch.ts';
 import { openTarget, rowSettingsOf, type Target, writeTo } from './target.ts';
 
 /** A target, and the encoder that makes segments for it. */
@@ -49,7 +50,7 @@ export class Sink {
   readonly #newPartitions: PartitionAllowance;
   /** For each batch whose dead letters are sent, the rejects that could not be. */
   readonly #leftByTopic = new WeakMap<Batch, RejectedRecord[]>();
-  #warnedOfCompactor = false;
+  #statistics?: StatisticsWatch;
 
   constructor(config: PipelineConfig, runtime: Runtime, observer: PipelineObserver = UNOBSERVED) {
     this.config = config;
@@ -69,7 +70,20 @@ export class Sink {
 
   /** Reads the table as it is now, and refuses one that cannot be written. The caller closes the encoder. */
   async open(): Promise<OpenTarget> {
-    await this.committer.abortAbandoned();
+    const target = await this.#open();
+    if (this.#statistics) return target;
+    this.#statistics = new StatisticsWatch(
+      { ...this.runtime, log: this.log },
+      this.tableName,
+      this.committer.recentWrites,
+    );
+    const fault = minorCompactionFault(target.table, target.layout.file.hiveMajorVersion);
+    if (fault) this.log.warn({ code: 'MINOR_COMPACTION_UNSAFE' }, fault);
+    return target;
+  }
+
+  async #open(): Promise<OpenTarget> {
+    await this.committer.settle();
     await this.#schema.createIfAsked(this.tableName);
     const target = await openTarget(this.runtime, this.tableName, rowSettingsOf(this.config));
     const encoder = this.runtime.pool.open(target.plan);
@@ -87,7 +101,7 @@ export class Sink {
   /** An outage is no refusal: it is met again, and waited out, when the pipeline runs. */
   async refuseUnwritable(): Promise<void> {
     try {
-      (await this.open()).encoder.close();
+      (await this.#open()).encoder.close();
     } catch (error) {
       if (!isRetryable(error)) throw error;
     }
@@ -109,8 +123,8 @@ export class Sink {
   }
 
   /** Call it once for a sealed batch. It throws if the batch should not be committed. */
-  async review(batch: Batch, target: Target): Promise<void> {
-    if (batch.rows > 0) await this.#schema.review(batch.findings, target);
+  async review(batch: Batch, target: Target, signal?: AbortSignal): Promise<void> {
+    if (batch.rows > 0) await this.#schema.review(batch.findings, target, signal);
     this.#rejectShare.check(batch.rows, batch.rejects);
   }
 
@@ -122,7 +136,6 @@ export class Sink {
     const writes = [write, ...(await this.#keepRejects(batch))];
     const { transactionId, seconds } = await this.committer.commit({ ...patience, writes, guard });
 
-    this.#warnOfCompactorFault(target, partitions);
     for (const stage of ['lock', 'write', 'commit'] as const) this.observer.spent(stage, seconds[stage]);
     const sizes = {
       rows,
@@ -137,19 +150,8 @@ export class Sink {
   }
 
   /** Waits for what runs in the background, and tries once more to leave no transaction open. */
-  async close(): Promise<void> {
-    await Promise.allSettled([this.ledger.settle(), this.committer.abortAbandoned()]);
-  }
-
-  #warnOfCompactorFault(target: Target, partitions: readonly PartitionWrite[]): void {
-    if (this.#warnedOfCompactor) return;
-    const fault = compactorFault(
-      target,
-      partitions.flatMap(({ values }) => values),
-    );
-    if (!fault) return;
-    this.#warnedOfCompactor = true;
-    this.log.warn({ code: fault.code }, fault.message);
+  async close(isStopping = true): Promise<void> {
+    await Promise.allSettled([this.ledger.settle(), this.committer.settle(), this.#statistics?.close(isStopping)]);
   }
 
   async #keepRejects(batch: Batch): Promise<TableWrite[]> {

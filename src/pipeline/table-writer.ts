@@ -1,12 +1,14 @@
 import { Committer, type Guard } from '../acid/committer.ts';
 import { Ledger } from '../acid/ledger.ts';
 import { POSITION_KEY } from '../acid/ledger-rows.ts';
+import { needsMending, reviewStatistics } from '../acid/statistics.ts';
 import type { TableWrite } from '../acid/table-write.ts';
-import { HivestreamError, hasCode, isRetryable } from '../errors.ts';
+import { HivestreamError, hasCode, isRetryable, messageOf } from '../errors.ts';
 import type { TableName } from '../metastore/metastore.ts';
 import { Backoff, pause } from '../time.ts';
 import type { Runtime } from './runtime.ts';
 import { SpooledRows } from './spooled-rows.ts';
+import { FINISHING_PATIENCE_MS } from './statistics-watch.ts';
 import { openTarget, type RowSettings, type Target, writeTo } from './target.ts';
 
 export interface WriteOptions {
@@ -33,6 +35,7 @@ export class TableWriter {
   readonly target: Target;
   readonly #runtime: Runtime;
   readonly #committer: Committer;
+  #needsMending: boolean;
 
   /** Throws TABLE_NOT_FOUND or TABLE_UNSUPPORTED. */
   static async open(runtime: Runtime, table: TableName, settings: RowSettings): Promise<TableWriter> {
@@ -43,6 +46,7 @@ export class TableWriter {
     this.target = target;
     this.#runtime = runtime;
     this.#committer = new Committer(runtime, 'hivestream load');
+    this.#needsMending = needsMending(target.table);
   }
 
   /** The caller closes the rows, whether or not it commits them. */
@@ -64,12 +68,30 @@ export class TableWriter {
     for (let attempt = 1; ; attempt++) {
       signal?.throwIfAborted();
       try {
-        return { ...result, transactionId: (await this.#committer.commit({ writes, guard, signal })).transactionId };
+        const { transactionId } = await this.#committer.commit({ writes, guard, signal });
+        await this.#tidyUp(signal);
+        return { ...result, transactionId };
       } catch (error) {
         if (!isRetryable(error) || hasCode(error, 'TABLE_CHANGED', 'COMMIT_UNSETTLED') || attempt === COMMIT_ATTEMPTS)
           throw error;
         await pause(backoff.next(), signal);
       }
+    }
+  }
+
+  /** For a caller that writes no more: waits a little for an ANALYZE that overlapped the commit, to correct it. */
+  finish(signal?: AbortSignal): Promise<void> {
+    return this.#committer.recentWrites.outlast(FINISHING_PATIENCE_MS, signal);
+  }
+
+  /** The rows are committed, so nothing here may fail the call. */
+  async #tidyUp(signal?: AbortSignal): Promise<void> {
+    try {
+      await this.#committer.settle();
+      if (this.#needsMending) await reviewStatistics(this.#runtime, this.target.table.name, signal);
+      this.#needsMending = false;
+    } catch (error) {
+      this.#runtime.log.warn(`Could not tidy up after a commit: ${messageOf(error)}`);
     }
   }
 }

@@ -186,7 +186,7 @@ export class Tenure {
       try {
         await sealed;
         this.#stopAtBadRecord(batch.rejects, ends);
-        await this.#settings.sink.review(batch, this.#settings.target);
+        await this.#settings.sink.review(batch, this.#settings.target, this.#settings.revoked);
         await this.#commit(
           batch,
           ends.map((end) => ({ ...end, eventTime: eventTimes.get(partitionKey(end)) })),

@@ -6,14 +6,14 @@ import type {
   ColumnDescription,
   Constraints,
   Metastore,
-  Properties,
-  ServerFacts,
   StorageDescription,
   Table,
   TableName,
 } from '../metastore/metastore.ts';
 import type { Bucketing, TableLayout } from './layout.ts';
+import { assertSafeLocation } from './locations.ts';
 import { qualifiedName } from './names.ts';
+import { isInsertOnly, isTransactional, property } from './properties.ts';
 
 /** A transactional table, with what it takes to encode rows for it. */
 export interface WritableTable {
@@ -29,24 +29,10 @@ const FORMATS: readonly (readonly [FileSpec['format'], inputFormat: string, serd
 
 /** Hive rewrites these as data arrives, and no writer reads them. */
 const BOOKKEEPING =
-  /^(transient_|last_modified_|num[A-Z]|totalSize$|rawDataSize$|COLUMN_STATS_ACCURATE$|comment$|impala\.)/;
+  /^(transient_|last_modified_|num[A-Z]|totalSize$|rawDataSize$|COLUMN_STATS_ACCURATE$|comment$|impala\.|hivestream\.)/;
 
 function unsupported(table: Table, problem: string, fix: string): HivestreamError {
   return new HivestreamError('TABLE_UNSUPPORTED', `The table ${qualifiedName(table.name)} ${problem}.`, { fix });
-}
-
-function property(properties: Properties, name: string): string | undefined {
-  return Object.entries(properties)
-    .find(([key]) => key.toLowerCase() === name)?.[1]
-    .toLowerCase();
-}
-
-export function isTransactional(table: Table): boolean {
-  return property(table.properties, 'transactional') === 'true';
-}
-
-export function isInsertOnly(table: Table): boolean {
-  return isTransactional(table) && property(table.properties, 'transactional_properties') === 'insert_only';
 }
 
 export function fileFormatOf(storage: StorageDescription): FileSpec['format'] | undefined {
@@ -112,7 +98,10 @@ function bucketingOf({ storage, properties }: Table): Bucketing | undefined {
 }
 
 /** A table in a format that we do not write gets the layout of plain ORC files, which can be staged for it. */
-export function layoutOf(table: Table, constraints: Constraints, facts: ServerFacts): TableLayout {
+export async function layoutOf(metastore: Metastore, table: Table): Promise<TableLayout> {
+  const facts = await metastore.facts();
+  const constraints = await metastore.getConstraints(table.name);
+  const hasTextPartitions = table.partitionColumns.some(({ type }) => /^(string|varchar|char)/.test(type));
   const properties = Object.entries({ ...table.storage.serdeProperties, ...table.properties })
     .filter(([key]) => !BOOKKEEPING.test(key))
     .sort(([a], [b]) => (a < b ? -1 : 1));
@@ -126,6 +115,7 @@ export function layoutOf(table: Table, constraints: Constraints, facts: ServerFa
     },
     partitionColumns: fieldsOf(table, table.partitionColumns, constraints),
     defaultPartitionName: facts.defaultPartitionName,
+    partitionCharacters: hasTextPartitions ? await metastore.partitionCharacters() : undefined,
     bucketing: bucketingOf(table),
   };
 }
@@ -143,7 +133,8 @@ export async function describeWritable(metastore: Metastore, name: TableName): P
   if (!table) throw tableNotFound(name);
   const refusal = whyNotWritable(table);
   if (refusal) throw refusal;
-  return { table, layout: layoutOf(table, await metastore.getConstraints(name), facts) };
+  assertSafeLocation(table, facts);
+  return { table, layout: await layoutOf(metastore, table) };
 }
 
 /** The table as it is now. Throws TABLE_CHANGED if rows encoded for `known` no longer suit it. */

@@ -13,5 +13,7 @@ export interface TableLayout {
   readonly file: FileSpec;
   readonly partitionColumns: readonly Field[];
   readonly defaultPartitionName: string;
+  /** Those that the metastore can hold in a partition value, as the inside of a character class, if not all. */
+  readonly partitionCharacters?: string;
   readonly bucketing?: Bucketing;
 }

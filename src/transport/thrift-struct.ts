@@ -96,6 +96,7 @@ const list = (type: WireType, items: readonly Value[]): Typed => ({
 });
 
 export const flag = (value: boolean): Typed => ({ type: WireType.BOOL, value });
+export const short = (value: number): Typed => ({ type: WireType.I16, value });
 export const int = (value: number): Typed => ({ type: WireType.I32, value });
 export const long = (value: number): Typed => ({ type: WireType.I64, value });
 export const text = (value: string): Typed => ({ type: WireType.STRING, value });
@@ -107,6 +108,10 @@ export const structs = (values: readonly (Struct | Fields)[]): Typed => list(Wir
 export const textMap = (entries: Readonly<Record<string, string>>): Typed => ({
   type: WireType.MAP,
   value: { types: [WireType.STRING, WireType.STRING], items: Object.entries(entries).flat() },
+});
+export const longMap = (entries: Readonly<Record<string, number>>): Typed => ({
+  type: WireType.MAP,
+  value: { types: [WireType.STRING, WireType.I64], items: Object.entries(entries).flat() },
 });
 
 export function readStruct(input: TProtocol): Struct {

@@ -34,6 +34,7 @@ async function openDirect(clients: Clients, request: LoadRequest): Promise<Desti
     rows,
     async commit(): Promise<void> {
       await writer.commit(rows, { overwrite: request.mode === 'overwrite', signal: request.signal });
+      await writer.finish(request.signal);
     },
   };
 }

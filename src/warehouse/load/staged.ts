@@ -7,10 +7,11 @@ import type { Metastore, StorageDescription, Table } from '../../metastore/metas
 import { SpooledRows } from '../../pipeline/spooled-rows.ts';
 import { planFor } from '../../pipeline/target.ts';
 import { childOf } from '../../storage/storage.ts';
-import { fileFormatOf, isTransactional, layoutOf } from '../../table/describe.ts';
+import { fileFormatOf, layoutOf } from '../../table/describe.ts';
 import { openFileFormat } from '../../table/file-formats.ts';
 import type { TableLayout } from '../../table/layout.ts';
 import { partitionName } from '../../table/partition-names.ts';
+import { isTransactional } from '../../table/properties.ts';
 import type { Clients } from '../clients.ts';
 import type { Destination } from './destination.ts';
 import { type LoadRequest, rowSettings } from './request.ts';
@@ -28,7 +29,7 @@ export async function openStaged(clients: Clients, table: Table, request: LoadRe
   await clients.server();
   const runtime = await clients.runtime();
   const { metastore, storage } = runtime;
-  const layout = layoutOf(table, await metastore.getConstraints(table.name), await metastore.facts());
+  const layout = await layoutOf(metastore, table);
   const settings = rowSettings(request.mapping, undefined, request.outputFiles);
   const { partitionValueLength } = settings.limits;
   const staticValues = staticValuesFor(request.partition, layout, partitionValueLength).map((value) =>

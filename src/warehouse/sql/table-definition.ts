@@ -2,6 +2,7 @@ import { parseType, typeName } from '../../columns/type-names.ts';
 import type { Field } from '../../columns/types.ts';
 import { configError } from '../../errors.ts';
 import type { TableName } from '../../metastore/metastore.ts';
+import { NO_MINOR_COMPACTION } from '../../table/compactor-faults.ts';
 import { FILE_FORMATS, type FileFormatName } from '../types.ts';
 import { quoteName, quoteProperties, quoteTable, quoteText } from './quote.ts';
 
@@ -87,6 +88,8 @@ function propertiesOf(table: TableDefinition): Map<string, string> {
     }
     setDefault('transactional_properties', 'insert_only');
   }
+  if (properties.get('transactional_properties')?.toLowerCase() === 'insert_only')
+    for (const [key, value] of Object.entries(NO_MINOR_COMPACTION)) setDefault(key, value);
   // Without it an escape character protects the delimiters, but not line breaks.
   if (table.escapeDelim !== undefined) setDefault('serialization.escape.crlf', 'true');
   return properties;

@@ -55,7 +55,11 @@ describe.concurrent.each([
       transactionTimeoutMs: expect.toSatisfy((ms) => ms >= 1000 && ms <= 300_000),
       defaultPartitionName: '__HIVE_DEFAULT_PARTITION__',
       wantsWriteNotices: false,
+      insertLock: major === 4 ? 'sharedWrite' : 'sharedRead',
+      needsAsciiPaths: major === 4,
+      forgetsOpenWrites: false,
     });
+    expect(await metastore.partitionCharacters()).toBeUndefined();
   });
 
   test('creates managed transactional tables, once', async () => {
@@ -114,7 +118,9 @@ describe.concurrent.each([
         .map((row) => row.join().replace(/\s+/g, ''))
         .filter((row) => !/COLUMN_STATS_ACCURATE|transient_lastDdlTime/.test(row));
     const before = await described();
-    await metastore.markTableWritten(table);
+    await metastore.alterTable(table.name, ({ properties: { COLUMN_STATS_ACCURATE, ...properties } }) => ({
+      properties,
+    }));
     expect((await read('rich')).properties).not.toHaveProperty('COLUMN_STATS_ACCURATE');
     expect(await described()).toEqual(before);
   });
@@ -134,12 +140,12 @@ describe.concurrent.each([
       expect(existsSync(storage.location.replace('file:', ''))).toBe(true);
     }
 
-    await metastore.addColumns(table.name, [
-      { name: 'LINE', type: 'int' },
-      { name: 'Extra', type: 'int' },
-    ]);
+    expect((await metastore.partitionNames(table.name)).sort()).toEqual(names.toSorted());
+
+    const columns = [...table.storage.columns, { name: 'Extra', type: 'int' }];
+    await metastore.alterTable(table.name, () => ({ columns }));
+    await metastore.alterPartitions(table.name, names, () => ({ columns }));
     const wider = await read('parts');
-    await metastore.markPartitionsWritten(wider, partitions);
     await metastore.commit((await write(wider, 'p=A', 'x\u00017')).id);
     expect(await hive.query(`SELECT line, extra, p FROM ${database}.parts`)).toEqual([['x', '7', 'A']]);
   });
@@ -151,14 +157,15 @@ describe.concurrent.each([
     expect((await metastore.showLocks(database)).filter((lock) => lock.table === table.table)).toEqual([]);
   });
 
-  test('removes the statistics flag of partitions', async () => {
+  test('alters the properties of a partition, and nothing else', async () => {
     const table = await create('counted');
     await hive.query(`ALTER TABLE ${database}.counted ADD PARTITION (p='x')`);
     const before = await metastore.getPartitions(table.name, ['p=x']);
     expect(before[0].properties).toHaveProperty('COLUMN_STATS_ACCURATE');
-    await metastore.markPartitionsWritten(table, before);
+    await metastore.alterPartitions(table.name, ['p=x'], () => ({ properties: { a: 'b' } }), 7);
     const [after] = await metastore.getPartitions(table.name, ['p=x']);
     expect(after.properties).not.toHaveProperty('COLUMN_STATS_ACCURATE');
+    expect([after.properties.a, after.statisticsWriteId]).toEqual(['b', major === 4 ? 7 : undefined]);
     expect(after.storage).toEqual(before[0].storage);
   });
 

@@ -36,13 +36,14 @@ export async function scene({
   partitions = 1,
   location = undefined,
   definition = '(id INT) PARTITIONED BY (p STRING)',
+  storedAs = 'ORC',
   properties = "'transactional'='true'",
   ...settings
 } = {}) {
   const [database, topic] = await Promise.all([hive.createDatabase(location), createTopic(partitions)]);
   const table = `${database}.events`;
   const createTable = (name = table) =>
-    hive.query(`CREATE TABLE ${name} ${definition} STORED AS ORC TBLPROPERTIES (${properties})`);
+    hive.query(`CREATE TABLE ${name} ${definition} STORED AS ${storedAs} TBLPROPERTIES (${properties})`);
   await createTable();
   const pipeline = { name: uniqueName('pipeline'), topics: [topic], table, batch: { maxWait: '100ms' }, ...settings };
   const config = parseConfig(settingsFor(pipeline, { hive }));

@@ -23,7 +23,7 @@ export function roundTrip(settings: object): Promise<string | undefined> {
     const name = { database: 'default', table: uniqueName('large') };
     const columns = [{ name: 'x', type: 'int' }];
     await metastore.createTable({ name, format: 'orc', columns, partitionColumns: [], properties: { a: LARGE_TEXT } });
-    await metastore.addColumns(name, [{ name: 'y', type: 'int' }]);
+    await metastore.alterTable(name, ({ storage }) => ({ columns: [...storage.columns, { name: 'y', type: 'int' }] }));
     await metastore.commit(await metastore.openTransaction('test'));
     return (await metastore.getTable(name))?.properties.a;
   });

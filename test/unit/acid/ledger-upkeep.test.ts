@@ -32,6 +32,7 @@ async function commitMany(count) {
       folders,
       committed,
       cut: { writeId: writeId - 1, rowCount: 4, rows: () => [] },
+      async assertCurrent() {},
     };
     upkeep.start(listing, { wrote() {}, failed: (error) => expect.unreachable(error) });
     await upkeep.idle();

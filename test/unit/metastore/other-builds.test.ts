@@ -23,7 +23,7 @@ const { MessageType, TApplicationExceptionType } = thrift.Thrift;
 const NAME = { database: 'd', table: 't' };
 
 /** Stands in for builds that cannot be run here. It knows only the methods that it is given. */
-async function clientOf(methods: Record<string, (parameters: Struct) => Fields>) {
+async function clientOf(methods: Record<string, (parameters: Struct) => Fields>, hive = {}) {
   const known = {
     set_ugi: () => ({}),
     getVersion: () => ({ 0: text('3.0') }),
@@ -44,7 +44,7 @@ async function clientOf(methods: Record<string, (parameters: Struct) => Fields>)
   );
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const metastore = `127.0.0.1:${(server.address() as AddressInfo).port}`;
-  const client = connectMetastore(parseConfig({ hive: { metastore } }), silentLogger);
+  const client = connectMetastore(parseConfig({ hive: { metastore, ...hive } }), silentLogger);
   onTestFinished(() => client.close().then(() => void server.close()));
   return client;
 }
@@ -78,6 +78,21 @@ test("fields of Cloudera's are not mistaken for Apache's, and survive an alter",
   });
   const table = (await client.getTable(NAME)) as Table;
   expect(table.identity).toBe('1700');
-  await client.markTableWritten(table);
+  await client.alterTable(NAME, () => ({ properties: { a: 'b' } }));
   expect(altered?.fields).toEqual({ ...theirs, 9: textMap({ a: 'b' }) });
+});
+
+test.each([
+  [{}, {}, false],
+  [
+    { 'hive.metastore.transactional.event.listeners': 'org.apache.hive.hcatalog.listener.DbNotificationListener' },
+    {},
+    true,
+  ],
+  [{}, { dmlEvents: true }, true],
+  [{ 'hive.metastore.dml.events': 'true' }, { dmlEvents: false }, false],
+])('a metastore with %o, and the settings %o: told of writes: %s', async (settings, hive, isTold) => {
+  const get_config_value = (parameters: Struct) => ({ 0: text(settings[parameters.text(1)] ?? parameters.text(2)) });
+  const client = await clientOf({ get_catalogs: () => ({}), get_config_value }, hive);
+  expect((await client.facts()).wantsWriteNotices).toBe(isTold);
 });

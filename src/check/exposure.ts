@@ -1,0 +1,38 @@
+import { whyNotMovable } from '../acid/partitions.ts';
+import type { PipelineConfig } from '../config/pipeline.ts';
+import type { Table } from '../metastore/metastore.ts';
+import type { Runtime } from '../pipeline/runtime.ts';
+import { minorCompactionFault } from '../table/compactor-faults.ts';
+import { isAscii, needsAsciiPaths } from '../table/locations.ts';
+import { parseTableName, qualifiedName } from '../table/names.ts';
+import { count } from './finding.ts';
+
+/** Names each of a pipeline's tables whose rows Hive's own compactor could delete. Undefined if there is none. */
+export async function findExposure(
+  pipeline: PipelineConfig,
+  runtime: Runtime,
+  table: Table,
+): Promise<string | undefined> {
+  const { metastore } = runtime;
+  const { majorVersion } = await metastore.facts();
+  const faults = [minorCompactionFault(table, majorVersion), await findNonAsciiPartitions(runtime, table)];
+  for (const name of [pipeline.offsetsTable, pipeline.rejects.table]) {
+    const own = await metastore.getTable(parseTableName(name, table.name.database));
+    faults.push(own && minorCompactionFault(own, majorVersion));
+  }
+  return faults.filter(Boolean).join(' ') || undefined;
+}
+
+async function findNonAsciiPartitions(runtime: Runtime, table: Table): Promise<string | undefined> {
+  const { metastore } = runtime;
+  if (table.partitionColumns.length === 0 || !needsAsciiPaths(table, await metastore.facts())) return undefined;
+  const names = (await metastore.partitionNames(table.name)).filter((name) => !isAscii(name));
+  const refusals: string[] = [];
+  for (const partition of await metastore.getPartitions(table.name, names)) {
+    const refusal = isAscii(partition.storage.location) ? undefined : await whyNotMovable(runtime, table, partition);
+    if (refusal) refusals.push(refusal.message);
+  }
+  if (refusals.length === 0) return undefined;
+  const subject = `${qualifiedName(table.name)} has ${count(refusals.length, 'partition')}`;
+  return `${subject} whose rows are in danger, and a record for one stops the pipeline. ${refusals[0]}`;
+}

@@ -1,0 +1,74 @@
+import { createHash } from 'node:crypto';
+import { HivestreamError } from '../errors.ts';
+import type { ServerFacts, Table, TableName } from '../metastore/metastore.ts';
+import { childOf } from '../storage/storage.ts';
+import { qualifiedName } from './names.ts';
+import { isInsertOnly } from './properties.ts';
+
+/** Folders in which Hive would not read rows, or would delete them. */
+
+const NOT_ASCII = /\P{ASCII}+/gu;
+/** Escaping makes a name up to three times as long, and a folder's name may have 255 bytes. */
+const LONGEST_ESCAPED_NAME = 200;
+
+export function isAscii(text: string): boolean {
+  return text.search(NOT_ASCII) < 0;
+}
+
+/** Hive 4's default compactor garbles a path that is not ASCII, finds no rows there, and stores that. */
+export function needsAsciiPaths(table: Table, facts: ServerFacts): boolean {
+  return facts.needsAsciiPaths && !isInsertOnly(table);
+}
+
+/** Where a partition lives whose name is not ASCII. No partition has this as its default location. */
+export function asciiLocation(table: Table, partitionName: string): string {
+  const folders = partitionName.split('/').map((folder) => {
+    const escaped = folder.replace(NOT_ASCII, encodeURIComponent);
+    if (escaped.length <= LONGEST_ESCAPED_NAME || escaped === folder) return escaped;
+    const digest = createHash('sha256').update(folder).digest('hex').slice(0, 32);
+    return `${escaped.slice(0, 150).replace(/%.?$/, '')}%C0${digest}`;
+  });
+  return childOf(table.storage.location, folders.join('/'));
+}
+
+/** `subject` is such as `The table db.events`, and `alter` such as `ALTER TABLE`. */
+export function nonAsciiPath(subject: string, location: string, alter: string, safeLocation?: string): HivestreamError {
+  return new HivestreamError(
+    'NON_ASCII_PATH',
+    `${subject} is at ${location}, and Hive 4's compactor deletes all rows under a path that is not ASCII.`,
+    {
+      fix:
+        `While nothing writes or compacts it, move the folder to ${safeLocation ?? 'an ASCII path'}, and name that ` +
+        `with ${alter} SET LOCATION. If Hive has hive.compactor.crud.query.based=true, set \`hive.allowNonAsciiPaths\`.`,
+    },
+  );
+}
+
+export function assertVisible(subject: string, location: string): void {
+  const hidden = location
+    .replace(/^[a-z][\w+.-]*:(\/\/[^/]*)?/i, '')
+    .split('/')
+    .find((folder) => /^[_.]/.test(folder));
+  if (hidden === undefined) return;
+  throw new HivestreamError(
+    'PATH_HIDDEN',
+    `${subject} would have its rows under a folder named ${hidden}, and Hive reads nothing whose name starts with _ or a dot.`,
+    { fix: 'Use a table whose name, location and partition columns start with something else.' },
+  );
+}
+
+export function assertNamesVisible(name: TableName, partitionColumns: readonly string[]): void {
+  assertVisible(`The table ${qualifiedName(name)}`, partitionColumns.map((column) => `/${column}=…`).join(''));
+}
+
+export function assertSafeLocation(table: Table, facts: ServerFacts): void {
+  const name = qualifiedName(table.name);
+  const { location } = table.storage;
+  assertVisible(`The table ${name}`, location);
+  assertNamesVisible(
+    table.name,
+    table.partitionColumns.map((column) => column.name),
+  );
+  if (needsAsciiPaths(table, facts) && !isAscii(location))
+    throw nonAsciiPath(`The table ${name}`, location, 'ALTER TABLE');
+}

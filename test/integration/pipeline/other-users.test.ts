@@ -1,0 +1,61 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { hive4 } from '../../support/hive.ts';
+import { createTopic, produce } from '../../support/kafka.ts';
+import { waitFor } from '../../support/servers.ts';
+import { range, scene, VERSIONS, whileWriting } from './scene.ts';
+
+async function someoneWaits(s) {
+  return (await s.runtime.metastore.showLocks(s.database)).some(
+    ({ table, acquired }) => table === 'events' && !acquired,
+  );
+}
+
+test.each(VERSIONS)('on %s, a slow ADD COLUMNS cannot erase the column of another pipeline', async (_, hive) => {
+  const s = await scene({ hive, definition: '(id INT)', addColumns: true });
+  const topic = await createTopic(1);
+  await s.send([{ id: 1, colour: 'red' }]);
+  await produce(topic, [JSON.stringify({ id: 2, email: 'a@example.com' })]);
+  const { proxy, options } = await s.proxied();
+  const held = proxy.intercept(
+    (request) => request.includes('alter_table') && request.includes('colour'),
+    'hold-request',
+  );
+  const slow = s.drain({}, options);
+  const { release } = await held;
+
+  const quick = s.start({ name: `${s.pipeline.name}_2`, topics: [topic] });
+  await waitFor('the second pipeline', async () => quick.rows() === 1 || (await someoneWaits(s)));
+  release();
+  await slow;
+  await waitFor('its row', () => quick.rows() === 1);
+  await quick.stop();
+  expect((await hive.query(`SELECT id, colour, email FROM ${s.table}`)).sort()).toEqual([
+    ['1', 'red', null],
+    ['2', null, 'a@example.com'],
+  ]);
+});
+
+test.each([
+  ['TRUNCATE TABLE %', 'hive.acid.truncate.usebase=true', []],
+  ['INSERT OVERWRITE TABLE % VALUES (100)', 'hive.txn.xlock.write=false', [100]],
+])('%s with %s waits for a commit in flight', async (statement, setting, left) => {
+  const s = await scene({ definition: '(id INT)' });
+  await s.sendIds(0, 5);
+  const { proxy, options } = await s.proxied();
+  const held = proxy.intercept(whileWriting('commit_txn'), 'hold-request');
+  const draining = s.drain({}, options);
+  const { release } = await held;
+
+  const session = hive4.newSession();
+  onTestFinished(() => session.close());
+  await session.query(`SET ${setting}`);
+  let hasEnded = false;
+  const overwrite = session.query(statement.replace('%', s.table)).then(() => (hasEnded = true));
+  await waitFor('the overwrite', async () => hasEnded || (await someoneWaits(s)));
+  expect(hasEnded).toBe(false);
+  release();
+  await Promise.all([draining, overwrite]);
+  await s.sendIds(5, 7);
+  await s.drain();
+  expect(await s.ids()).toEqual([...range(5, 7), ...left]);
+});
