@@ -145,7 +145,7 @@ export class OwnTable {
       'TABLE_UNSUPPORTED',
       `The table ${qualifiedName(this.name)} is not laid out as hivestream makes it.`,
       {
-        fix: `Undo the change to it, or name another table in \`${this.#schema.setting}\`.`,
+        fix: `If hivestream made it, undo the change: another table would lack what this one has stored. If it is someone else's, name another in \`${this.#schema.setting}\`.`,
       },
     );
   }

@@ -5,6 +5,9 @@ import { Rejection } from './record.ts';
 import type { Field, HiveType } from './types.ts';
 import { valueText } from './value-text.ts';
 
+/** Follows advice to alter a table in a way that its files do not record. */
+export const ONLY_WHILE_EMPTY = 'If the table has rows, do so in a new one and copy them, or Hive would misread them.';
+
 /** Why a scalar that is not null cannot be stored, as the rest of a sentence that begins with the value. */
 export type ValueCheck = (column: Column, row: number) => string | undefined;
 
@@ -44,7 +47,7 @@ export function refuseZonedTimestamps({ columns, format, hiveMajorVersion }: Fil
   if (zoned === undefined) return;
   throw unsupportedTable(
     `Hive ${hiveMajorVersion} cannot read column ${zoned.name}, a TIMESTAMP WITH LOCAL TIME ZONE, from ${format} files.`,
-    'Make it a TIMESTAMP, which is stored in UTC, or store the table as text.',
+    `Make it a TIMESTAMP, which is stored in UTC, or store the table as text. ${ONLY_WHILE_EMPTY}`,
   );
 }
 

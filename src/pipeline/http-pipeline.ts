@@ -114,7 +114,7 @@ export class HttpPipeline implements RequestPipeline {
 
   #stopped(): HivestreamError {
     return new HivestreamError('PIPELINE_STOPPED', `The pipeline ${this.#sink.config.name} has stopped.`, {
-      fix: 'Nothing was written. Send the records to another replica, or after the restart.',
+      fix: 'This request wrote nothing. Send it, with the same Idempotency-Key, to another replica or after the restart.',
       retryable: true,
     });
   }

@@ -54,18 +54,20 @@ export function whyNotWritable(table: Table): HivestreamError | undefined {
     return unsupported(
       table,
       `is stored with ${storage.serde} and ${storage.inputFormat}`,
-      'Use ORC, Parquet or plain text.',
+      'Copy it into a new table of ORC, Parquet or plain text.',
     );
   }
-  if (storage.listBucketed) return unsupported(table, 'is STORED AS DIRECTORIES', 'Create it without that clause.');
+  if (storage.listBucketed)
+    return unsupported(table, 'is STORED AS DIRECTORIES', 'Copy it into a new table without that clause.');
   if (storage.sortColumns.length > 0) {
     return unsupported(
       table,
       'is SORTED BY a column, and streamed rows are not sorted',
-      'Create it without SORTED BY.',
+      'Copy it into a new table without SORTED BY.',
     );
   }
-  if (storage.bucketCount > 4096) return unsupported(table, 'has over 4,096 buckets', 'Use fewer.');
+  if (storage.bucketCount > 4096)
+    return unsupported(table, 'has over 4,096 buckets', 'Copy it into a new table with fewer.');
   return undefined;
 }
 

@@ -29,7 +29,7 @@ export function assertStoredAlike(partition: Partition, table: Table): void {
   if (difference === undefined) return;
   const fix =
     'Set the table back. Altering the partition alone would make Hive misread the rows that it has: ' +
-    'copy them to another table first, and insert them again afterwards.';
+    'stop its writers, copy the rows to another table, drop the partition, and insert them again.';
   throw differs(partition, table, `its ${difference}`, fix);
 }
 

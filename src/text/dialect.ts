@@ -1,5 +1,5 @@
 import type { FileSpec } from '../columns/file-format.ts';
-import { unsupportedTable } from '../columns/refusals.ts';
+import { ONLY_WHILE_EMPTY, unsupportedTable } from '../columns/refusals.ts';
 import type { HiveType } from '../columns/types.ts';
 
 export const LINE_FEED = 0x0a;
@@ -81,7 +81,7 @@ function checkMarks({ separators, escape: escapeByte, nullMarker }: Dialect): vo
   if (ambiguous) {
     throw unsupportedTable(
       "The table's delimiters, escape character and null marker overlap, so Hive could not tell them apart.",
-      'Give field.delim, collection.delim, mapkey.delim, escape.delim and serialization.null.format characters of their own.',
+      `Give field.delim, collection.delim, mapkey.delim, escape.delim and serialization.null.format characters of their own. ${ONLY_WHILE_EMPTY}`,
     );
   }
 }
@@ -99,7 +99,7 @@ function checkProperties(properties: FileSpec['properties']): void {
     if (value !== undefined && !isWorkable(value)) {
       throw unsupportedTable(
         `The table has ${name}=${JSON.stringify(value)}, so Hive would not read back plain lines of UTF-8.`,
-        'Remove that property.',
+        `Remove that property. ${ONLY_WHILE_EMPTY}`,
       );
     }
   }

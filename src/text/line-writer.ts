@@ -1,14 +1,14 @@
 import { ByteWriter } from '../columns/byte-writer.ts';
 import type { Column, ListColumn, MapColumn, RowBatch } from '../columns/column.ts';
 import type { Rejection } from '../columns/record.ts';
-import { quotedValue, unstorable } from '../columns/refusals.ts';
+import { ONLY_WHILE_EMPTY, quotedValue, unstorable } from '../columns/refusals.ts';
 import { valueText } from '../columns/value-text.ts';
 import { CARRIAGE_RETURN, type Dialect, LINE_FEED } from './dialect.ts';
 
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
-const SET_ESCAPE = "Set the SerDe properties 'escape.delim'='\\\\' and 'serialization.escape.crlf'='true'.";
-const SET_NULL_MARKER = "Set the SerDe property 'serialization.null.format' to text that no value has.";
-const USE_ORC = 'Store the table as ORC or Parquet.';
+const SET_ESCAPE = `Set the SerDe properties 'escape.delim'='\\\\' and 'serialization.escape.crlf'='true'. ${ONLY_WHILE_EMPTY}`;
+const SET_NULL_MARKER = `Set the SerDe property 'serialization.null.format' to text that no value has. ${ONLY_WHILE_EMPTY}`;
+const USE_ORC = `Store the table as ORC or Parquet. ${ONLY_WHILE_EMPTY}`;
 
 /** Why a value would not come back unchanged, or undefined once it is written. */
 type Problem = string | undefined;
@@ -130,7 +130,9 @@ export class LineWriter {
   #clash(column: Column, row: number, byte: number): string {
     const meaning = isLineEnd(byte) ? 'ends a line' : 'is a delimiter of the table';
     const escapable = isText(column) && !isLetterOfLineEnd(byte);
-    const fix = escapable ? SET_ESCAPE : "Choose another 'field.delim', 'collection.delim' or 'mapkey.delim'.";
+    const fix = escapable
+      ? SET_ESCAPE
+      : `Choose another 'field.delim', 'collection.delim' or 'mapkey.delim'. ${ONLY_WHILE_EMPTY}`;
     return `${quotedValue(column, row)} holds ${JSON.stringify(String.fromCharCode(byte))}, which ${meaning}. ${fix}`;
   }
 
