@@ -72,7 +72,7 @@ export class Committer {
     locks.push(...(guard?.fences.components ?? []));
 
     const transaction = await Transaction.open(metastore, this.#agent, log);
-    const staging = new Staging(storage);
+    const staging = new Staging(storage, metastore);
     try {
       await transaction.lock(locks, async () => guard?.fences.evictOverdue(transaction.id) ?? false, request.signal);
       await guard?.verify();

@@ -1,5 +1,6 @@
 import PQueue from 'p-queue';
 import { hasCode } from '../errors.ts';
+import type { Metastore } from '../metastore/metastore.ts';
 import type { StagedFolder, Storage } from '../storage/storage.ts';
 import type { NewFolder, RegisteredWrite } from './table-write.ts';
 
@@ -8,9 +9,11 @@ const FOLDERS_AT_ONCE = 16;
 /** The folders of one attempt to commit. */
 export class Staging {
   readonly #storage: Storage;
+  readonly #metastore: Metastore;
   readonly #staged: StagedFolder[] = [];
 
-  constructor(storage: Storage) {
+  constructor(storage: Storage, metastore: Metastore) {
+    this.#metastore = metastore;
     this.#storage = storage;
   }
 
@@ -21,10 +24,7 @@ export class Staging {
         if (!hasCode(error, 'STORAGE_FOLDER_MISSING')) throw error;
         // SET LOCATION makes no folder. But one that went with its table, while we were frozen, must stay gone.
         await assertOpen();
-        await this.#storage.makeParents(
-          location,
-          writes.map(({ table }) => table.storage.location),
-        );
+        await this.#storage.makeParents(location, await this.#landmarks(writes));
         return this.#storage.stage(location, files);
       });
     await forEachToTheEnd(
@@ -40,6 +40,13 @@ export class Staging {
   /** Only for a transaction that is sure not to have committed. */
   async discard(): Promise<void> {
     await forEachToTheEnd(this.#staged, (folder) => folder.discard());
+  }
+
+  async #landmarks(writes: readonly RegisteredWrite[]): Promise<string[]> {
+    const databases = await Promise.all(
+      writes.map(({ table }) => this.#metastore.databaseFolders(table.name.database)),
+    );
+    return [...writes.map(({ table }) => table.storage.location), ...databases.flat()];
   }
 }
 

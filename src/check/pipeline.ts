@@ -12,7 +12,7 @@ import type { Runtime } from '../pipeline/runtime.ts';
 import { openTarget, rowSettingsOf } from '../pipeline/target.ts';
 import { RegistryClient } from '../registry/client.ts';
 import { statesContext, subjectFor } from '../registry/subjects.ts';
-import { childOf, type Storage } from '../storage/storage.ts';
+import { childOf } from '../storage/storage.ts';
 import { assertNamesVisible } from '../table/locations.ts';
 import { parseTableName, qualifiedName } from '../table/names.ts';
 import { isTransactional } from '../table/properties.ts';
@@ -52,8 +52,8 @@ export async function* checkPipeline(
     return table || !pipeline.createTable ? checkTable(pipeline, runtime) : checkDatabase(pipeline, runtime);
   });
   // A table that is not transactional is someone else's to write in.
-  const location = table && isTransactional(table) && table.storage.location;
-  if (location) yield await examine(about('storage'), () => checkStorage(runtime.storage, location));
+  const ours = table && isTransactional(table) && table;
+  if (ours) yield await examine(about('storage'), () => checkStorage(runtime, ours));
   if (table && !pipeline.http && topics?.status === 'ok') {
     yield await examine(about('offsets'), () => checkOffsets(pipeline, runtime));
   }
@@ -121,8 +121,10 @@ async function checkDatabase(pipeline: PipelineConfig, { config }: Runtime): Pro
 }
 
 /** Hive reads nothing whose name starts with an underscore. */
-async function checkStorage(storage: Storage, location: string): Promise<Verdict> {
+async function checkStorage({ storage, metastore }: Runtime, table: Table): Promise<Verdict> {
+  const { location } = table.storage;
   const folder = childOf(location, `_hivestream_check_${randomUUID()}`);
+  await storage.makeParents(folder, await metastore.databaseFolders(table.name.database));
   try {
     await (await storage.stage(folder, [{ name: 'probe', body: () => [Buffer.from('probe')] }])).publish();
     await buffer(storage.read(childOf(folder, 'probe')));

@@ -104,14 +104,15 @@ export async function readTable(calls: MetastoreCalls, { database, table }: Tabl
   return reply.struct(0).struct(1);
 }
 
-/** Throws DATABASE_NOT_FOUND. */
-export async function requireDatabase(calls: MetastoreCalls, database: string): Promise<void> {
+/** Gives its folders. Throws DATABASE_NOT_FOUND. */
+export async function requireDatabase(calls: MetastoreCalls, database: string): Promise<string[]> {
   const catalog = await readSetting(calls, 'metastore.catalog.default', 'hive');
   const throws = { 1: 'DATABASE_NOT_FOUND' } as const;
-  await calls.read({
+  const reply = await calls.read({
     method: 'get_database_req',
     parameters: { 1: struct({ 1: text(database), 2: text(catalog) }) },
     throws,
     older: { method: 'get_database', parameters: { 1: text(database) }, throws },
   });
+  return [3, 10].flatMap((field) => reply.struct(0).text(field) || []);
 }

@@ -2,7 +2,7 @@ import type { Config } from '../config/config.ts';
 import type { Logger } from '../log.ts';
 import { hadoopUser } from '../transport/identity.ts';
 import { MetastoreCalls } from './calls.ts';
-import { Catalog } from './catalog.ts';
+import { Catalog, requireDatabase } from './catalog.ts';
 import { CreationLock } from './creation-lock.ts';
 import { FORGETS_OPEN_WRITES, readFacts } from './facts.ts';
 import type { Metastore } from './metastore.ts';
@@ -29,6 +29,7 @@ export function connectMetastore(config: Config, log: Logger): Metastore {
     // All work on a table starts with one of these two, so Hive 2 is refused before anything is changed.
     getTable: (name) => facts().then(() => catalog.getTable(name)),
     createTable: (table) => facts().then(() => catalog.createTable(table)),
+    databaseFolders: (database) => requireDatabase(calls, database),
     getConstraints: catalog.getConstraints.bind(catalog),
     alterTable: catalog.alterTable.bind(catalog),
     stampTable: catalog.stampTable.bind(catalog),

@@ -144,6 +144,8 @@ export interface Metastore {
   facts(): Promise<ServerFacts>;
 
   getTable(name: TableName): Promise<Table | undefined>;
+  /** Where its external tables go, and on Hive 4 perhaps its managed ones. */
+  databaseFolders(database: string): Promise<string[]>;
   getConstraints(name: TableName): Promise<Constraints>;
   /** False if the table was there already. */
   createTable(table: NewTable): Promise<boolean>;

@@ -1,5 +1,6 @@
 import { existsSync, rmSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { HiveWarehouseSession } from '../../../src/index.ts';
 import { hive4 } from '../../support/hive.ts';
 import { range, scene } from '../pipeline/scene.ts';
 
@@ -35,4 +36,13 @@ test("makes a table's own folder, but not where the warehouse is not mounted", a
 
   await s.drain();
   expect(await s.ids()).toEqual(range(0, 4));
+});
+
+test("makes a table's own folder for a write that has no offsets", async () => {
+  const s = await scene({ definition: '(id INT)' });
+  await hive4.query(`ALTER TABLE ${s.table} SET LOCATION 'file:${await s.folderOf('events')}_moved'`);
+  const session = await HiveWarehouseSession.open({ hive: hive4.addresses });
+  onTestFinished(() => session.close());
+  await session.write([{ id: 1 }], { table: s.table });
+  expect(await s.ids()).toEqual([1]);
 });
