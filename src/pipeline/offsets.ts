@@ -107,7 +107,10 @@ export async function resetOffsets(
       return moves;
     } catch (error) {
       // A running daemon aborts whatever holds its fences for long.
-      if (!hasCode(error, 'TXN_ABORTED', 'TXN_UNKNOWN', 'STORAGE_FOLDER_DELETED') || attempt === RESET_ATTEMPTS)
+      if (
+        !hasCode(error, 'TXN_ABORTED', 'TXN_UNKNOWN', 'STORAGE_FOLDER_DELETED', 'STORAGE_FOLDER_TAKEN') ||
+        attempt === RESET_ATTEMPTS
+      )
         throw error;
       await pause(500);
     }

@@ -4,6 +4,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Daemon, jsonLines } from '../../support/daemon.ts';
 import { hive4 } from '../../support/hive.ts';
 import { TcpProxy } from '../../support/proxy.ts';
+import { whileWriting } from '../pipeline/scene.ts';
 
 let database: string;
 let settings: { hive: object; pipelines: object[] };
@@ -144,7 +145,7 @@ describe('an Idempotency-Key doubles nothing', () => {
     ['between the commit and the reply', 'hold-reply', true],
   ])('after a crash %s', async (_, fault, repeated) => {
     const doomed = await behindProxy();
-    const committing = proxy.intercept('commit_txn', fault);
+    const committing = proxy.intercept(whileWriting('commit_txn'), fault);
     const unanswered = expect(doomed.post('events', records(fault), key(fault))).rejects.toThrow();
     await committing;
     await doomed.stop('SIGKILL');
@@ -156,7 +157,7 @@ describe('an Idempotency-Key doubles nothing', () => {
   test('through a lost reply and an outage, which leaves the daemon alive but not ready', async () => {
     const replica = await behindProxy();
     const post = () => replica.post('events', records('outage'), key('outage'));
-    void proxy.intercept('commit_txn', 'drop-reply').then(() => proxy.cut());
+    void proxy.intercept(whileWriting('commit_txn'), 'drop-reply').then(() => proxy.cut());
     const first = post();
     await replica.until('the outage to show', async () => (await replica.get('/readyz')).status === 503);
     expect((await replica.get('/healthz')).status).toBe(200);

@@ -21,8 +21,8 @@ const crashes = () => [
   ['allocate_table_write_ids', 'hold-reply'],
   ['add_dynamic_partitions', 'hold-reply'],
   [whileWriting('heartbeat'), 'hold-request'],
-  ['commit_txn', 'hold-request'],
-  ['commit_txn', 'hold-reply'],
+  [whileWriting('commit_txn'), 'hold-request'],
+  [whileWriting('commit_txn'), 'hold-reply'],
 ];
 
 test.each(VERSIONS)('kill -9 at each step of the commit loses and doubles nothing on %s', async (_, hive) => {
@@ -68,7 +68,7 @@ test.each(VERSIONS)('kill -9 at each step of the commit loses and doubles nothin
 test.each([
   ['before it stages its files', 'add_dynamic_partitions', 'hold-reply'],
   ['just after its last heartbeat', whileWriting('heartbeat'), 'hold-reply'],
-  ['with its files in place', 'commit_txn', 'hold-request'],
+  ['with its files in place', whileWriting('commit_txn'), 'hold-request'],
 ])('a former owner that froze %s commits nothing when it wakes', async (_, call, fault) => {
   const s = await scene({ batch: { maxWait: '1h', maxRows: 10 } });
   await s.sendIds(0, 10);
@@ -103,7 +103,7 @@ test.each([
   const partition = `${await s.folderOf('events')}/p=Mixed%2FCase`;
   expect(readdirSync(partition)).toHaveLength(3);
   await hive4.compact(s.table, 'major', "p='Mixed/Case'", { cleaned: true });
-  expect(readdirSync(partition)).toEqual([expect.stringMatching(/^base_0000003/)]);
+  expect(readdirSync(partition)).toEqual([expect.stringMatching(/^base_0000004/)]);
   release();
   await waitFor('the former owner to fail', () => former.seen.retries.length > 0);
   expect(former.seen.retries[0].code).toBe('STORAGE_FOLDER_DELETED');

@@ -3,7 +3,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { createTopic, produce, withAdmin } from '../../support/kafka.ts';
 import { TcpProxy } from '../../support/proxy.ts';
 import { servers, waitFor } from '../../support/servers.ts';
-import { range, scene, VERSIONS } from './scene.ts';
+import { range, scene, VERSIONS, whileWriting } from './scene.ts';
 
 describe.each(VERSIONS)('on %s', (_, hive) => {
   test('a lost or cut-off reply to any call doubles nothing', async () => {
@@ -11,18 +11,18 @@ describe.each(VERSIONS)('on %s', (_, hive) => {
     const { proxy, options } = await s.proxied();
     const running = s.start({}, options);
     const faults = [
-      ['commit_txn', 'drop-reply'],
-      ['commit_txn', 'drop-request'],
-      ['commit_txn', 'reset-mid-reply'],
+      [whileWriting('commit_txn'), 'drop-reply'],
+      [whileWriting('commit_txn'), 'drop-request'],
+      [whileWriting('commit_txn'), 'reset-mid-reply'],
       ['hivestream_fence_', 'drop-reply'],
       ['allocate_table_write_ids', 'reset-mid-reply'],
-      ['heartbeat', 'drop-reply'],
+      [whileWriting('heartbeat'), 'drop-reply'],
     ];
     for (const [index, [call, fault]] of faults.entries()) {
       const happened = proxy.intercept(call, fault);
       await s.sendIds(index * 4, index * 4 + 4);
       await happened;
-      await waitFor(`the commit after ${fault} of ${call}`, () => running.rows() === index * 4 + 4);
+      await waitFor(`the commit after fault ${index}`, () => running.rows() === index * 4 + 4);
     }
     const { retries } = await running.stop();
     expect(retries.length).toBeGreaterThanOrEqual(5);
@@ -86,7 +86,7 @@ test('fails over to the next metastore in the middle of a commit', async () => {
   const metastore = proxies.map((proxy) => `thrift://${proxy.address}`);
   const running = s.start({}, { config: { hive: { metastore } } });
   const first = await Promise.race(
-    proxies.map((proxy) => proxy.intercept('commit_txn', 'hold-reply').then(() => proxy)),
+    proxies.map((proxy) => proxy.intercept(whileWriting('commit_txn'), 'hold-reply').then(() => proxy)),
   );
   for (const proxy of proxies) proxy.heal();
   first.cut();

@@ -16,8 +16,21 @@ export const VERSIONS = [
 
 export const range = (from, to) => Array.from({ length: to - from }, (_, index) => from + index);
 
-/** For the proxy: a call that a commit makes once it has its write ids, and that something else may make earlier. */
-export const whileWriting = (call) => following('allocate_table_write_ids', call);
+/**
+ * For the proxy: the heartbeat or the commit of a transaction that writes rows. Others, such as those that correct
+ * statistics, either take no write id or send no heartbeat. Each of these requests ends with the transaction's id.
+ */
+export function whileWriting(call: 'heartbeat' | 'commit_txn') {
+  const steps = ['allocate_table_write_ids', 'heartbeat', 'commit_txn'];
+  const stepsTaken = new Map();
+  return (request) => {
+    const id = request.subarray(-10, -2).toString('hex');
+    const step = steps[stepsTaken.get(id) ?? 0];
+    if (!request.includes(step)) return false;
+    stepsTaken.set(id, steps.indexOf(step) + 1);
+    return step === call;
+  };
+}
 
 export function following(first, call) {
   let isArmed = false;

@@ -9,7 +9,7 @@ const lastRegistration = (request) =>
 test.each([
   ['before it stages its files', () => lastRegistration, 'hold-reply'],
   ['just after its last heartbeat', () => whileWriting('heartbeat'), 'hold-reply'],
-  ['with its files in place', () => 'commit_txn', 'hold-request'],
+  ['with its files in place', () => whileWriting('commit_txn'), 'hold-request'],
 ])("a writer that froze %s leaves a new table's rows alone", async (_, call, fault) => {
   const s = await scene({ batch: { maxWait: '1h', maxRows: 1 } });
   await s.send([{ id: 1, p: 'a' }]);

@@ -4,6 +4,7 @@ import { afterEach, describe, expect, it } from 'vitest';
 import { HiveStreamingConnection } from '../../../src/index.ts';
 import { TcpProxy } from '../../support/proxy.ts';
 import { waitFor } from '../../support/servers.ts';
+import { whileWriting } from '../pipeline/scene.ts';
 import { ACID, openFixture } from './fixture.ts';
 
 const { database, settings, query, lines } = await openFixture();
@@ -85,7 +86,7 @@ describe('HiveStreamingConnection', () => {
   it('stores rows once when the reply to the commit is lost', async () => {
     const proxy = await TcpProxy.start(settings.hive.metastore);
     const connection = await connect('lost', { positionName: 'feed', metastoreUri: proxy.address });
-    const dropped = proxy.intercept('commit_txn', 'reset-mid-reply');
+    const dropped = proxy.intercept(whileWriting('commit_txn'), 'reset-mid-reply');
     await commit(connection, [{ id: 1 }], { position: '1' });
     await dropped;
     expect(await connection.readPosition()).toBe('1');
