@@ -113,8 +113,11 @@ describe('an Observer NameNode, which trails by minutes', () => {
   it('does not make a pipeline that starts again repeat its records', async () => {
     const active = cluster.settings['dfs.namenode.rpc-address.prod.second'];
     const s = await scene({ location: `hdfs://${active}/${uniqueName('warehouse')}` });
-    // The compactor must not go looking for this cluster once it has stopped.
-    onTestFinished(async () => void (await hive4.query(`DROP DATABASE ${s.database} CASCADE`)));
+    // The compactor must not go looking for this cluster once it has stopped. DROP DATABASE could hang behind it.
+    onTestFinished(async () => {
+      for (const [name] of await hive4.query(`SHOW TABLES IN ${s.database}`))
+        await hive4.query(`DROP TABLE ${s.database}.${name}`);
+    });
     for (const from of [0, 4]) {
       await s.sendIds(from, from + 4);
       await s.drain({}, { config: { storage: { webhdfs: cluster.nameNodes } } });
