@@ -49,17 +49,18 @@ function partitionMissing(table: Table, name: string): never {
 export async function preparePartitions(warehouse: Warehouse, write: TableWrite): Promise<Partition[]> {
   const { metastore } = warehouse;
   const { table } = write;
+  const facts = await metastore.facts();
   const partitions = await ensurePartitions(metastore, write);
   for (const partition of partitions) {
     assertStoredAlike(partition, table);
-    assertVisible(subjectOf(partition, table), partition.storage.location);
+    assertVisible(subjectOf(partition, table), partition.storage.location, facts);
   }
   const outdated = partitions.filter((partition) => columnsFor(partition, table)).map(({ name }) => name);
   if (outdated.length > 0)
     await metastore.alterPartitions(table.name, outdated, (current) => ({ columns: columnsFor(current, table) }));
 
   const exposed = partitions.filter(({ storage }) => !isAscii(storage.location));
-  if (exposed.length === 0 || !needsAsciiPaths(table, await metastore.facts())) return partitions;
+  if (exposed.length === 0 || !needsAsciiPaths(table, facts)) return partitions;
   await relocate(warehouse, table, exposed);
   return ensurePartitions(metastore, write);
 }

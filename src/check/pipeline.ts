@@ -113,9 +113,9 @@ async function checkTable(pipeline: PipelineConfig, runtime: Runtime): Promise<V
   return `${name} is ${acid ? 'full ACID' : 'insert-only'} ${format.toUpperCase()}, with ${count(columns.length, 'column')}.`;
 }
 
-async function checkDatabase(pipeline: PipelineConfig, { config }: Runtime): Promise<Verdict> {
+async function checkDatabase(pipeline: PipelineConfig, { config, metastore }: Runtime): Promise<Verdict> {
   const name = parseTableName(pipeline.table);
-  assertNamesVisible(name, Object.keys(pipeline.createTable?.partitionedBy ?? {}));
+  assertNamesVisible(name, Object.keys(pipeline.createTable?.partitionedBy ?? {}), await metastore.facts());
   await atMetastore(config, {}, (calls) => requireDatabase(calls, name.database));
   return { warning: `${qualifiedName(name)} will be created at the first run. Check again then, for write access.` };
 }

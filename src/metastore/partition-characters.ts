@@ -5,14 +5,18 @@ import { NO_TRANSACTION, readLocks, type Transactions } from './transactions.ts'
 
 const LOCK_PARTITION = 4;
 const ASCII = '\\u0000-\\u007f';
-const LATIN_1 = '\\u0000-\\u007f\\u00a0-\\u00ff';
+const LATIN_1 = `${ASCII}\\u00a0-\\u00ff`;
 
-/** Widest first. Hive's schema for MySQL says `latin1`, which is Windows-1252 there; its `utf8` stops at U+FFFF. */
+/**
+ * Widest first. Hive's schema for MySQL says `latin1`, which is Windows-1252 there; its `utf8` stops at U+FFFF.
+ * The samples are in lower case, as Hive 3.1 makes them so.
+ */
 const CHARACTER_SETS: readonly (readonly [sample: string, characters: string | undefined])[] = [
-  ['ü€Ł中😀', undefined],
-  ['ü€Ł中', '\\u0000-\\uffff'],
+  ['ü€ł中😀', undefined],
+  ['ü€ł中', '\\u0000-\\uffff'],
   ['ü€', `${LATIN_1}€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ`],
   ['ü', LATIN_1],
+  ['u', ASCII],
 ];
 
 /**
@@ -52,5 +56,6 @@ export async function readPartitionCharacters(
   }
 
   for (const [sample, characters] of CHARACTER_SETS) if (await holds(sample)) return characters;
-  return ASCII;
+  // It shows us no locks, so nothing is known against any character.
+  return undefined;
 }

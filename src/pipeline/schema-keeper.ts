@@ -32,7 +32,7 @@ export class SchemaKeeper {
     const { createTable, http } = this.#config;
     const { metastore } = this.#runtime;
     if (!createTable || (await metastore.getTable(name))) return;
-    assertNamesVisible(name, Object.keys(createTable.partitionedBy));
+    assertNamesVisible(name, Object.keys(createTable.partitionedBy), await metastore.facts());
     const isInsertOnly = createTable.properties?.transactional_properties?.toLowerCase() === 'insert_only';
     const { columnsForNewTable } = await import('../schema/new-table.ts');
     const fields = await columnsForNewTable(this.#config, http ? undefined : await this.#runtime.kafka());

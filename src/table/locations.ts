@@ -44,31 +44,34 @@ export function nonAsciiPath(subject: string, location: string, alter: string, s
   );
 }
 
-export function assertVisible(subject: string, location: string): void {
+/** Hive 4 skips a file if any folder on its path is hidden. Hive 3.1 looks only below the location. */
+export function assertVisible(subject: string, location: string, facts: ServerFacts): void {
   const hidden = location
     .replace(/^[a-z][\w+.-]*:(\/\/[^/]*)?/i, '')
     .split('/')
     .find((folder) => /^[_.]/.test(folder));
-  if (hidden === undefined) return;
+  if (hidden === undefined || facts.majorVersion < 4) return;
   throw new HivestreamError(
     'PATH_HIDDEN',
-    `${subject} would have its rows under a folder named ${hidden}, and Hive reads nothing whose name starts with _ or a dot.`,
+    `${subject} would have its rows under a folder named ${hidden}, and Hive 4 reads nothing whose name starts with _ or a dot.`,
     { fix: 'Use a table whose name, location and partition columns start with something else.' },
   );
 }
 
-export function assertNamesVisible(name: TableName, partitionColumns: readonly string[]): void {
-  assertVisible(`The table ${qualifiedName(name)}`, partitionColumns.map((column) => `/${column}=…`).join(''));
+/** For a table that may not exist yet, and would get the default location. */
+export function assertNamesVisible(name: TableName, partitionColumns: readonly string[], facts: ServerFacts): void {
+  assertVisible(`The table ${qualifiedName(name)}`, pathBelow(`/${name.table}`, partitionColumns), facts);
+}
+
+function pathBelow(location: string, partitionColumns: readonly string[]): string {
+  return [location, ...partitionColumns.map((column) => `${column}=…`)].join('/');
 }
 
 export function assertSafeLocation(table: Table, facts: ServerFacts): void {
   const name = qualifiedName(table.name);
   const { location } = table.storage;
-  assertVisible(`The table ${name}`, location);
-  assertNamesVisible(
-    table.name,
-    table.partitionColumns.map((column) => column.name),
-  );
+  const partitionColumns = table.partitionColumns.map((column) => column.name);
+  assertVisible(`The table ${name}`, pathBelow(location, partitionColumns), facts);
   if (needsAsciiPaths(table, facts) && !isAscii(location))
     throw nonAsciiPath(`The table ${name}`, location, 'ALTER TABLE');
 }

@@ -59,3 +59,21 @@ test.each([
   await s.drain();
   expect(await s.ids()).toEqual([...range(5, 7), ...left]);
 });
+
+test('an ADD COLUMNS that gets no answer keeps its lock, since it may yet arrive', async () => {
+  const s = await scene({ definition: '(id INT)', addColumns: true });
+  await s.send([{ id: 1, colour: 'red' }]);
+  const { proxy, options } = await s.proxied();
+  proxy.intercept((request) => request.includes('alter_table') && request.includes('colour'), 'drop-request');
+  const running = s.start({}, options);
+  const { message } = await waitFor('the failure', () => running.seen.retries[0]);
+
+  const id = Number(/transaction (\d+) keeps its lock/.exec(message)[1]);
+  expect(await s.runtime.metastore.showLocks(s.database)).toContainEqual(
+    expect.objectContaining({ table: 'events', transactionId: id, acquired: true }),
+  );
+  await s.runtime.metastore.abort(id);
+  await waitFor('the row', () => running.rows() === 1);
+  await running.stop();
+  expect(await hive4.query(`SELECT id, colour FROM ${s.table}`)).toEqual([['1', 'red']]);
+});
