@@ -21,8 +21,8 @@ export async function makeParents(backend: Backend, path: string, landmarks: rea
 
   const volumes = await Promise.all(landmarks.map((landmark) => backend.volumeOf(landmark)));
   const found = landmarks.filter((_, index) => volumes[index] !== undefined && volumes[index] === volume);
-  const isWithinOne = found.some((landmark) => `${nearest}/`.startsWith(`${landmark}/`));
-  // Elsewhere, an empty folder is just what a mount point looks like without its mount.
+  const isWithinOne = found.some((landmark) => nearest.startsWith(`${landmark}/`));
+  // Elsewhere, an empty folder is just what a mount point looks like without its mount. A landmark may be one too.
   const isHives = isWithinOne || (found.length > 0 && (await backend.list(nearest)).length > 0);
   if (!isHives) return false;
   for (const folder of missing) await backend.stage(folder, []);

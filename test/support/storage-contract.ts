@@ -147,6 +147,7 @@ export function storageContract(locate: () => { root: string; settings: object }
   });
 
   it("makes missing folders inside or beside one of Hive's, also when writers race", async () => {
+    await storage.stage(`${table}/year=0`, []);
     for (const partition of [`${table}/year=1/day=2`, `${table}_moved/day=2`]) {
       await Promise.all([1, 2].map(() => storage.makeParents(`${partition}/delta`, [`${table}_absent`, table])));
       await (await storage.stage(`${partition}/delta`, [fileOf('bucket_0')])).publish();

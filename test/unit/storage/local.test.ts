@@ -114,6 +114,21 @@ describe('a local disk', () => {
     await expect(making).rejects.toMatchObject({ code: 'STORAGE_FOLDER_MISSING', retryable: false });
     expect(existsSync(table)).toBe(false);
   });
+
+  it("makes nothing in a bare mount point that stands for one of Hive's folders", async () => {
+    const bare = newFolder();
+    const mounted = storageWith({ storage: { mounts: { 'hdfs://nn/warehouse': bare } } });
+    const landmarks = ['hdfs://nn/warehouse/table', 'hdfs://nn/warehouse'];
+    const making = mounted.makeParents('hdfs://nn/warehouse/table/dt=1/delta', landmarks);
+    await expect(making).rejects.toMatchObject({ code: 'STORAGE_FOLDER_MISSING' });
+    expect(existsSync(`${bare}/table`)).toBe(false);
+  });
+
+  it("makes a partition's folder in an empty table of a database that is there", async () => {
+    const table = newFolder();
+    await storage.makeParents(`${table}/dt=1/delta`, [table, root]);
+    expect(existsSync(`${table}/dt=1`)).toBe(true);
+  });
 });
 
 describe('locations', () => {
