@@ -99,7 +99,9 @@ export class RegistryClient {
     const { status, json } = await this.#ask(path);
     if (status === 401 || status === 403) {
       throw new HivestreamError('REGISTRY_DENIED', `${this.#where} refused access with status ${status}.`, {
-        fix: 'Check `format.registry`: its `username` and `password`, or its `token`, and that they may read the subject.',
+        fix:
+          'Check `format.registry`: its `username` and `password`, or its `token`, and that they may read the subject. ' +
+          'That is TOPIC-value, unless `subject` names another, or is "" for none.',
       });
     }
     // Any web server says 404. Taking that for the registry's word would reject every record over a wrong address.
