@@ -1,7 +1,9 @@
+import { posix } from 'node:path';
 import PQueue from 'p-queue';
-import { hasCode } from '../errors.ts';
-import type { Metastore } from '../metastore/metastore.ts';
+import { HivestreamError, hasCode } from '../errors.ts';
+import type { Metastore, Table } from '../metastore/metastore.ts';
 import type { StagedFolder, Storage } from '../storage/storage.ts';
+import { LEDGER_SCHEMA } from './ledger-rows.ts';
 import type { NewFolder, RegisteredWrite } from './table-write.ts';
 
 const FOLDERS_AT_ONCE = 16;
@@ -19,17 +21,18 @@ export class Staging {
 
   /** `assertOpen` throws unless the transaction is still open. */
   async write(writes: readonly RegisteredWrite[], assertOpen: () => Promise<void>): Promise<void> {
-    const stage = ({ location, files }: NewFolder): Promise<StagedFolder> =>
+    const stage = (table: Table, { location, files }: NewFolder): Promise<StagedFolder> =>
       this.#storage.stage(location, files).catch(async (error) => {
         if (!hasCode(error, 'STORAGE_FOLDER_MISSING')) throw error;
         // SET LOCATION makes no folder. But one that went with its table, while we were frozen, must stay gone.
         await assertOpen();
+        if (holdsOffsets(table)) throw offsetsFolderMissing(posix.dirname(location), error);
         await this.#storage.makeParents(location, await this.#landmarks(writes));
         return this.#storage.stage(location, files);
       });
     await forEachToTheEnd(
-      writes.flatMap((write) => write.folders),
-      async (folder) => this.#staged.push(await stage(folder)),
+      writes.flatMap(({ table, folders }) => folders.map((folder) => ({ table, folder }))),
+      async ({ table, folder }) => this.#staged.push(await stage(table, folder)),
     );
     // The folders exist and the transaction is still open. So if it is aborted from here on, the cleaner removes
     // them before it forgets the abort, and publishing fails however long this process was frozen.
@@ -48,6 +51,20 @@ export class Staging {
     );
     return [...writes.map(({ table }) => table.storage.location), ...databases.flat()];
   }
+}
+
+function holdsOffsets({ storage }: Table): boolean {
+  return LEDGER_SCHEMA.columns.every(({ name }, at) => storage.columns[at]?.name === name);
+}
+
+/** Hive makes the folder with the partition. Without it the offsets read as none, and this commit may repeat rows. */
+function offsetsFolderMissing(folder: string, cause: unknown): HivestreamError {
+  return new HivestreamError('STORAGE_FOLDER_MISSING', `There is no folder ${folder}, where the offsets are stored.`, {
+    fix:
+      'Check that hivestream reaches the same storage as Hive, with every mount in place, or put the folder back. ' +
+      'An empty one in its place starts afresh, so what the table has already may be stored twice.',
+    cause,
+  });
 }
 
 /** After a failure it starts nothing new, and throws only when nothing is running: no write outlives the clean-up. */

@@ -1,7 +1,8 @@
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, renameSync, rmSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { HiveWarehouseSession } from '../../../src/index.ts';
 import { hive4 } from '../../support/hive.ts';
+import { uniqueName } from '../../support/servers.ts';
 import { range, scene } from '../pipeline/scene.ts';
 
 test('makes the folder that SET LOCATION names, and that of a table of its own', async () => {
@@ -45,4 +46,20 @@ test("makes a table's own folder for a write that has no offsets", async () => {
   onTestFinished(() => session.close());
   await session.write([{ id: 1 }], { table: s.table });
   expect(await s.ids()).toEqual([1]);
+});
+
+test('stops if the folder of the stored offsets is gone, where no consumer group remembers them', async () => {
+  const s = await scene({ definition: '(id INT)' });
+  await s.sendIds(0, 4);
+  await s.drain();
+  const folder = await s.folderOf('hivestream_offsets');
+  renameSync(folder, `${folder}_aside`);
+
+  await expect(s.drain({ group: uniqueName('expired') })).rejects.toMatchObject({
+    code: 'STORAGE_FOLDER_MISSING',
+    message: expect.stringContaining('twice'),
+  });
+  renameSync(`${folder}_aside`, folder);
+  await s.drain();
+  expect(await s.ids()).toEqual(range(0, 4));
 });
