@@ -3,6 +3,7 @@ import type { ColumnDescription, Snapshot, Table, TableName } from '../metastore
 import { childOf, type FileBody } from '../storage/storage.ts';
 import { NO_MINOR_COMPACTION } from '../table/compactor-faults.ts';
 import { fileFormatOf } from '../table/describe.ts';
+import { assertNamesVisible, assertSafeLocation } from '../table/locations.ts';
 import { qualifiedName } from '../table/names.ts';
 import { partitionName } from '../table/partition-names.ts';
 import { isInsertOnly } from '../table/properties.ts';
@@ -51,8 +52,13 @@ export class OwnTable {
   }
 
   async ensure(): Promise<Table> {
+    const facts = await this.#warehouse.metastore.facts();
     const existing = await this.find();
-    if (existing) return existing;
+    if (existing) {
+      assertSafeLocation(existing, facts);
+      return existing;
+    }
+    assertNamesVisible(this.name, [], facts);
     await this.#warehouse.metastore.createTable({
       name: this.name,
       format: 'text',

@@ -89,8 +89,13 @@ class Load {
     const table = quoteTable(this.#request.table);
     try {
       // Loads that run side by side share the table that the first of them made.
+      const { metastore } = await this.#clients.runtime();
+      const before = (await metastore.snapshot(this.#request.table)).writeIds;
       const result = await (await this.#clients.server()).execute(`SELECT 1 FROM ${table} LIMIT 1`);
       for await (const _ of result.pages()) return;
+      // DROP would wait for a commit in flight, and then delete its rows.
+      const after = (await metastore.snapshot(this.#request.table)).writeIds;
+      if (before.open.size > 0 || after.highWaterMark > before.highWaterMark) return;
       await this.#clients.run(`DROP TABLE IF EXISTS ${table} PURGE`);
     } catch (error) {
       this.#clients.log.warn(`The new table ${this.#name} could not be dropped again. ${messageOf(error)}`);

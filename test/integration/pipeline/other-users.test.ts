@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { hive4 } from '../../support/hive.ts';
 import { createTopic, produce } from '../../support/kafka.ts';
@@ -76,4 +77,22 @@ test('an ADD COLUMNS that gets no answer keeps its lock, since it may yet arrive
   await waitFor('the row', () => running.rows() === 1);
   await running.stop();
   expect(await hive4.query(`SELECT id, colour FROM ${s.table}`)).toEqual([['1', 'red']]);
+});
+
+test("the manual's way to remove duplicates keeps the batch in flight", async () => {
+  const s = await scene({ definition: '(id INT, kafka_offset BIGINT)', columns: { kafka_offset: { from: '$offset' } } });
+  await s.send([{ id: 1 }, { id: 1 }, { id: 2 }]);
+  await s.drain();
+  await s.send([{ id: 3 }]);
+  const { proxy, options } = await s.proxied();
+  const held = proxy.intercept(whileWriting('commit_txn'), 'hold-request');
+  const draining = s.drain({}, options);
+  const { release } = await held;
+
+  const [statement] = /^DELETE FROM events[^;]+/m.exec(readFileSync('docs/guarantees.md', 'utf8'));
+  const deletion = hive4.query(statement.replaceAll('FROM events', `FROM ${s.table}`));
+  await Promise.race([deletion, waitFor('the DELETE', () => someoneWaits(s))]);
+  release();
+  await Promise.all([draining, deletion]);
+  expect(await s.ids()).toEqual([1, 2, 3]);
 });

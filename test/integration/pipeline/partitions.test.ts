@@ -81,6 +81,9 @@ test('a partition column that would hide every row from Hive is refused', async 
   const createTable = { partitionedBy: { __ds: 'string' } };
   await expect(s.drain({ table: `${s.database}.fresh`, createTable })).rejects.toMatchObject(refusal);
   expect(await hive4.query(`SHOW TABLES IN ${s.database} LIKE 'fresh'`)).toEqual([]);
+
+  await hive4.query(`CREATE TABLE ${s.database}.plain (id INT) STORED AS ORC TBLPROPERTIES ('transactional'='true')`);
+  await expect(s.drain({ table: `${s.database}.plain`, offsetsTable: '_offsets' })).rejects.toMatchObject({ code: 'PATH_HIDDEN' });
 });
 
 test('an insert-only table that a pipeline creates is safe from minor compaction', async () => {
