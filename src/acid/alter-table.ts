@@ -33,7 +33,8 @@ export async function alterUnderLock(warehouse: Warehouse, name: TableName, alte
       });
     } catch (error) {
       if (!isSent || !hasCode(error, 'METASTORE_UNAVAILABLE')) throw error;
-      const table = await metastore.getTable(name).catch(() => undefined);
+      // Under a shared lock, the same change may have come from someone else.
+      const table = lock === 'exclusive' && (await metastore.getTable(name).catch(() => undefined));
       if (table && !revise(table)) return;
       transaction.abandon();
       throw new HivestreamError('METASTORE_UNAVAILABLE', `A change to ${qualifiedName(name)} got no answer.`, {

@@ -1,6 +1,13 @@
 import { HivestreamError } from '../errors.ts';
 import type { Metastore, Partition, Table } from '../metastore/metastore.ts';
-import { asciiLocation, assertVisible, isAscii, needsAsciiPaths, nonAsciiPath } from '../table/locations.ts';
+import {
+  asciiLocation,
+  assertVisible,
+  isAscii,
+  needsAsciiPaths,
+  nonAsciiPath,
+  OUT_OF_REACH,
+} from '../table/locations.ts';
 import { qualifiedName } from '../table/names.ts';
 import { assertStoredAlike, columnsFor } from '../table/partition-storage.ts';
 import { withoutCount } from '../table/statistics.ts';
@@ -27,7 +34,7 @@ export async function ensurePartitions(metastore: Metastore, write: TableWrite):
     await metastore.addPartitions(
       table,
       missing.map(({ values }) => values),
-      withoutCount({}),
+      withoutCount({}, table.storage),
     );
     await lookUp(missing.map(({ name }) => name));
   }
@@ -57,7 +64,7 @@ export async function preparePartitions(warehouse: Warehouse, write: TableWrite)
   }
   const outdated = partitions.filter((partition) => columnsFor(partition, table)).map(({ name }) => name);
   if (outdated.length > 0)
-    await metastore.alterPartitions(table.name, outdated, (current) => ({ columns: columnsFor(current, table) }));
+    await metastore.alterPartitions(table, outdated, (current) => ({ columns: columnsFor(current, table) }));
 
   const exposed = partitions.filter(({ storage }) => !isAscii(storage.location));
   if (exposed.length === 0 || !needsAsciiPaths(table, facts)) return partitions;
@@ -85,7 +92,7 @@ async function relocate(warehouse: Warehouse, table: Table, exposed: readonly Pa
     if (refusal) throw refusal;
   }
   await metastore.alterPartitions(
-    table.name,
+    table,
     exposed.map(({ name }) => name),
     (current) => (isAscii(current.storage.location) ? undefined : { location: asciiLocation(table, current.name) }),
   );
@@ -95,8 +102,7 @@ async function relocate(warehouse: Warehouse, table: Table, exposed: readonly Pa
   }
   log.warn(
     { code: 'NON_ASCII_PATH', partitions: exposed.length },
-    `${subjectOf(exposed[0], table)} now has an ASCII location, to keep Hive's compactor from emptying it. Hive's own ` +
-      'UPDATE, DELETE, MERGE and dynamic INSERT reach it only with hive.acid.direct.insert.enabled=false.',
+    `${subjectOf(exposed[0], table)} now has an ASCII location, to keep Hive's compactor from emptying it. ${OUT_OF_REACH}`,
   );
 }
 

@@ -12,7 +12,7 @@ const AGENT = 'hivestream statistics';
 /** For what is not worth a wait, and is seen to again later. */
 const NO_WAIT = AbortSignal.abort();
 
-const uncount = ({ properties }: Stored): Change => ({ properties: withoutCount(properties) });
+const uncount = ({ properties, storage }: Stored): Change => ({ properties: withoutCount(properties, storage) });
 
 /** Hive 3.1 keeps none, and answers no query on a transactional table from statistics. */
 export function hasWriteIds(table: Table): boolean {
@@ -55,7 +55,7 @@ export async function markWritten(
   const names = partitions
     .filter(({ properties }) => stamp !== undefined || !isMarked(properties) || makesClaims(properties))
     .map(({ name }) => name);
-  return metastore.alterPartitions(table.name, names, revise, stamp);
+  return metastore.alterPartitions(table, names, revise, stamp);
 }
 
 /**
@@ -75,7 +75,7 @@ export async function removeClaims(
   const table = await metastore.getTable(name);
   if (table?.identity !== identity) return true;
   if (partitionColumns.length > 0)
-    return correctPartitions(warehouse, name, [...suspects.keys()], (current) => correct(current, current.name));
+    return correctPartitions(warehouse, table, [...suspects.keys()], (current) => correct(current, current.name));
   return !correct(table, '') || unlessLocked(alterTable(warehouse, name, (current) => correct(current, ''), NO_WAIT));
 }
 
@@ -100,7 +100,7 @@ export async function reviewStatistics(warehouse: Warehouse, name: TableName, si
   let isComplete = true;
   for (const slice of inSlices(names)) {
     if (signal?.aborted) return names.length;
-    if (!(await correctPartitions(warehouse, name, slice, correct))) isComplete = false;
+    if (!(await correctPartitions(warehouse, table, slice, correct))) isComplete = false;
   }
 
   const revise = (current: Table): Change | undefined =>
@@ -123,17 +123,17 @@ async function alterTable(
 /** False if someone has one of them locked. */
 async function correctPartitions(
   warehouse: Warehouse,
-  table: TableName,
+  table: Table,
   names: readonly string[],
   correct: (current: Partition) => Change | undefined,
 ): Promise<boolean> {
   const { metastore } = warehouse;
-  const wrong = (await metastore.getPartitions(table, names)).filter(correct).map(({ name }) => name);
+  const wrong = (await metastore.getPartitions(table.name, names)).filter(correct).map(({ name }) => name);
   if (wrong.length === 0) return true;
-  const locks = locksOn(table, wrong, (await metastore.facts()).insertLock);
+  const locks = locksOn(table.name, wrong, (await metastore.facts()).insertLock);
   async function alter(transaction: Transaction): Promise<void> {
     // HiveServer2 keeps its copy of a partition until the table's write ids change.
-    await metastore.allocateWriteId(transaction.id, table);
+    await metastore.allocateWriteId(transaction.id, table.name);
     await metastore.alterPartitions(table, wrong, correct);
   }
   return unlessLocked(Transaction.holding(warehouse, AGENT, locks, alter, NO_WAIT));

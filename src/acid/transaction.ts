@@ -49,7 +49,12 @@ export class Transaction {
       await work(transaction);
     } finally {
       // An abort would do too, but would hold Hive's housekeeper back until it is forgotten.
-      if (transaction.state === 'open') await transaction.commit({ signal }).catch(() => undefined);
+      const leaveToHive = (error: unknown): void =>
+        log.warn(
+          { transaction: transaction.id },
+          `Hive will time out a transaction that did not end: ${messageOf(error)}`,
+        );
+      if (transaction.state === 'open') await transaction.commit({ signal }).catch(leaveToHive);
     }
   }
 

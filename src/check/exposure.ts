@@ -3,7 +3,7 @@ import type { PipelineConfig } from '../config/pipeline.ts';
 import type { Table } from '../metastore/metastore.ts';
 import type { Runtime } from '../pipeline/runtime.ts';
 import { minorCompactionFault } from '../table/compactor-faults.ts';
-import { isAscii, needsAsciiPaths } from '../table/locations.ts';
+import { isAscii, needsAsciiPaths, OUT_OF_REACH } from '../table/locations.ts';
 import { parseTableName, qualifiedName } from '../table/names.ts';
 import { count } from './finding.ts';
 
@@ -28,11 +28,15 @@ async function findNonAsciiPartitions(runtime: Runtime, table: Table): Promise<s
   if (table.partitionColumns.length === 0 || !needsAsciiPaths(table, await metastore.facts())) return undefined;
   const names = (await metastore.partitionNames(table.name)).filter((name) => !isAscii(name));
   const refusals: string[] = [];
-  for (const partition of await metastore.getPartitions(table.name, names)) {
-    const refusal = isAscii(partition.storage.location) ? undefined : await whyNotMovable(runtime, table, partition);
+  const partitions = await metastore.getPartitions(table.name, names);
+  const exposed = partitions.filter(({ storage }) => !isAscii(storage.location));
+  for (const partition of exposed) {
+    const refusal = await whyNotMovable(runtime, table, partition);
     if (refusal) refusals.push(refusal.message);
   }
-  if (refusals.length === 0) return undefined;
-  const subject = `${qualifiedName(table.name)} has ${count(refusals.length, 'partition')}`;
-  return `${subject} whose rows are in danger, and a record for one stops the pipeline. ${refusals[0]}`;
+  const has = (amount: number): string => `${qualifiedName(table.name)} has ${count(amount, 'partition')}`;
+  if (refusals.length > 0)
+    return `${has(refusals.length)} whose rows are in danger, and a record for one stops the pipeline. ${refusals[0]}`;
+  const moved = partitions.length - exposed.length;
+  return moved > 0 ? `${has(moved)} with a name that is not ASCII, at a safe location. ${OUT_OF_REACH}` : undefined;
 }

@@ -17,12 +17,12 @@ export function connectMetastore(config: Config, log: Logger): Metastore {
   const transactions = new Transactions(calls, user);
   const creation = new CreationLock(calls, transactions);
   const catalog = new Catalog(calls, creation, user);
-  const partitions = new PartitionCatalog(calls, creation);
   const facts = remembered(async () => {
     const found = await readFacts(calls, config.hive);
     if (found.forgetsOpenWrites) log.error({ code: 'METASTORE_UNSAFE' }, FORGETS_OPEN_WRITES);
     return found;
   });
+  const partitions = new PartitionCatalog(calls, creation, facts);
 
   return {
     facts,

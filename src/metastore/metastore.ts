@@ -161,7 +161,7 @@ export interface Metastore {
   addPartitions(table: Table, values: readonly (readonly string[])[], properties?: Properties): Promise<void>;
   /** As `alterTable`. `writeId` becomes their `statisticsWriteId`. Takes any number. */
   alterPartitions(
-    name: TableName,
+    table: Table,
     partitionNames: readonly string[],
     revise: Revision<Partition>,
     writeId?: number,

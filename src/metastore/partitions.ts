@@ -4,15 +4,17 @@ import { flag, long, type Struct, short, struct, structs, text, texts } from '..
 import { inSlices, type MetastoreCalls } from './calls.ts';
 import { readTable } from './catalog.ts';
 import type { CreationLock } from './creation-lock.ts';
-import type { Partition, Properties, Revision, Table, TableName } from './metastore.ts';
+import type { ColumnDescription, Partition, Properties, Revision, ServerFacts, Table, TableName } from './metastore.ts';
 import { changed, KEEP_STATISTICS, newPartitionFields, noWriteIds, PARTITION, partitionFrom } from './objects.ts';
 
 /** A table's partitions, any number at a time. */
 export class PartitionCatalog {
   readonly #calls: MetastoreCalls;
   readonly #creation: CreationLock;
+  readonly #facts: () => Promise<ServerFacts>;
 
-  constructor(calls: MetastoreCalls, creation: CreationLock) {
+  constructor(calls: MetastoreCalls, creation: CreationLock, facts: () => Promise<ServerFacts>) {
+    this.#facts = facts;
     this.#calls = calls;
     this.#creation = creation;
   }
@@ -52,18 +54,23 @@ export class PartitionCatalog {
   }
 
   async alter(
-    name: TableName,
+    { name, storage }: Table,
     partitionNames: readonly string[],
     revise: Revision<Partition>,
     writeId?: number,
   ): Promise<void> {
     const [database, table] = [text(name.database), text(name.table)];
+    const { version, majorVersion } = await this.#facts();
+    const fillsInColumns = majorVersion >= 4 && !version.includes('alpha');
     const stamp = writeId !== undefined && { 6: long(writeId), 7: noWriteIds(name) };
     for (const names of inSlices(partitionNames)) {
       const altered: Struct[] = [];
       for (const [partition, asSent] of await this.#read(name, names)) {
         const change = await revise(partition);
-        if (change) altered.push(changed(asSent, PARTITION, change));
+        if (!change) continue;
+        // Given no columns, Hive 4 takes the table's as they are then. So a call that arrives late erases no new one.
+        const followsTable = fillsInColumns && areAlike(change.columns ?? partition.storage.columns, storage.columns);
+        altered.push(changed(asSent, PARTITION, followsTable ? { ...change, columns: [] } : change));
       }
       if (altered.length === 0) continue;
       await this.#calls.write({
@@ -98,6 +105,13 @@ export class PartitionCatalog {
       return partitionName === undefined ? [] : [[partitionFrom(asSent, partitionName), asSent] as const];
     });
   }
+}
+
+function areAlike(columns: readonly ColumnDescription[], others: readonly ColumnDescription[]): boolean {
+  return (
+    columns.length === others.length &&
+    columns.every(({ name, type }, at) => name === others[at].name && type === others[at].type)
+  );
 }
 
 function valuesOf(partitionName: string): string[] {

@@ -55,7 +55,9 @@ export async function replayRejects(
         await writer.commit(rows, { alongside: [removal], signal: options.signal });
       }
       stored += mended.size;
-      if (isComplete) return { stored, stillRejected };
+      if (!isComplete) continue;
+      await writer.finish(options.signal);
+      return { stored, stillRejected };
     } finally {
       await rows.close();
     }

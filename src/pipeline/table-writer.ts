@@ -37,15 +37,21 @@ export class TableWriter {
   readonly #committer: Committer;
   #needsMending: boolean;
 
-  /** Throws TABLE_NOT_FOUND or TABLE_UNSUPPORTED. */
-  static async open(runtime: Runtime, table: TableName, settings: RowSettings): Promise<TableWriter> {
-    return new TableWriter(runtime, await openTarget(runtime, table, settings));
+  /** Throws TABLE_NOT_FOUND or TABLE_UNSUPPORTED. It goes on with what an `earlier` writer had left to watch or abort. */
+  static async open(
+    runtime: Runtime,
+    table: TableName,
+    settings: RowSettings,
+    earlier?: TableWriter,
+  ): Promise<TableWriter> {
+    const committer = earlier ? earlier.#committer : new Committer(runtime, 'hivestream load');
+    return new TableWriter(runtime, await openTarget(runtime, table, settings), committer);
   }
 
-  private constructor(runtime: Runtime, target: Target) {
+  private constructor(runtime: Runtime, target: Target, committer: Committer) {
     this.target = target;
     this.#runtime = runtime;
-    this.#committer = new Committer(runtime, 'hivestream load');
+    this.#committer = committer;
     this.#needsMending = needsMending(target.table);
   }
 

@@ -11,6 +11,10 @@ const NOT_ASCII = /\P{ASCII}+/gu;
 /** Escaping makes a name up to three times as long, and a folder's name may have 255 bytes. */
 const LONGEST_ESCAPED_NAME = 200;
 
+export const OUT_OF_REACH: string =
+  "Hive's own UPDATE, DELETE, MERGE and dynamic INSERT silently miss such a partition, unless they run with " +
+  'hive.acid.direct.insert.enabled=false.';
+
 export function isAscii(text: string): boolean {
   return text.search(NOT_ASCII) < 0;
 }

@@ -1,4 +1,5 @@
-import type { Properties } from '../metastore/metastore.ts';
+import type { Properties, StorageDescription } from '../metastore/metastore.ts';
+import { fileFormatOf } from './describe.ts';
 
 /**
  * Hive 4 answers count(*) from `numRows` while a flag says that it is accurate. Its compactor sets that flag without
@@ -8,8 +9,12 @@ import type { Properties } from '../metastore/metastore.ts';
 const ACCURATE = 'COLUMN_STATS_ACCURATE';
 /** On a partition: we have written it. On a table: what was written before this mark existed has been mended. */
 const MARK = 'hivestream.statistics';
-/** Hive's INSERT takes a missing count for zero, and adds its own rows. It leaves this size, and a real count does not. */
+/**
+ * Hive's INSERT takes a missing count for zero, and adds its own rows. A negative size tells that sum from a real count,
+ * which replaces the size. In a text table the INSERT adds to the size as well, so there it starts a petabyte down.
+ */
 const UNKNOWN_SIZE = '-1';
+const UNKNOWN_TEXT_SIZE = '-1000000000000000';
 
 export function isMarked(properties: Properties): boolean {
   return MARK in properties;
@@ -19,8 +24,11 @@ export function marked(properties: Properties): Properties {
   return { ...properties, [MARK]: '1' };
 }
 
-export function withoutCount({ [ACCURATE]: _, numRows: __, ...others }: Properties): Properties {
-  return marked({ ...others, rawDataSize: UNKNOWN_SIZE });
+export function withoutCount(
+  { [ACCURATE]: _, numRows: __, ...others }: Properties,
+  storage: StorageDescription,
+): Properties {
+  return marked({ ...others, rawDataSize: fileFormatOf(storage) === 'text' ? UNKNOWN_TEXT_SIZE : UNKNOWN_SIZE });
 }
 
 export function hasCount(properties: Properties): boolean {
@@ -36,7 +44,7 @@ export function makesClaims(properties: Properties): boolean {
 export function isUnfounded(properties: Properties, isMending: boolean): boolean {
   if (!makesClaims(properties)) return false;
   const flag = properties[ACCURATE] ?? '';
-  const isCounted = hasCount(properties) && flag.includes('BASIC_STATS') && properties.rawDataSize !== UNKNOWN_SIZE;
+  const isCounted = hasCount(properties) && flag.includes('BASIC_STATS') && !properties.rawDataSize?.startsWith('-');
   if (isMarked(properties)) return !isCounted;
   // Every write of ours has cleared the flags of the columns, and only a scan sets those.
   return isMending && !(isCounted && flag.includes('COLUMN_STATS'));

@@ -66,6 +66,7 @@ export class Transactions {
   /** What the caller believes is stored. */
   #position: string | undefined;
   #open: OpenTransaction | undefined;
+  #writer: TableWriter | undefined;
 
   static async open(given: StreamingOptions): Promise<Transactions> {
     const options = checked(optionsSchema, given);
@@ -122,7 +123,8 @@ export class Transactions {
       throw new HivestreamError('TRANSACTION_STATE', 'A transaction is open already.', {
         fix: 'Commit or abort it first.',
       });
-    const writer = await TableWriter.open(await this.#clients.runtime(), this.#table, this.#settings);
+    const writer = await TableWriter.open(await this.#clients.runtime(), this.#table, this.#settings, this.#writer);
+    this.#writer = writer;
     this.#open = { writer, rows: writer.begin(), buffer: new RowBuffer() };
   }
 
@@ -176,6 +178,7 @@ export class Transactions {
 
   async close(): Promise<void> {
     await this.abort();
+    await this.#writer?.finish();
     await this.#stored?.close();
     await this.#clients.close();
   }

@@ -144,7 +144,7 @@ describe.concurrent.each([
 
     const columns = [...table.storage.columns, { name: 'Extra', type: 'int' }];
     await metastore.alterTable(table.name, () => ({ columns }));
-    await metastore.alterPartitions(table.name, names, () => ({ columns }));
+    await metastore.alterPartitions(table, names, () => ({ columns }));
     const wider = await read('parts');
     await metastore.commit((await write(wider, 'p=A', 'x\u00017')).id);
     expect(await hive.query(`SELECT line, extra, p FROM ${database}.parts`)).toEqual([['x', '7', 'A']]);
@@ -162,7 +162,7 @@ describe.concurrent.each([
     await hive.query(`ALTER TABLE ${database}.counted ADD PARTITION (p='x')`);
     const before = await metastore.getPartitions(table.name, ['p=x']);
     expect(before[0].properties).toHaveProperty('COLUMN_STATS_ACCURATE');
-    await metastore.alterPartitions(table.name, ['p=x'], () => ({ properties: { a: 'b' } }), 7);
+    await metastore.alterPartitions(table, ['p=x'], () => ({ properties: { a: 'b' } }), 7);
     const [after] = await metastore.getPartitions(table.name, ['p=x']);
     expect(after.properties).not.toHaveProperty('COLUMN_STATS_ACCURATE');
     expect([after.properties.a, after.statisticsWriteId]).toEqual(['b', major === 4 ? 7 : undefined]);

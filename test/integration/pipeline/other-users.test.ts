@@ -80,7 +80,10 @@ test('an ADD COLUMNS that gets no answer keeps its lock, since it may yet arrive
 });
 
 test("the manual's way to remove duplicates keeps the batch in flight", async () => {
-  const s = await scene({ definition: '(id INT, kafka_offset BIGINT)', columns: { kafka_offset: { from: '$offset' } } });
+  const s = await scene({
+    definition: '(id INT, kafka_offset BIGINT)',
+    columns: { kafka_offset: { from: '$offset' } },
+  });
   await s.send([{ id: 1 }, { id: 1 }, { id: 2 }]);
   await s.drain();
   await s.send([{ id: 3 }]);
@@ -95,4 +98,24 @@ test("the manual's way to remove duplicates keeps the batch in flight", async ()
   release();
   await Promise.all([draining, deletion]);
   expect(await s.ids()).toEqual([1, 2, 3]);
+});
+
+test("a former owner's late change to a partition erases no newer column", async () => {
+  const properties = "'transactional'='true', 'transactional_properties'='insert_only'";
+  const s = await scene({ storedAs: 'TEXTFILE', properties, addColumns: true });
+  await s.send([{ id: 1, p: 'a' }]);
+  const { proxy, options } = await s.proxied();
+  const held = proxy.intercept('alter_partitions', 'hold-request');
+  const former = s.start({ group: `${s.pipeline.name}_former` }, options);
+  const { release } = await held;
+  await s.send([{ id: 2, email: 'a@example.com', p: 'a' }]);
+  await s.drain();
+
+  release();
+  await waitFor('the former owner to fail', () => former.seen.retries.length > 0);
+  await former.stop();
+  expect((await hive4.query(`SELECT id, email FROM ${s.table}`)).sort()).toEqual([
+    ['1', null],
+    ['2', 'a@example.com'],
+  ]);
 });

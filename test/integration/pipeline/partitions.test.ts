@@ -68,7 +68,7 @@ test('one that has rows at its default location is named by check, and stops the
   await s.drain();
   await hive4.compact(s.table, 'major', "p='Zürich'");
   expect(await s.ids()).toEqual([1, 2]);
-  expect((await tableFinding(s)).status).toBe('ok');
+  expect((await tableFinding(s)).message).toMatch(/at a safe location.*direct.insert/);
 });
 
 test('a partition column that would hide every row from Hive is refused', async () => {
@@ -83,7 +83,9 @@ test('a partition column that would hide every row from Hive is refused', async 
   expect(await hive4.query(`SHOW TABLES IN ${s.database} LIKE 'fresh'`)).toEqual([]);
 
   await hive4.query(`CREATE TABLE ${s.database}.plain (id INT) STORED AS ORC TBLPROPERTIES ('transactional'='true')`);
-  await expect(s.drain({ table: `${s.database}.plain`, offsetsTable: '_offsets' })).rejects.toMatchObject({ code: 'PATH_HIDDEN' });
+  await expect(s.drain({ table: `${s.database}.plain`, offsetsTable: '_offsets' })).rejects.toMatchObject({
+    code: 'PATH_HIDDEN',
+  });
 });
 
 test('an insert-only table that a pipeline creates is safe from minor compaction', async () => {

@@ -105,6 +105,17 @@ describe.each([
   });
 });
 
+test('a count that Hive made up for a text table is removed too', async () => {
+  const properties = `${QUIET}, 'transactional_properties'='insert_only'`;
+  const s = await scene({ definition: '(id INT)', storedAs: 'TEXTFILE', properties });
+  await s.sendIds(0, 10);
+  await s.drain();
+  await hive4.query(`ANALYZE TABLE ${s.table} COMPUTE STATISTICS NOSCAN`);
+  await hive4.query(`INSERT INTO ${s.table} VALUES (10)`);
+  await s.drain();
+  expect(await hive4.query(`SELECT count(*) FROM ${s.table}`)).toEqual([['11']]);
+});
+
 test('commits do not replace a table without partitions, so they cannot undo SET TBLPROPERTIES', async () => {
   const s = await scene({ definition: '(id INT)', properties: QUIET, batch: { maxRows: 1 } });
   await s.sendIds(0, 1);

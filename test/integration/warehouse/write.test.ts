@@ -4,9 +4,12 @@ import { tableFromArrays, tableToIPC } from 'apache-arrow';
 import avro from 'avsc';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { describe, expect, it } from 'vitest';
+import { parseConfig } from '../../../src/config/load.ts';
+import { silentLogger } from '../../../src/log.ts';
+import { connectMetastore } from '../../../src/metastore/client.ts';
 import { ACID, collect, openFixture } from './fixture.ts';
 
-const { hive, query, lines, tables, file, locationOf } = await openFixture();
+const { database, settings, hive, query, lines, tables, file, locationOf } = await openFixture();
 const columnsOf = async (table) => (await hive.describeTable(table)).map(({ name, type }) => `${name} ${type}`);
 
 describe('writes to a transactional table', () => {
@@ -159,6 +162,19 @@ describe('a write that fails', async () => {
     }
     await expect(hive.write(failing(), { table: 'never' })).rejects.toThrow('no column for late');
     expect(await tables()).not.toContain('never');
+  });
+
+  it('keeps the table that it created if someone else is writing it', async () => {
+    const metastore = connectMetastore(parseConfig(settings), silentLogger);
+    const rival = await metastore.openTransaction('another load');
+    const onBadRow = async () => {
+      await metastore.allocateWriteId(rival, { database, table: 'shared' });
+      throw new Error('Give up');
+    };
+    const columns = { id: { parse: 'yyyy-MM-dd' } };
+    await expect(hive.write([{ id: 'soon' }], { table: 'shared', columns, onBadRow })).rejects.toThrow('Give up');
+    await metastore.commit(rival).finally(metastore.close);
+    expect(await tables()).toContain('shared');
   });
 
   it('goes on instead when the bad rows are taken', async () => {
