@@ -1,37 +1,39 @@
 import { randomInt } from 'node:crypto';
-import { mkdtempSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { resolve } from 'node:path';
 import { Command, InvalidArgumentError } from 'commander';
+import { PIPELINES } from './records.ts';
 import { runChaos } from './run.ts';
 import { openStage } from './stage.ts';
 
-const SERVERS = ['metastore4', 'kafka', 'metastore4', 'kafka', 'hiveserver4'];
-
-function wholeNumber(text: string): number {
-  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('Write a whole number.');
-  return Number(text);
+function atLeast(least: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least) return Number(text);
+    throw new InvalidArgumentError(`Write a whole number from ${least} up.`);
+  };
 }
 
-const { seed, faults, records, restarts } = new Command('npm run chaos --')
-  .description('Runs three replicas under faults, then asks Hive whether each record is there exactly once.')
-  .option('--seed <number>', 'chooses the faults and their order', wholeNumber, randomInt(1_000_000))
-  .option('--faults <count>', 'faults on the replicas and their connections', wholeNumber, 100)
-  .option('--records <count>', 'records to send', wholeNumber, 1_000_000)
-  .option('--restarts <count>', 'servers to kill and start again', wholeNumber, 2)
+const { replicas, postgres, hdfs, optimise, restarts, ...plan } = new Command('npm run chaos --')
+  .description('Runs three pipelines under faults, then asks Hive whether each record is there exactly once.')
+  .option('--seed <number>', 'chooses the faults and their order', atLeast(0), randomInt(1_000_000))
+  .option('--faults <count>', 'faults on the replicas and their connections', atLeast(1), 100)
+  .option('--records <count>', 'records to send', atLeast(0), 1_000_000)
+  .option('--restarts <count>', 'servers to kill and start again', atLeast(0), 2)
+  .option('--rounds <count>', 'each is a crossing of two commits, a storm of faults and a lull', atLeast(1), 1)
+  .option('--replicas <count>', 'of the three pipelines together', atLeast(PIPELINES.length), 7)
+  .option('--postgres', "keeps the metastore's data in PostgreSQL, not in Derby")
+  .option('--hdfs', 'keeps the tables on HDFS, and adds its faults')
+  .option('--optimise', "turns on the optimising compiler of Hive's JVMs")
+  .option('--checkout <folder>', 'runs the replicas from another checkout', (folder) => resolve(folder))
   .parse()
   .opts();
 
-const folder = mkdtempSync(join(tmpdir(), 'hivestream-chaos-'));
 const onEvent = (event: string) => console.error(`${process.uptime().toFixed(0).padStart(5)} s  ${event}`);
-onEvent(`seed ${seed}; the replicas' logs are in ${folder}`);
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
-const stage = await openStage();
-const servers = Array.from({ length: restarts }, (_, index) => SERVERS[index % SERVERS.length]);
-const report = await runChaos(stage, { seed, faults, records, restarts: servers, folder, onEvent }).finally(
-  stage.close,
-);
-console.log(JSON.stringify({ seed, seconds: Math.round(process.uptime()), ...report }, undefined, 2));
-const { lost, doubled, misplaced, tornBatches, snapshots } = report;
-process.exit(lost + doubled + misplaced + tornBatches.length === 0 && snapshots > 0 ? 0 : 1);
+const stage = await openStage({ replicas, postgres, hdfs, optimise });
+const kinds = ['metastore4', 'kafka', ...(hdfs ? ['namenode'] : []), 'hiveserver4'];
+const servers = Array.from({ length: restarts }, (_, index) => kinds[index % kinds.length]);
+const report = await runChaos(stage, { ...plan, restarts: servers, onEvent }).finally(stage.close);
+console.log(JSON.stringify({ seed: plan.seed, seconds: Math.round(process.uptime()), ...report }, undefined, 2));
+if (report.logs) onEvent(`THE RUN FOUND HARM; the logs are in ${report.logs}`);
+process.exit(report.logs ? 1 : 0);

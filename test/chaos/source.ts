@@ -1,105 +1,140 @@
-import kafkajs, { type Producer } from 'kafkajs';
+import kafkajs, { type Transaction } from 'kafkajs';
 import PQueue from 'p-queue';
-import { partitionKey } from '../../src/kafka/source.ts';
 import { createTopic, kafkaClient } from '../support/kafka.ts';
 import type { Random } from '../support/random.ts';
-import { uniqueName } from '../support/servers.ts';
+import { servers, uniqueName } from '../support/servers.ts';
+import { append, batchOf, LARGEST_BATCH } from './bulk-producer.ts';
+import { IDLE_AFTER_MS, PartitionLog, passedRecords } from './partition-log.ts';
+import { ABORTED_ID, type Feed, type PipelineName, recordWith, type StoredRow } from './records.ts';
 
-/** Each record whose id is a multiple of this has a value that its column cannot take. */
-export const BAD_EVERY = 1000;
-/** The id of every record in an aborted transaction. */
-const ABORTED_ID = -1;
 const PLAIN_PARTITIONS = 4;
 const TRANSACTIONAL_PARTITIONS = 2;
-const LARGEST_SEND = 2000;
+const RECORDS_IN_A_TRANSACTIONAL_SEND = 10;
+/** Long enough for a partition whose records are held back to be taken for an idle one. */
+const LONG_TRANSACTION_MS = IDLE_AFTER_MS * 2.5;
 
-type Sender = Pick<Producer, 'send'>;
+interface OpenTransaction {
+  readonly sender: Transaction;
+  readonly aborts: boolean;
+  readonly endsAt: number;
+}
 
-/** Writes records with the ids 0, 1, 2… through a client that is not the product's, and knows where each went. */
-export class Source {
-  readonly topics: readonly [plain: string, transactional: string];
+/** Feeds a pipeline through a plain and a transactional topic, with no code of the product's, and knows where each record went. */
+export class Source implements Feed {
+  readonly name: PipelineName;
+  readonly settings: object;
   count = 0;
   abortedCount = 0;
+  readonly #topics: readonly [plain: string, transactional: string];
   readonly #random: Random;
   readonly #turns = new PQueue({ concurrency: 1 });
-  readonly #producers = [undefined, uniqueName('transactions')].map((transactionalId) =>
-    kafkaClient().producer({
-      transactionalId,
-      idempotent: true,
-      createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
-      retry: { retries: 40, initialRetryTime: 50, maxRetryTime: 1000 },
-    }),
-  );
-  /** By partition: the runs of offsets that hold records to be stored. */
-  readonly #runs = new Map<string, { first: number; count: number }[]>();
+  readonly #producer = kafkaClient().producer({
+    transactionalId: uniqueName('transactions'),
+    transactionTimeout: 600_000,
+    idempotent: true,
+    createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
+    retry: { retries: 40, initialRetryTime: 50, maxRetryTime: 1000 },
+  });
+  readonly #logs = new Map<string, PartitionLog>();
+  #transaction?: OpenTransaction;
+  #transactions = 0;
 
-  static async open(random: Random): Promise<Source> {
+  static async open(name: PipelineName, random: Random): Promise<Source> {
     const plain = await createTopic(PLAIN_PARTITIONS, { 'compression.type': 'lz4' });
-    const source = new Source([plain, await createTopic(TRANSACTIONAL_PARTITIONS)], random);
-    await Promise.all(source.#producers.map((producer) => producer.connect()));
+    const source = new Source(name, [plain, await createTopic(TRANSACTIONAL_PARTITIONS)], random);
+    await source.#producer.connect();
     return source;
   }
 
-  private constructor(topics: readonly [string, string], random: Random) {
-    this.topics = topics;
+  private constructor(name: PipelineName, topics: readonly [string, string], random: Random) {
+    this.name = name;
+    this.settings = {
+      topics,
+      columns: { topic: { from: '$topic' }, kafka_partition: { from: '$partition' } },
+      watermark: { idleAfter: `${IDLE_AFTER_MS}ms` },
+    };
+    this.#topics = topics;
     this.#random = random;
   }
 
-  /** Spreads about this many over the plain topic, and now and then adds a transaction, which may abort. */
-  async send(records: number): Promise<void> {
-    const [plain, transactional] = this.#producers;
-    const each = Math.min(LARGEST_SEND, Math.ceil(records / PLAIN_PARTITIONS));
-    await this.pausedFor(async () => {
-      for (let partition = 0; partition < PLAIN_PARTITIONS; partition++) {
-        await this.#sendVisible(plain, this.topics[0], partition, each);
+  /** Of the last record that belongs in Hive. */
+  get latestTime(): number {
+    return Math.max(...[...this.#logs.values()].map((log) => log.latestTime));
+  }
+
+  /** Every partition gets some, so that none is idle while records flow. */
+  send(records: number): Promise<void> {
+    const [topic] = this.#topics;
+    const count = Math.min(LARGEST_BATCH, Math.ceil(records / PLAIN_PARTITIONS));
+    return this.#turns.add(async () => {
+      const time = Date.now();
+      const batches = Array.from({ length: PLAIN_PARTITIONS }, (_, index) =>
+        batchOf(this.count + index * count, count, time),
+      );
+      for (const [partition, offset] of (await append(servers.kafka, topic, batches)).entries()) {
+        this.#log(topic, partition).add({ offset, count, time });
+        this.count += count;
       }
-      if (!this.#random.oneIn(4)) return;
-      const transaction = await transactional.transaction();
-      const partition = this.#random.between(0, TRANSACTIONAL_PARTITIONS - 1);
-      if (this.#random.oneIn(3)) {
-        await transaction.send({
-          topic: this.topics[1],
-          messages: Array(each).fill({ partition, value: recordWith(ABORTED_ID) }),
-        });
-        await transaction.abort();
-        this.abortedCount += each;
-      } else {
-        await this.#sendVisible(transaction, this.topics[1], partition, each);
-        await transaction.commit();
-      }
+      await this.#sendInTransaction();
     });
   }
 
-  /** No send is under way during the work, so that what is in Kafka is never in doubt. */
-  pausedFor<Result>(work: () => Promise<Result>): Promise<Result> {
-    return this.#turns.add(work);
+  settle(): Promise<void> {
+    return this.pausedFor(async () => {});
   }
 
-  /** How many records belong in Hive once a partition is stored up to this offset. */
-  countBefore(key: string, offset: number): number {
-    const runs = this.#runs.get(key) ?? [];
-    return runs.reduce((sum, { first, count }) => sum + Math.max(0, Math.min(count, offset - first)), 0);
+  /** No send is under way during the work and no transaction is open, so that what is in Kafka is never in doubt. */
+  pausedFor(work: () => Promise<void>): Promise<void> {
+    return this.#turns.add(() => this.#endTransaction().then(work));
   }
 
-  async close(): Promise<void> {
-    await Promise.all(this.#producers.map((producer) => producer.disconnect()));
+  expected(stored: readonly StoredRow[]): Promise<Map<string, number>> {
+    const offsetOf = (key: string) => stored.reduce((most, row) => Math.max(most, row.key === key ? row.offset : 0), 0);
+    // In turn, because Hive may have a record before its send is acknowledged.
+    return this.#turns.add(
+      async () => new Map([...this.#logs].map(([key, log]) => [key, log.countBefore(offsetOf(key))])),
+    );
   }
 
-  async #sendVisible(sender: Sender, topic: string, partition: number, count: number): Promise<void> {
-    const messages = Array.from({ length: count }, (_, index) => ({
-      partition,
-      value: recordWith(this.count + index),
+  /** The records that the watermark of `row` passed before they were stored. */
+  passedBy(row: StoredRow, stored: readonly StoredRow[]): string[] {
+    return passedRecords(this.#logs, row, stored);
+  }
+
+  close(): Promise<void> {
+    return this.#producer.disconnect();
+  }
+
+  async #sendInTransaction(): Promise<void> {
+    const [, topic] = this.#topics;
+    this.#transaction ??= {
+      sender: await this.#producer.transaction(),
+      aborts: ++this.#transactions % 3 === 0,
+      endsAt: Date.now() + (this.#transactions % 10 === 5 ? LONG_TRANSACTION_MS : this.#random.between(0, 2000)),
+    };
+    const { sender, aborts, endsAt } = this.#transaction;
+    const time = Date.now();
+    const messages = Array.from({ length: TRANSACTIONAL_PARTITIONS * RECORDS_IN_A_TRANSACTIONAL_SEND }, (_, index) => ({
+      partition: index % TRANSACTIONAL_PARTITIONS,
+      timestamp: `${time}`,
+      value: recordWith(aborts ? ABORTED_ID : this.count + index),
     }));
-    const [{ baseOffset }] = await sender.send({ topic, messages });
-    const key = partitionKey({ topic, partition });
-    const run = { first: Number(baseOffset), count };
-    if (!this.#runs.get(key)?.push(run)) this.#runs.set(key, [run]);
-    this.count += count;
+    for (const { partition, baseOffset } of await sender.send({ topic, messages })) {
+      const count = aborts ? 0 : RECORDS_IN_A_TRANSACTIONAL_SEND;
+      this.#log(topic, partition).add({ offset: Number(baseOffset), count, time });
+    }
+    this[aborts ? 'abortedCount' : 'count'] += messages.length;
+    if (Date.now() >= endsAt) await this.#endTransaction();
   }
-}
 
-/** Each batch touches two table partitions, and new ones keep coming. */
-function recordWith(id: number): string {
-  const amount = id % BAD_EVERY === 0 ? '"none"' : id % 977;
-  return `{"id":${id},"amount":${amount},"era":${Math.floor(Math.abs(id) / 2_000_000) * 2 + (id & 1)}}`;
+  async #endTransaction(): Promise<void> {
+    await this.#transaction?.sender[this.#transaction.aborts ? 'abort' : 'commit']();
+    this.#transaction = undefined;
+  }
+
+  #log(topic: string, partition: number): PartitionLog {
+    const key = `${topic}/${partition}`;
+    if (!this.#logs.has(key)) this.#logs.set(key, new PartitionLog());
+    return this.#logs.get(key) as PartitionLog;
+  }
 }

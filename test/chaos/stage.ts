@@ -1,18 +1,21 @@
 import { parseConfig } from '../../src/config/load.ts';
 import { silentLogger } from '../../src/log.ts';
 import { connectMetastore } from '../../src/metastore/client.ts';
+import type { Metastore } from '../../src/metastore/metastore.ts';
+import { startHdfs } from '../../src/sandbox/hdfs.ts';
 import { startHive } from '../../src/sandbox/hive.ts';
 import { startKafka } from '../../src/sandbox/kafka.ts';
 import { freePort } from '../../src/sandbox/ports.ts';
 import type { Sandbox } from '../../src/sandbox/sandbox.ts';
+import { startHiveOn } from '../support/databases.ts';
 import { hive4 as hive } from '../support/hive.ts';
 import { TcpProxy } from '../support/proxy.ts';
-import { SERVERS_VARIABLE, waitFor } from '../support/servers.ts';
+import { SERVERS_VARIABLE } from '../support/servers.ts';
 import { reportingSandbox, startJdbcGateway } from '../support/start-servers.ts';
 
 export const SESSION_TIMEOUT_MS = 3000;
 export const TRANSACTION_TIMEOUT_MS = 8000;
-const REPLICAS = 3;
+export const LONGEST_STALL_MS = 300_000;
 
 /** Hive's housekeeping at the pace of the run: it aborts, compacts, cleans and forgets within seconds. */
 const HASTY_HIVE = {
@@ -20,33 +23,58 @@ const HASTY_HIVE = {
   'hive.txn.timeout': `${TRANSACTION_TIMEOUT_MS}ms`,
   'hive.metastore.acid.housekeeper.interval': '1s',
   'hive.metastore.acid.txn.cleaner.interval': '2s',
-  'hive.compactor.check.interval': '10s',
+  'hive.compactor.check.interval': '30s',
   'hive.compactor.delta.num.threshold': 5,
-  'hive.compactor.abortedtxn.threshold': 1,
+  // A single aborted transaction that is left keeps the housekeeper from cleaning TXN_TO_WRITE_ID.
+  'hive.compactor.abortedtxn.threshold': 0,
   // Hive 4.0.1's cleaner of aborts waits for no reader, yet also deletes what a compaction replaced. See docs/guarantees.md.
   'hive.compactor.clean.aborts.using.cleaner': false,
-  'hive.compactor.worker.timeout': '60s',
+  'hive.compactor.worker.timeout': '120s',
   'hive.compactor.initiator.failed.retry.time': '5s',
   'hive.compactor.history.retention.succeeded': 100,
 };
+
+/** There is one DataNode, and by default Hive waits 400 ms to close a file that it has not reported yet. */
+const HDFS_CLIENT = {
+  'dfs.replication': 1,
+  'dfs.client.block.write.locateFollowingBlock.initial.delay.ms': 20,
+  'dfs.client.block.write.locateFollowingBlock.retries': 12,
+};
+
+/** A heap that has to grow does so through full collections. */
+const ROOMY_HEAP = ['-Xms1500m', '-XX:MetaspaceSize=256m'];
+
+export interface StageOptions {
+  /** At least 3, which is one for each pipeline. */
+  readonly replicas: number;
+  readonly postgres?: boolean;
+  readonly hdfs?: boolean;
+  /** Lets the JVMs optimise, which pays only in a long run. */
+  readonly optimise?: boolean;
+}
 
 /** One replica's own way to each server, so that it can be cut off alone. */
 export interface Links {
   readonly kafka: TcpProxy;
   readonly metastore: TcpProxy;
+  readonly namenode?: TcpProxy;
 }
 
 export interface Stage {
   readonly sandbox: Sandbox;
   readonly links: readonly Links[];
+  /** Reached with no proxy. */
+  readonly metastore: Metastore;
+  /** Where databases keep their tables, if not on the local disk. */
+  readonly warehouse?: string;
   close(): Promise<void>;
 }
 
 /** Starts servers that may be killed, and points test/support at them in this process. */
-export async function openStage(): Promise<Stage> {
+export async function openStage(options: StageOptions): Promise<Stage> {
   const sandbox = reportingSandbox();
   const doors = [];
-  for (let index = 0; index < REPLICAS; index++) {
+  for (let index = 0; index < options.replicas; index++) {
     const port = await freePort();
     doors.push({ name: `REPLICA${index}`, port, proxy: await TcpProxy.start(`127.0.0.1:${port}`, await freePort()) });
   }
@@ -55,31 +83,28 @@ export async function openStage(): Promise<Stage> {
   const advertised = [`PLAINTEXT://127.0.0.1:${port}`, ...doors.map(({ name, proxy }) => `${name}://${proxy.address}`)];
   // Small segments are quick to recover after a kill.
   const settings = { 'advertised.listeners': advertised.join(), 'log.segment.bytes': 2 ** 24 };
-  const [kafka, hive4, jdbcPort] = await sandbox.orStop(
+  const javaFlags = options.optimise ? ['-XX:TieredStopAtLevel=4'] : [];
+  const hiveOptions = { settings: HASTY_HIVE, hadoopSettings: HDFS_CLIENT, javaFlags: [...javaFlags, ...ROOMY_HEAP] };
+  const [kafka, { metastore: address, server }, jdbcPort, hdfs] = await sandbox.orStop(
     Promise.all([
       startKafka(sandbox, { port, listeners, settings }),
-      startHive(sandbox, { settings: HASTY_HIVE }),
+      options.postgres ? startHiveOn(sandbox, 'postgres', hiveOptions) : startHive(sandbox, hiveOptions),
       startJdbcGateway(sandbox),
+      options.hdfs ? startHdfs(sandbox) : undefined,
     ]),
   );
-  process.env[SERVERS_VARIABLE] = JSON.stringify({ kafka, hive4, jdbcPort });
-  await sandbox.orStop(seeTransactionTimeOut());
+  process.env[SERVERS_VARIABLE] = JSON.stringify({ kafka, hive4: { metastore: address, server }, jdbcPort });
+  const metastore = connectMetastore(parseConfig({ hive: hive.addresses }), silentLogger);
   const links = await Promise.all(
-    doors.map(async ({ proxy }) => ({ kafka: proxy, metastore: await TcpProxy.start(hive4.metastore) })),
+    doors.map(async ({ proxy }) => ({
+      kafka: proxy,
+      metastore: await TcpProxy.start(address),
+      ...(hdfs && { namenode: await TcpProxy.start(hdfs.webhdfs) }),
+    })),
   );
   const close = async () => {
-    await Promise.all(links.flatMap(({ kafka, metastore }) => [kafka.close(), metastore.close()]));
+    await Promise.all([metastore, ...links.flatMap(Object.values)].map((each) => each.close()));
     await sandbox.stop();
   };
-  return { sandbox, links, close };
-}
-
-/** Hive takes a timeout without a word even when nothing enforces it, and the freezes would then prove less. */
-async function seeTransactionTimeOut(): Promise<void> {
-  const metastore = connectMetastore(parseConfig({ hive: hive.addresses }), silentLogger);
-  const id = await metastore.openTransaction('left to time out').finally(() => metastore.close());
-  await waitFor('Hive to abort a silent transaction', async () => {
-    const state = (await hive.query('SHOW TRANSACTIONS')).find(([listed]) => listed === `${id}`)?.[1];
-    return state === undefined || state === 'ABORTED';
-  });
+  return { sandbox, links, metastore, warehouse: hdfs && `${hdfs.uri}/warehouse`, close };
 }

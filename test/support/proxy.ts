@@ -27,6 +27,7 @@ interface Trap {
 export class TcpProxy {
   readonly #server: Server;
   readonly #sockets = new Set<Socket>();
+  readonly #watchers = new Set<(request: Buffer) => void>();
   #traps: Trap[] = [];
   #isCut = false;
   #delay = 0;
@@ -91,6 +92,12 @@ export class TcpProxy {
     return new Promise((sprung) => this.#traps.push({ matches, fault, sprung }));
   }
 
+  /** Shows each packet from a client, before any interception sees it, until the function that it returns is called. */
+  watch(watcher: (request: Buffer) => void): () => void {
+    this.#watchers.add(watcher);
+    return () => this.#watchers.delete(watcher);
+  }
+
   async close(): Promise<void> {
     this.heal();
     this.cut();
@@ -107,6 +114,7 @@ export class TcpProxy {
       reset(server);
     };
     this.#forward(client, server, async (request) => {
+      for (const watcher of this.#watchers) watcher(request);
       const trap = this.#traps.find(({ matches }) => matches(request));
       if (trap === undefined) return;
       this.#traps = this.#traps.filter((other) => other !== trap);

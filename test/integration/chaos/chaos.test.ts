@@ -1,25 +1,27 @@
+import { existsSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { REPLICA_FAULTS } from '../../chaos/faults.ts';
-import { runChaos } from '../../chaos/run.ts';
+import { faultsFor } from '../../chaos/faults.ts';
+import { NO_HARM, runChaos } from '../../chaos/run.ts';
 import { openStage, type Stage } from '../../chaos/stage.ts';
 
-const TIMEOUT_MS = 600_000;
+const TIMEOUT_MS = 900_000;
 const WITHOUT_GUARD = new URL('../../chaos/without-guard.ts', import.meta.url).href;
 
 let stage: Stage;
 beforeAll(async () => {
-  stage = await openStage();
+  stage = await openStage({ replicas: 4 });
 }, TIMEOUT_MS);
 afterAll(() => stage?.close());
 
-test('three replicas store each record once, through every kind of fault', { timeout: TIMEOUT_MS }, async () => {
-  const kinds = Object.keys(REPLICA_FAULTS);
-  const report = await runChaos(stage, { seed: 1, faults: kinds.length, records: 50_000, restarts: ['metastore4'] });
-  expect(report).toMatchObject({ lost: 0, doubled: 0, misplaced: 0, tornBatches: [] });
+test('three pipelines store each record once, through every kind of fault', { timeout: TIMEOUT_MS }, async () => {
+  const kinds = faultsFor(['kafka']);
+  const report = await runChaos(stage, { seed: 2, faults: kinds.length, records: 50_000, restarts: ['metastore4'] });
+  expect(report.harm, `The logs are in ${report.logs}`).toEqual(NO_HARM);
   expect(Object.keys(report.faults)).toEqual(expect.arrayContaining(kinds));
-  expect(report.snapshots).toBeGreaterThan(0);
-  expect(report.abortedRecords).toBeGreaterThan(0);
-  expect(report.compactions).toBeGreaterThan(0);
+  for (const tried of ['snapshots', 'watermarks', 'abortedRecords', 'compactions']) {
+    expect(report[tried], tried).toBeGreaterThan(0);
+  }
 });
 
 test('the same check finds duplicates once the fence and the offset check are taken out', {
@@ -30,9 +32,11 @@ test('the same check finds duplicates once the fence and the offset check are ta
     faults: 1,
     records: 1000,
     restarts: [],
-    kinds: ['ousted from the group as a commit begins'],
-    victims: 1,
+    only: 'ousted from the group as a commit begins',
     nodeFlags: ['--import', WITHOUT_GUARD],
   });
-  expect(report.doubled).toBeGreaterThan(0);
+  expect(report.harm.doubled).toBeGreaterThan(0);
+  expect(report.harm.tornBatches).not.toEqual([]);
+  expect(existsSync(join(report.logs, 'metastore4.log'))).toBe(true);
+  rmSync(report.logs, { recursive: true });
 });
