@@ -2,12 +2,14 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { listRejects } from '../../src/pipeline/replay.ts';
 import type { Sandbox } from '../../src/sandbox/sandbox.ts';
 import { scene } from '../integration/pipeline/scene.ts';
-import { startHiveOn } from '../support/databases.ts';
+import { type Database, startHiveOn } from '../support/databases.ts';
 import { Hive } from '../support/hive.ts';
+import { waitFor } from '../support/servers.ts';
 import { startJdbcGateway, startTestServers } from '../support/start-servers.ts';
 
 let sandbox: Sandbox;
 let hive: Hive;
+let database: Database;
 
 // The cleaner works as it does by default in Hive 4.2.
 const settings = { 'metastore.txn.use.minhistorywriteid': true, 'metastore.txn.use.minhistorylevel': false };
@@ -18,6 +20,7 @@ beforeAll(async () => {
     startHiveOn(sandbox, 'mariadb', { settings }),
     startJdbcGateway(sandbox),
   ]);
+  database = addresses.database;
   hive = new Hive(() => ({ ...addresses, jdbcPort }));
 });
 afterAll(() => sandbox?.stop());
@@ -51,9 +54,11 @@ test('the cleaner leaves the files of rejects that are being read', async () => 
   const reading = listRejects(s.config, s.runtime, {});
   const read = (await reading.next()).value;
 
+  // What the cleaner goes by with this setting. That of 4.0.1 also fails beside any open transaction, which hides the harm.
+  const held = () => database.query('SELECT MH_TABLE FROM MIN_HISTORY_WRITE_ID WHERE MH_WRITEID = 1').flat();
+  expect(held()).toEqual(['hivestream_rejects']);
   await hive.compact(`${s.database}.hivestream_rejects`, 'major', `pipeline='${s.pipeline.name}'`);
-  // The cleaner takes compactions in their order, so by the end of this one it has had its chance.
-  await hive.compact(s.table, 'major', undefined, { cleaned: true });
   for await (const rejects of reading) read.push(...rejects);
   expect(read.map(({ offset }) => offset)).toEqual([1, 3, 5]);
+  await waitFor('the hold to end', () => held().length === 0);
 });
