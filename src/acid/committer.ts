@@ -11,8 +11,6 @@ import { locksOn, partitionNamesOf, type RegisteredWrite, type TableWrite, type 
 import { abortIfOpen, type Patience, Transaction } from './transaction.ts';
 import { WriteIdAnchor } from './write-id-anchor.ts';
 
-export type { Warehouse };
-
 /** Makes a commit depend on a stored position, and moves that position with it. */
 export interface Guard {
   readonly fences: Fences;

@@ -66,12 +66,13 @@ export class Ledger {
     let entries: readonly Entry[] = [];
     let rows: LedgerRow[] = [];
     let listing: LedgerListing | undefined;
+    const write = this.#own.write(this.#table ?? (await this.#own.ensure()), (commitId) => {
+      rows = entries.map((entry) => ({ commitId, committedAt: Date.now(), entry }));
+      return rowsAsBytes(rows, formatLedgerRow);
+    });
     return {
       fences,
-      write: this.#own.write(this.#table ?? (await this.#own.ensure()), (commitId) => {
-        rows = entries.map((entry) => ({ commitId, committedAt: Date.now(), entry }));
-        return rowsAsBytes(rows, formatLedgerRow);
-      }),
+      write: { ...write, holdsOffsets: true },
       verify: async () => {
         listing = await this.#read();
         entries = decide();

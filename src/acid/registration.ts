@@ -38,6 +38,7 @@ export async function registerWrite(
   const folders = write.partitions.map(({ values, files }, index) => ({
     location: childOf((partitions[index] ?? table).storage.location, folderName),
     partitionValues: values,
+    holdsOffsets: write.holdsOffsets,
     files: [
       ...(acid ? [ACID_VERSION_FILE] : []),
       ...files.map((file) => ({ name: dataFileName(file.bucket, acid), body: () => file.body(writeId) })),

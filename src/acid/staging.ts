@@ -1,9 +1,8 @@
 import { posix } from 'node:path';
 import PQueue from 'p-queue';
 import { HivestreamError, hasCode } from '../errors.ts';
-import type { Metastore, Table } from '../metastore/metastore.ts';
+import type { Metastore } from '../metastore/metastore.ts';
 import type { StagedFolder, Storage } from '../storage/storage.ts';
-import { LEDGER_SCHEMA } from './ledger-rows.ts';
 import type { NewFolder, RegisteredWrite } from './table-write.ts';
 
 const FOLDERS_AT_ONCE = 16;
@@ -21,18 +20,18 @@ export class Staging {
 
   /** `assertOpen` throws unless the transaction is still open. */
   async write(writes: readonly RegisteredWrite[], assertOpen: () => Promise<void>): Promise<void> {
-    const stage = (table: Table, { location, files }: NewFolder): Promise<StagedFolder> =>
+    const stage = ({ location, files, holdsOffsets }: NewFolder): Promise<StagedFolder> =>
       this.#storage.stage(location, files).catch(async (error) => {
         if (!hasCode(error, 'STORAGE_FOLDER_MISSING')) throw error;
         // SET LOCATION makes no folder. But one that went with its table, while we were frozen, must stay gone.
         await assertOpen();
-        if (holdsOffsets(table)) throw offsetsFolderMissing(posix.dirname(location), error);
+        if (holdsOffsets) throw offsetsFolderMissing(posix.dirname(location), error);
         await this.#storage.makeParents(location, await this.#landmarks(writes));
         return this.#storage.stage(location, files);
       });
     await forEachToTheEnd(
-      writes.flatMap(({ table, folders }) => folders.map((folder) => ({ table, folder }))),
-      async ({ table, folder }) => this.#staged.push(await stage(table, folder)),
+      writes.flatMap((write) => write.folders),
+      async (folder) => this.#staged.push(await stage(folder)),
     );
     // The folders exist and the transaction is still open. So if it is aborted from here on, the cleaner removes
     // them before it forgets the abort, and publishing fails however long this process was frozen.
@@ -51,10 +50,6 @@ export class Staging {
     );
     return [...writes.map(({ table }) => table.storage.location), ...databases.flat()];
   }
-}
-
-function holdsOffsets({ storage }: Table): boolean {
-  return LEDGER_SCHEMA.columns.every(({ name }, at) => storage.columns[at]?.name === name);
 }
 
 /** Hive makes the folder with the partition. Without it the offsets read as none, and this commit may repeat rows. */

@@ -27,13 +27,15 @@ export interface TableWrite {
   readonly partitions: readonly PartitionWrite[];
   /** The files replace what these partitions hold. */
   readonly overwrite?: boolean;
+  /** The commit depends on what these partitions hold, so a missing folder is not made anew. */
+  readonly holdsOffsets?: boolean;
   /** Called under the locks: the table as it is now, or an error if the files no longer suit it. */
   confirm(): Promise<Table>;
   /** May refuse the creation of this many partitions. */
   beforeCreating?(count: number): void;
 }
 
-export interface NewFolder {
+export interface NewFolder extends Pick<TableWrite, 'holdsOffsets'> {
   readonly location: string;
   readonly partitionValues: readonly string[];
   readonly files: readonly NewFile[];
