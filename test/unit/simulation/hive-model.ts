@@ -79,7 +79,8 @@ export class HiveModel {
     }
     // A rival's takeover never hits it, and it is too quick to time out.
     tables.commit(transactionId);
-    if (inputs.length <= 1 && state.obsolete.length + state.aborted.length === 0) return;
+    // By default the initiator asks for no compaction that has nothing to merge.
+    if (inputs.length <= 1) return;
     this.#readyToClean.set(location, { table, highestWriteId, nextTransactionId: tables.transactions().highWaterMark });
   }
 

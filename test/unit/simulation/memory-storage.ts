@@ -28,7 +28,7 @@ export class MemoryStorage {
         const isOurs = () => folders.get(name) === own;
         const publish = async (): Promise<void> => {
           for (const file of files.filter((each) => !each.name.startsWith('_'))) {
-            const text = textOf(file);
+            const text = await textOf(file);
             await remote('publish', () => (isOurs() ? own : notFound(location)).set(file.name, text));
           }
         };
@@ -41,7 +41,7 @@ export class MemoryStorage {
       makeParents: async () => {},
       createWhole: async (location, file) => {
         const { folders, name } = this.#place(location);
-        const folder = new Map([[file.name, textOf(file)]]);
+        const folder = new Map([[file.name, await textOf(file)]]);
         await remote('createWhole', () => folders.has(name) || folders.set(name, folder));
       },
       remove: async (location) => {
@@ -70,8 +70,8 @@ export class MemoryStorage {
   }
 }
 
-function textOf(file: NewFile): string {
-  return Buffer.concat([...(file.body() as Iterable<Uint8Array>)]).toString();
+async function textOf(file: NewFile): Promise<string> {
+  return Buffer.concat(await Array.fromAsync(file.body())).toString();
 }
 
 function notFound(location: string): never {

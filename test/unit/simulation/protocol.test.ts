@@ -1,4 +1,5 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
+import type { Metastore } from '../../../src/metastore/metastore.ts';
 import { Progress } from '../../../src/pipeline/progress.ts';
 import { Scheduler } from './scheduler.ts';
 import { type Scenario, World } from './world.ts';
@@ -10,7 +11,9 @@ vi.mock('../../../src/time.ts', async (original) => ({
 
 const RUNS = Number(process.env.SIMULATION_RUNS ?? 2000);
 const SHORT = { logLength: 4, faults: 4, callsPerFault: 30, compacts: true };
-const slow = { timeout: RUNS * 100 };
+/** Leaves many transactions open with their files in place, for Hive to time out while nobody writes. */
+const CRASHES = { logLength: 8, faults: 8, callsPerFault: 6, onlyCrashes: true, compacts: true };
+const slow = { timeout: RUNS * 300 };
 
 afterEach(() => vi.restoreAllMocks());
 
@@ -64,6 +67,11 @@ test('no query could ever see a record lost, doubled or ahead of its offset', sl
   );
 });
 
+test('the same through crashes of every replica', slow, async () => {
+  const { happened } = await simulateMany(RUNS / 10, CRASHES);
+  expect(happened).toEqual(expect.arrayContaining(['takeover', 'compaction', 'cleaning']));
+});
+
 test.each([true, false])(
   'the same through checkpoints of the offsets table, with the compactor on: %s',
   slow,
@@ -84,8 +92,8 @@ test('a seed gives the same events again', async () => {
 });
 
 describe('it finds the harm when a safeguard is taken out', slow, () => {
-  const expectHarm = (sabotage?: Scenario['sabotage']) =>
-    expect(simulateMany(2000, { ...SHORT, sabotage })).rejects.toThrow(/: A record is /);
+  const expectHarm = (sabotage?: Scenario['sabotage'], scenario = SHORT) =>
+    expect(simulateMany(2000, { ...scenario, sabotage })).rejects.toThrow(/: A (record is |stored offset went back)/);
 
   test('the offset check', () => {
     vi.spyOn(Progress.prototype, 'assertCurrent').mockReturnValue();
@@ -95,6 +103,29 @@ describe('it finds the harm when a safeguard is taken out', slow, () => {
   test('the fence', () => expectHarm((real) => ({ lock: (id, _components, agent) => real.lock(id, [], agent) })));
 
   test('registering partitions before writing to them', () => expectHarm(() => ({ async registerPartitions() {} })));
+
+  // Hive 3.1 needs no anchor, so a replica that takes the server for that commits none.
+  const withoutAnchor = (real: Metastore) => ({ facts: async () => ({ ...(await real.facts()), majorVersion: 3 }) });
+
+  test("the anchor, an empty commit that keeps Hive's compactor from taking aborted rows", () =>
+    expectHarm(withoutAnchor, CRASHES));
+
+  // An anchor also happens to keep the mark up. With no compactor, its absence alone does no harm.
+  test("mending the high-water mark of Hive's list of write ids", async () => {
+    const scenario = { ...CRASHES, compacts: false };
+    await simulateMany(RUNS / 10, { ...scenario, sabotage: withoutAnchor });
+    await expectHarm(
+      (real, sourceOf) => ({
+        ...withoutAnchor(real),
+        async snapshot(table) {
+          const source = sourceOf(table);
+          const transactions = await source.transactions();
+          return { transactions, writeIds: await source.validWriteIds(transactions) };
+        },
+      }),
+      scenario,
+    );
+  });
 
   test('the heartbeat between staging and publishing', () =>
     expectHarm((real) => ({ heartbeat: (id) => real.heartbeat(id).catch(() => {}) })));

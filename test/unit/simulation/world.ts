@@ -26,6 +26,8 @@ export interface Scenario {
   /** Once they are used up, all is calm, and the replicas must finish. */
   readonly faults: number;
   readonly callsPerFault: number;
+  /** The only faults are crashes of every replica, as one of them asks to commit. */
+  readonly onlyCrashes?: boolean;
   readonly compacts: boolean;
   /** Replaces calls of the metastore, to take a safeguard out. */
   readonly sabotage?: (real: Metastore, sourceOf: (table: TableName) => SnapshotSource) => Partial<Metastore>;
@@ -104,9 +106,11 @@ export class World implements Surroundings {
     this.#repeat(3000, (location, table) => this.#lockAsAnotherUser(location, table));
     if (!this.#scenario.compacts) return;
     this.#repeat(600, (location, table) => hive.compact(location, table));
+    // By default Hive leaves an abort alone for 12 hours.
+    const cleansAborts = random.oneIn(2);
     this.#repeat(600, async (location, table) => {
       await hive.cleanCompactions();
-      await hive.cleanAborts(location, table);
+      if (cleansAborts) await hive.cleanAborts(location, table);
     });
   }
 
@@ -149,8 +153,8 @@ export class World implements Surroundings {
       transactions: () => calls.transactions(),
       validWriteIds: (transactions) => calls.validWriteIds(table, transactions),
     });
-    // A real client asks for the facts once, and makes no call to mark what is not marked.
-    const local = { facts: async () => server.facts(), async markTableWritten() {}, async markPartitionsWritten() {} };
+    // A real client asks for the facts once.
+    const local = { facts: async () => server.facts() };
     const real: Metastore = { ...calls, ...local, snapshot: (table) => readSnapshot(sourceOf(table)) };
     const metastore = { ...real, ...this.#scenario.sabotage?.(real, sourceOf) };
     const table = this.#metastore.getTable({ database: 'db', table: PIPELINE_OF_REPLICA[index] }) as Table;
@@ -197,8 +201,8 @@ export class World implements Surroundings {
         const latency = this.random.between(1, this.random.oneIn(8) ? 80 : 8);
         // The steps that decide an outcome are few, so they get more than their share of the faults.
         const odds = this.#scenario.callsPerFault / (name === 'commit' || name === 'stage' ? 4 : 1);
-        if (this.#faultsLeft === 0 || !this.random.oneIn(Math.ceil(odds)))
-          return scheduler.after(latency, () => serve()());
+        const isSpared = this.#faultsLeft === 0 || (this.#scenario.onlyCrashes && name !== 'commit');
+        if (isSpared || !this.random.oneIn(Math.ceil(odds))) return scheduler.after(latency, () => serve()());
         const outage = (): void => reject(new HivestreamError(outageCode, 'It did not answer.', { retryable: true }));
         this.#strike(index, serve, outage);
       });
@@ -245,11 +249,11 @@ export class World implements Surroundings {
         scheduler.after(random.between(1, 400), () => serve()());
       },
     };
-    const [name, fault] = random.pick(Object.entries(faults));
+    const name = this.#scenario.onlyCrashes ? 'crash of every replica' : random.pick(Object.keys(faults));
     this.#faultsLeft--;
     this.#progressAt = scheduler.now;
     this.note(name);
-    fault();
+    faults[name]();
   }
 
   #crash(index: number, downMs: number): void {
