@@ -3,6 +3,7 @@ import { OFFSETS } from './warehouse.ts';
 const THRIFT_CALL = 0x80010001;
 /** A call's version, name length and number, and the headers of its request and of that request's first field. */
 const BYTES_BEFORE_THE_FIRST_FIELD = 18;
+const BYTES_OF_AN_ID = 11;
 
 /** A Thrift call starts with its method's name, behind a version and the name's length. */
 export function methodOf(request: Buffer): string | undefined {
@@ -19,6 +20,8 @@ export function onOffsets(method: string): (request: Buffer) => boolean {
 export class Calls {
   /** The last that wrote offsets. A replica has other transactions too. */
   batchTransaction?: number;
+  /** That transaction's write id in the offsets table. */
+  batchWriteId?: number;
   /** The calls that were in both of its last two commits, each as often as in both. */
   usual: readonly string[] = [];
   #previous?: readonly string[];
@@ -30,7 +33,10 @@ export class Calls {
     if (method === undefined) return;
     if (this.#hasEnded) this.#current = [];
     this.#current.push(method);
-    if (onOffsets('add_dynamic_partitions')(request)) this.batchTransaction = transactionOf(request);
+    if (onOffsets('add_dynamic_partitions')(request)) {
+      this.batchTransaction = idIn(request, 0);
+      this.batchWriteId = idIn(request, 1);
+    }
     this.#hasEnded = this.commitsBatch(request);
     if (!this.#hasEnded) return;
     const previous = this.#previous ?? this.#current;
@@ -41,7 +47,7 @@ export class Calls {
   };
 
   readonly commitsBatch = (request: Buffer): boolean =>
-    methodOf(request) === 'commit_txn' && transactionOf(request) === this.batchTransaction;
+    methodOf(request) === 'commit_txn' && idIn(request, 0) === this.batchTransaction;
 
   /** Matches the `nth` call of this method since a batch was last committed. */
   nth(method: string, nth: number): (request: Buffer) => boolean {
@@ -53,6 +59,9 @@ export function countOf(method: string, calls: readonly string[]): number {
   return calls.filter((each) => each === method).length;
 }
 
-function transactionOf(request: Buffer): number {
-  return Number(request.readBigInt64BE(BYTES_BEFORE_THE_FIRST_FIELD + request.readUInt32BE(4)));
+/** From a request whose first fields are ids. */
+function idIn(request: Buffer, field: number): number {
+  return Number(
+    request.readBigInt64BE(BYTES_BEFORE_THE_FIRST_FIELD + request.readUInt32BE(4) + field * BYTES_OF_AN_ID),
+  );
 }

@@ -63,12 +63,10 @@ async function watchHousekeeper(
 ): Promise<Crossing> {
   const { database } = session;
   const transactions = async () => (await metastore.snapshot({ database, table: OFFSETS })).transactions;
-  const rows = `SELECT commit_id FROM ${database}.${OFFSETS} WHERE pipeline = '${first.feed.name}'`;
-  const lastCommit = async () => Math.max(...(await session.ask(rows)).map(([id]) => Number(id)));
-  const committed = await lastCommit();
   // Hive takes a timeout without a word even when nothing enforces it, and the freezes would then prove less.
   await waitFor('Hive to abort a silent transaction', async () => !(await transactions()).open.has(unfinished));
-  const isHidden = async () => (await lastCommit()) < committed;
+  const rows = `SELECT kind FROM ${database}.${OFFSETS} WHERE commit_id = ${first.calls.batchWriteId}`;
+  const isHidden = async () => (await session.ask(rows)).length === 0;
   if (await waitFor('Hive to hide it', isHidden, LONGEST_HIDING_MS).catch(() => false)) return 'hidden';
   const { open, aborted } = await transactions();
   return Math.min(...open, ...aborted) < unfinished ? 'held back' : 'cleaned';

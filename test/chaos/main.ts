@@ -12,7 +12,7 @@ function atLeast(least: number): (text: string) => number {
   };
 }
 
-const { replicas, postgres, hdfs, optimise, restarts, ...plan } = new Command('npm run chaos --')
+const { replicas, postgres, hdfs, restarts, ...plan } = new Command('npm run chaos --')
   .description('Runs three pipelines under faults, then asks Hive whether each record is there exactly once.')
   .option('--seed <number>', 'chooses the faults and their order', atLeast(0), randomInt(1_000_000))
   .option('--faults <count>', 'faults on the replicas and their connections', atLeast(1), 100)
@@ -22,7 +22,6 @@ const { replicas, postgres, hdfs, optimise, restarts, ...plan } = new Command('n
   .option('--replicas <count>', 'of the three pipelines together', atLeast(PIPELINES.length), 7)
   .option('--postgres', "keeps the metastore's data in PostgreSQL, not in Derby")
   .option('--hdfs', 'keeps the tables on HDFS, and adds its faults')
-  .option('--optimise', "turns on the optimising compiler of Hive's JVMs")
   .option('--checkout <folder>', 'runs the replicas from another checkout', (folder) => resolve(folder))
   .parse()
   .opts();
@@ -30,7 +29,7 @@ const { replicas, postgres, hdfs, optimise, restarts, ...plan } = new Command('n
 const onEvent = (event: string) => console.error(`${process.uptime().toFixed(0).padStart(5)} s  ${event}`);
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
-const stage = await openStage({ replicas, postgres, hdfs, optimise });
+const stage = await openStage({ replicas, postgres, hdfs });
 const kinds = ['metastore4', 'kafka', ...(hdfs ? ['namenode'] : []), 'hiveserver4'];
 const servers = Array.from({ length: restarts }, (_, index) => kinds[index % kinds.length]);
 const report = await runChaos(stage, { ...plan, restarts: servers, onEvent }).finally(stage.close);

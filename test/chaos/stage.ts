@@ -49,8 +49,6 @@ export interface StageOptions {
   readonly replicas: number;
   readonly postgres?: boolean;
   readonly hdfs?: boolean;
-  /** Lets the JVMs optimise, which pays only in a long run. */
-  readonly optimise?: boolean;
 }
 
 /** One replica's own way to each server, so that it can be cut off alone. */
@@ -83,8 +81,7 @@ export async function openStage(options: StageOptions): Promise<Stage> {
   const advertised = [`PLAINTEXT://127.0.0.1:${port}`, ...doors.map(({ name, proxy }) => `${name}://${proxy.address}`)];
   // Small segments are quick to recover after a kill.
   const settings = { 'advertised.listeners': advertised.join(), 'log.segment.bytes': 2 ** 24 };
-  const javaFlags = options.optimise ? ['-XX:TieredStopAtLevel=4'] : [];
-  const hiveOptions = { settings: HASTY_HIVE, hadoopSettings: HDFS_CLIENT, javaFlags: [...javaFlags, ...ROOMY_HEAP] };
+  const hiveOptions = { settings: HASTY_HIVE, hadoopSettings: HDFS_CLIENT, javaFlags: ROOMY_HEAP };
   const [kafka, { metastore: address, server }, jdbcPort, hdfs] = await sandbox.orStop(
     Promise.all([
       startKafka(sandbox, { port, listeners, settings }),
