@@ -54,6 +54,8 @@ export async function startNewerMetastore(sandbox: Sandbox, version: NewerHive, 
     ...hive4Settings(folder),
     'hive.compactor.initiator.on': false,
     'hive.compactor.cleaner.on': false,
+    // Electing it by lock, a restarted metastore waits for its former self in a way that blocks Derby for minutes.
+    'metastore.housekeeping.leader.election': 'host',
     'metastore.task.threads.remote': HOUSEKEEPERS.map(
       (name) => `org.apache.hadoop.hive.metastore.txn.service.${name}`,
     ).join(),
