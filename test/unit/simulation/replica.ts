@@ -1,7 +1,7 @@
-import { Committer, type Warehouse } from '../../../src/acid/committer.ts';
+import { Committer } from '../../../src/acid/committer.ts';
 import { Ledger } from '../../../src/acid/ledger.ts';
 import { offsetKey } from '../../../src/acid/ledger-rows.ts';
-import type { TableWrite } from '../../../src/acid/table-write.ts';
+import type { TableWrite, Warehouse } from '../../../src/acid/table-write.ts';
 import { hasCode, isRetryable } from '../../../src/errors.ts';
 import type { Position } from '../../../src/kafka/source.ts';
 import type { Table } from '../../../src/metastore/metastore.ts';
