@@ -1,4 +1,5 @@
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { WriteIdAnchor } from '../../../src/acid/write-id-anchor.ts';
 import { parseConfig } from '../../../src/config/load.ts';
 import { silentLogger } from '../../../src/log.ts';
 import { MetastoreCalls } from '../../../src/metastore/calls.ts';
@@ -18,6 +19,8 @@ const OWN_TABLES = ['hivestream_offsets', 'hivestream_rejects'].map((table) => (
 // One old aborted transaction holds the housekeeper back, so this needs a new metastore.
 describe('when the housekeeper has deleted the latest committed write id', () => {
   test('offsets and rejects stay as they were committed', async () => {
+    // The anchor would keep Hive's mark up. Writes on Hive 3.1 have none, nor have those of the first release.
+    vi.spyOn(WriteIdAnchor.prototype, 'secure').mockResolvedValue();
     const sandbox = new Sandbox();
     onTestFinished(() => sandbox.stop());
     const { metastore: address } = await startHive(sandbox, {

@@ -153,7 +153,7 @@ test('refuses at the start what it cannot write, with the reason', async () => {
     `CREATE TABLE ${s.database}.avro (id INT) STORED AS AVRO TBLPROPERTIES ('transactional'='true', 'transactional_properties'='insert_only')`,
   );
   await expect(s.drain({ table: `${s.database}.plain` })).rejects.toThrow(/plain is not transactional/);
-  await expect(s.drain({ table: `${s.database}.avro` })).rejects.toThrow(/AvroSerDe.*Use ORC/);
+  await expect(s.drain({ table: `${s.database}.avro` })).rejects.toThrow(/AvroSerDe.*new table of ORC/);
   await expect(s.drain({ table: `${s.database}.absent` })).rejects.toMatchObject({ code: 'TABLE_NOT_FOUND' });
   await expect(s.drain({ partition: 'day' })).rejects.toThrow(/"day", which is not a partition column/);
   await expect(s.drain({ watermark: { column: 'id' } })).rejects.toThrow(/TIMESTAMP or DATE/);
