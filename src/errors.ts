@@ -27,6 +27,10 @@ export function configError(problem: string, fix?: string): HivestreamError {
   return new HivestreamError('CONFIG_INVALID', problem, { fix });
 }
 
+export function unsupportedTable(problem: string, fix: string): HivestreamError {
+  return new HivestreamError('TABLE_UNSUPPORTED', problem, { fix });
+}
+
 export function hasCode(error: unknown, ...codes: string[]): boolean {
   return error instanceof Error && 'code' in error && codes.includes(String(error.code));
 }
@@ -46,4 +50,9 @@ export function asHivestreamError(error: unknown): HivestreamError {
     fix: 'Please report it, with the log.',
     cause: error,
   });
+}
+
+/** For a message: `1 row`, `2,000 rows`. */
+export function count(amount: number, noun: string): string {
+  return `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`;
 }

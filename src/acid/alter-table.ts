@@ -1,5 +1,6 @@
+import type { ColumnDescription, Table, TableName } from '../columns/table.ts';
 import { HivestreamError, hasCode } from '../errors.ts';
-import type { Change, ColumnDescription, LockComponent, Table, TableName } from '../metastore/metastore.ts';
+import type { Change, LockComponent } from '../metastore/metastore.ts';
 import { qualifiedName } from '../table/names.ts';
 import { locksOn, type Warehouse } from './table-write.ts';
 import { Transaction } from './transaction.ts';

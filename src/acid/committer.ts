@@ -1,5 +1,5 @@
 import { HivestreamError, messageOf } from '../errors.ts';
-import { qualifiedName } from '../table/names.ts';
+import { tableKey } from '../table/names.ts';
 import type { Fences } from './fences.ts';
 import { isHidden } from './folders.ts';
 import { ensurePartitions } from './partitions.ts';
@@ -107,7 +107,7 @@ export class Committer {
 
   /** Creating partitions is slow, so it is kept out of the transaction, which looks them up again under its locks. */
   async #createPartitionsEarly(write: TableWrite): Promise<void> {
-    const prefix = `${qualifiedName(write.table.name)}/${write.table.identity}/`;
+    const prefix = `${tableKey(write.table)}/`;
     const keys = partitionNamesOf(write).map((name) => prefix + name);
     const unknown = write.partitions.filter((_, index) => !this.#knownPartitions.has(keys[index]));
     if (unknown.length === 0) return;

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { LockComponent, LockHolder, Metastore, TableName } from '../metastore/metastore.ts';
+import type { TableName } from '../columns/table.ts';
+import type { LockComponent, LockHolder, Metastore } from '../metastore/metastore.ts';
 import { abortIfOpen } from './transaction.ts';
 
 export interface TakeoverRule {

@@ -1,6 +1,6 @@
 import PQueue from 'p-queue';
+import type { Table, TableName } from '../columns/table.ts';
 import { hasCode, messageOf } from '../errors.ts';
-import type { Table, TableName } from '../metastore/metastore.ts';
 import { childOf } from '../storage/storage.ts';
 import { qualifiedName } from '../table/names.ts';
 import type { Guard } from './committer.ts';

@@ -1,5 +1,7 @@
+import type { ColumnDescription, Table, TableName } from '../columns/table.ts';
+import { isSameColumn } from '../columns/table.ts';
 import { HivestreamError } from '../errors.ts';
-import type { ColumnDescription, Snapshot, Table, TableName } from '../metastore/metastore.ts';
+import type { Snapshot } from '../metastore/metastore.ts';
 import { childOf, type FileBody } from '../storage/storage.ts';
 import { NO_MINOR_COMPACTION } from '../table/compactor-faults.ts';
 import { fileFormatOf } from '../table/describe.ts';
@@ -143,9 +145,7 @@ export class OwnTable {
       isInsertOnly(table) &&
       fileFormatOf(storage) === 'text' &&
       partitionColumns.map(({ name }) => name).join() === 'pipeline' &&
-      this.#schema.columns.every(
-        ({ name, type }, at) => storage.columns[at]?.name === name && storage.columns[at].type === type,
-      );
+      this.#schema.columns.every((column, at) => isSameColumn(column, storage.columns[at]));
     if (isOurs) return;
     throw new HivestreamError(
       'TABLE_UNSUPPORTED',

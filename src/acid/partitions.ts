@@ -1,5 +1,6 @@
+import type { Partition, Table } from '../columns/table.ts';
 import { HivestreamError } from '../errors.ts';
-import type { Metastore, Partition, Table } from '../metastore/metastore.ts';
+import type { Metastore } from '../metastore/metastore.ts';
 import {
   asciiLocation,
   assertVisible,

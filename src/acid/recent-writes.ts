@@ -1,6 +1,7 @@
+import type { Table } from '../columns/table.ts';
 import { messageOf } from '../errors.ts';
-import type { IdSnapshot, Table } from '../metastore/metastore.ts';
-import { qualifiedName } from '../table/names.ts';
+import type { IdSnapshot } from '../metastore/metastore.ts';
+import { tableKey } from '../table/names.ts';
 import { pause } from '../time.ts';
 import { hasWriteIds, removeClaims } from './statistics.ts';
 import type { RegisteredWrite, Warehouse } from './table-write.ts';
@@ -39,7 +40,7 @@ export class RecentWrites {
   /** Looks at them at once, beside whatever the caller does next. */
   add(committed: readonly RegisteredWrite[]): void {
     for (const { table, partitions } of committed.filter((write) => hasWriteIds(write.table))) {
-      const key = `${qualifiedName(table.name)}/${table.identity}`;
+      const key = tableKey(table);
       const watched = this.#tables.get(key) ?? { table, writes: new Map<string, Watched>() };
       this.#tables.set(key, watched);
       for (const name of partitions.length > 0 ? partitions.map((partition) => partition.name) : [''])

@@ -1,5 +1,5 @@
-import { asBuffer } from '../columns/as-buffer.ts';
-import type { RejectedRecord } from '../encode/messages.ts';
+import { asBuffer } from '../bytes.ts';
+import type { RejectedRecord } from '../columns/record.ts';
 import type { OwnTableSchema } from './own-table.ts';
 import { type Cell, formatRow, parseRow, parseTimestampCell, timestampCell } from './text-row.ts';
 

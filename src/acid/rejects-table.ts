@@ -1,5 +1,5 @@
-import type { RejectedRecord } from '../encode/messages.ts';
-import type { TableName } from '../metastore/metastore.ts';
+import type { RejectedRecord } from '../columns/record.ts';
+import type { TableName } from '../columns/table.ts';
 import { childOf } from '../storage/storage.ts';
 import { OwnTable } from './own-table.ts';
 import { formatRejectRow, parseRejectRow, REJECTS_SCHEMA, type StoredReject } from './reject-rows.ts';

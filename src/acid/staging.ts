@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
-import PQueue from 'p-queue';
 import { HivestreamError, hasCode } from '../errors.ts';
 import type { Metastore } from '../metastore/metastore.ts';
+import { forEachFile } from '../storage/files.ts';
 import type { StagedFolder, Storage } from '../storage/storage.ts';
 import type { NewFolder, RegisteredWrite } from './table-write.ts';
 
@@ -29,19 +29,20 @@ export class Staging {
         await this.#storage.makeParents(location, await this.#landmarks(writes));
         return this.#storage.stage(location, files);
       });
-    await forEachToTheEnd(
+    await forEachFile(
       writes.flatMap((write) => write.folders),
       async (folder) => this.#staged.push(await stage(folder)),
+      FOLDERS_AT_ONCE,
     );
     // The folders exist and the transaction is still open. So if it is aborted from here on, the cleaner removes
     // them before it forgets the abort, and publishing fails however long this process was frozen.
     await assertOpen();
-    await forEachToTheEnd(this.#staged, (folder) => folder.publish());
+    await forEachFile(this.#staged, (folder) => folder.publish(), FOLDERS_AT_ONCE);
   }
 
   /** Only for a transaction that is sure not to have committed. */
   async discard(): Promise<void> {
-    await forEachToTheEnd(this.#staged, (folder) => folder.discard());
+    await forEachFile(this.#staged, (folder) => folder.discard(), FOLDERS_AT_ONCE);
   }
 
   async #landmarks(writes: readonly RegisteredWrite[]): Promise<string[]> {
@@ -60,15 +61,4 @@ function offsetsFolderMissing(folder: string, cause: unknown): HivestreamError {
       'An empty one in its place starts afresh, so what the table has already may be stored twice.',
     cause,
   });
-}
-
-/** After a failure it starts nothing new, and throws only when nothing is running: no write outlives the clean-up. */
-async function forEachToTheEnd<Item>(items: readonly Item[], work: (item: Item) => Promise<unknown>): Promise<void> {
-  const queue = new PQueue({ concurrency: FOLDERS_AT_ONCE });
-  try {
-    await Promise.all(items.map((item) => queue.add(() => work(item))));
-  } finally {
-    queue.clear();
-    await queue.onIdle();
-  }
 }

@@ -1,6 +1,7 @@
+import type { Partition, Stored, Table, TableName } from '../columns/table.ts';
 import { HivestreamError, hasCode } from '../errors.ts';
 import { inSlices } from '../metastore/calls.ts';
-import type { Change, Metastore, Partition, Stored, Table, TableName } from '../metastore/metastore.ts';
+import type { Change, Metastore } from '../metastore/metastore.ts';
 import { hasCount, isMarked, isUnfounded, makesClaims, marked, withoutCount } from '../table/statistics.ts';
 import { alterUnderLock } from './alter-table.ts';
 import { locksOn, type RegisteredWrite, type Warehouse } from './table-write.ts';

@@ -1,5 +1,6 @@
+import type { Partition, Table, TableName } from '../columns/table.ts';
 import type { Logger } from '../log.ts';
-import type { LockComponent, Metastore, Partition, Table, TableName } from '../metastore/metastore.ts';
+import type { LockComponent, Metastore } from '../metastore/metastore.ts';
 import type { FileBody, NewFile, Storage } from '../storage/storage.ts';
 import { partitionName } from '../table/partition-names.ts';
 

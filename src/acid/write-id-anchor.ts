@@ -1,5 +1,5 @@
-import type { TableName } from '../metastore/metastore.ts';
-import { qualifiedName } from '../table/names.ts';
+import type { TableName } from '../columns/table.ts';
+import { tableKey } from '../table/names.ts';
 import type { RegisteredWrite, Warehouse } from './table-write.ts';
 import { Transaction } from './transaction.ts';
 
@@ -33,17 +33,13 @@ export class WriteIdAnchor {
   }
 
   committed(writes: readonly RegisteredWrite[]): void {
-    for (const write of writes) this.#lastCommitted.set(keyOf(write), write.writeId);
+    for (const write of writes) this.#lastCommitted.set(tableKey(write.table), write.writeId);
   }
 
   async #followsUnfinished(write: RegisteredWrite): Promise<boolean> {
-    const last = this.#lastCommitted.get(keyOf(write)) ?? 0;
+    const last = this.#lastCommitted.get(tableKey(write.table)) ?? 0;
     if (write.writeId === last + 1) return false;
     const { open, aborted } = (await this.#warehouse.metastore.snapshot(write.table.name)).writeIds;
     return [...open, ...aborted].some((id) => id > last && id < write.writeId);
   }
-}
-
-function keyOf({ table }: RegisteredWrite): string {
-  return `${qualifiedName(table.name)}/${table.identity}`;
 }

@@ -1,10 +1,11 @@
 import { addressText } from '../config/address.ts';
 import type { Config } from '../config/config.ts';
+import { count } from '../errors.ts';
 import { connectHiveServer } from '../hiveserver/session.ts';
 import { silentLogger } from '../log.ts';
 import { openRuntime, type Runtime } from '../pipeline/runtime.ts';
 import { checkCompactor } from './compactor.ts';
-import { count, examine, type Finding, skipped, type Verdict } from './finding.ts';
+import { examine, type Finding, skipped, type Verdict } from './finding.ts';
 import { checkClock, checkMetastore } from './metastore.ts';
 import { checkPipeline } from './pipeline.ts';
 

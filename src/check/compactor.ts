@@ -1,8 +1,9 @@
 import type { Address } from '../config/address.ts';
+import { count } from '../errors.ts';
 import { type Compaction, readCompactions, readCompactorThreads } from '../metastore/health.ts';
 import type { Runtime } from '../pipeline/runtime.ts';
 import { parseTableName, qualifiedName } from '../table/names.ts';
-import { count, type Verdict } from './finding.ts';
+import type { Verdict } from './finding.ts';
 import { atMetastore } from './metastore.ts';
 
 const HOUR_MS = 3_600_000;

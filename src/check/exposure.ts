@@ -1,11 +1,11 @@
 import { whyNotMovable } from '../acid/partitions.ts';
+import type { Table } from '../columns/table.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
-import type { Table } from '../metastore/metastore.ts';
+import { count } from '../errors.ts';
 import type { Runtime } from '../pipeline/runtime.ts';
 import { minorCompactionFault } from '../table/compactor-faults.ts';
 import { isAscii, needsAsciiPaths, OUT_OF_REACH } from '../table/locations.ts';
 import { parseTableName, qualifiedName } from '../table/names.ts';
-import { count } from './finding.ts';
 
 /** Names each of a pipeline's tables whose rows Hive's own compactor could delete. Undefined if there is none. */
 export async function findExposure(

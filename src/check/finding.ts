@@ -29,7 +29,3 @@ export async function examine(subject: string, probe: () => Promise<Verdict>): P
 export function skipped(subject: string, needs: string): Finding {
   return { status: 'skipped', subject, message: `Needs ${needs}.` };
 }
-
-export function count(amount: number, noun: string): string {
-  return `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`;
-}

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
+import type { Table } from '../columns/table.ts';
 import type { RegistryConfig } from '../config/format.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import { topicsOf } from '../config/topics.ts';
-import { HivestreamError } from '../errors.ts';
+import { count, HivestreamError } from '../errors.ts';
 import { partitionsOf } from '../kafka/source.ts';
 import { requireDatabase } from '../metastore/catalog.ts';
-import type { Table } from '../metastore/metastore.ts';
 import { readOffsets } from '../pipeline/offsets.ts';
 import type { Runtime } from '../pipeline/runtime.ts';
 import { openTarget, rowSettingsOf } from '../pipeline/target.ts';
@@ -17,7 +17,7 @@ import { assertNamesVisible } from '../table/locations.ts';
 import { parseTableName, qualifiedName } from '../table/names.ts';
 import { isTransactional } from '../table/properties.ts';
 import { findExposure } from './exposure.ts';
-import { count, examine, type Finding, skipped, type Verdict } from './finding.ts';
+import { examine, type Finding, skipped, type Verdict } from './finding.ts';
 import { atMetastore } from './metastore.ts';
 
 const MOST_SUBJECTS_CHECKED = 20;

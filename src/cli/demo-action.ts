@@ -4,6 +4,7 @@ import { stringify } from 'yaml';
 import type { Config } from '../config/config.ts';
 import { parseConfig } from '../config/load.ts';
 import { runDaemon } from '../daemon/daemon.ts';
+import { count } from '../errors.ts';
 import type { HiveServerSession } from '../hiveserver/hiveserver.ts';
 import { connectHiveServer } from '../hiveserver/session.ts';
 import { connectKafka } from '../kafka/cluster.ts';
@@ -17,7 +18,6 @@ import { createTopic } from '../sandbox/topic.ts';
 import { pause } from '../time.ts';
 import { createLogger } from './logger.ts';
 import { type Cell, print, printTable } from './output.ts';
-import { count } from './progress-bar.ts';
 import { Waiting } from './waiting.ts';
 
 const FEED_INTERVAL_MS = 500;

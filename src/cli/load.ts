@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { configError } from '../errors.ts';
+import { configError, count } from '../errors.ts';
 import type { FileOptions } from '../input/options.ts';
 import type { BadRow, Progress, WriteOptions, WriteResult } from '../warehouse/options.ts';
 import { FILE_FORMATS, SAVE_MODES } from '../warehouse/types.ts';
@@ -8,7 +8,7 @@ import { keepBadRow } from './bad-rows-file.ts';
 import { type ConfigOptions, configOption, examples, openConfig, stopSignal } from './command.ts';
 import { addInputFlags, inputOptionsOf } from './input-flags.ts';
 import { print, printable } from './output.ts';
-import { count, ProgressBar } from './progress-bar.ts';
+import { ProgressBar } from './progress-bar.ts';
 
 interface LoadOptions extends ConfigOptions, FileOptions, WriteOptions {
   readonly badRows?: string;

@@ -1,3 +1,4 @@
+import { count } from '../errors.ts';
 import type { Progress } from '../warehouse/options.ts';
 
 const REDRAW_MILLISECONDS = 100;
@@ -8,10 +9,6 @@ export interface Terminal {
   readonly isTTY?: boolean;
   readonly columns?: number;
   write(text: string): unknown;
-}
-
-export function count(number: number, noun: string): string {
-  return `${number.toLocaleString('en-US')} ${noun}${number === 1 ? '' : 's'}`;
 }
 
 /** One line that is redrawn in place. It writes nothing unless the stream is a terminal. */

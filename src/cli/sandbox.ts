@@ -1,11 +1,11 @@
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { type Command, Option } from 'commander';
+import { count } from '../errors.ts';
 import type { SandboxStatus } from '../sandbox/kept.ts';
 import { examples, stopSignal } from './command.ts';
 import { EXIT_FAILED } from './exit.ts';
 import { print, printJson, printTable } from './output.ts';
-import { count } from './progress-bar.ts';
 import { Waiting } from './waiting.ts';
 
 interface Options {

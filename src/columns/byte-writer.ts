@@ -1,3 +1,5 @@
+import { copyBytes, viewOf } from '../bytes.ts';
+
 /** A growable buffer for file writers. Hot loops `reserve` once, write through `bytes` or `view`, and set `length`. */
 export class ByteWriter {
   bytes: Buffer = Buffer.allocUnsafeSlow(256);
@@ -76,18 +78,6 @@ export class ByteWriter {
     for (; rest > 0x7fn; rest >>= 7n) this.byte(Number(rest & 0x7fn) | 0x80);
     this.byte(Number(rest));
   }
-}
-
-/** Below this a loop beats the fixed cost of a native copy. */
-const SHORT_COPY = 64;
-
-export function copyBytes(from: Uint8Array, start: number, end: number, to: Uint8Array, at: number): void {
-  if (end - start > SHORT_COPY) to.set(from.subarray(start, end), at);
-  else for (let i = start, j = at; i < end; i++, j++) to[j] = from[i];
-}
-
-export function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
 /** A copy of what the writers hold, alone in its ArrayBuffer. */

@@ -1,4 +1,4 @@
-import { copyBytes, viewOf } from './byte-writer.ts';
+import { copyBytes, viewOf } from '../bytes.ts';
 import { FIRST_CAPACITY, RangeColumn } from './column-base.ts';
 
 /** BINARY, and STRING, VARCHAR and CHAR as valid UTF-8. CHAR is held without its padding. */

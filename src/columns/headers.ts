@@ -1,4 +1,4 @@
-import { asBuffer } from './as-buffer.ts';
+import { asBuffer } from '../bytes.ts';
 
 /** Reads a record's headers from Kafka's encoding: a count, then each name and value after its length. */
 export function readHeaders(bytes: Uint8Array): [name: string, value: Uint8Array | undefined][] {

@@ -1,3 +1,5 @@
+import type { FormatConfig } from '../config/format.ts';
+
 /**
  * A record being read. The same objects are moved along a whole fetch, so nothing may keep one or its bytes.
  * The value, the key and the headers are ranges of `bytes`.
@@ -30,4 +32,25 @@ export class Rejection {
     this.code = code;
     this.message = message;
   }
+}
+
+/** A record with its own copy of everything. */
+export interface CopiedRecord {
+  /** The caller's own name for it, which a reject keeps. */
+  readonly id?: string;
+  readonly topic: string;
+  readonly partition: number;
+  readonly offset: number;
+  readonly timestamp: number;
+  readonly value: Uint8Array;
+  readonly key?: Uint8Array;
+  /** In Kafka's encoding. */
+  readonly headers?: Uint8Array;
+  /** Where it differs from the pipeline's. */
+  readonly format?: FormatConfig;
+}
+
+export interface RejectedRecord extends CopiedRecord {
+  readonly code: string;
+  readonly message: string;
 }

@@ -1,4 +1,4 @@
-import { HivestreamError } from '../errors.ts';
+import { unsupportedTable } from '../errors.ts';
 import type { Column, RowBatch } from './column.ts';
 import type { FileFormat, FileSpec } from './file-format.ts';
 import { Rejection } from './record.ts';
@@ -17,10 +17,6 @@ export const FIRST_GREGORIAN_DAY = -141_427;
 export const FIRST_BOUNDED_DAY = -141_349;
 
 const LONGEST_QUOTE = 80;
-
-export function unsupportedTable(problem: string, fix: string): HivestreamError {
-  return new HivestreamError('TABLE_UNSUPPORTED', problem, { fix });
-}
 
 export function unstorable(column: string, problem: string): Rejection {
   return new Rejection('VALUE_UNSTORABLE', `Column ${column}: ${problem}`);

@@ -1,5 +1,5 @@
 import zlib from 'node:zlib';
-import { unsupportedTable } from './refusals.ts';
+import { unsupportedTable } from '../errors.ts';
 
 const LEVEL_PARAMETER = 100;
 

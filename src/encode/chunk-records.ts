@@ -1,8 +1,8 @@
-import { asBuffer } from '../columns/as-buffer.ts';
-import type { RecordCursor } from '../columns/record.ts';
+import { asBuffer } from '../bytes.ts';
+import type { CopiedRecord, RecordCursor } from '../columns/record.ts';
 import type { FormatConfig } from '../config/format.ts';
 import { RecordReader } from '../kafka/records.ts';
-import type { Chunk, KeptRecord, ListChunk } from './messages.ts';
+import type { Chunk, ListChunk } from './messages.ts';
 
 export interface Records {
   /** Puts the next records under the cursors, and returns how many: none at the end. */
@@ -53,7 +53,7 @@ class ListRecords implements Records {
   }
 }
 
-function singleRecord({ topic, partition, offset, timestamp, value, key, headers }: KeptRecord): Records {
+function singleRecord({ topic, partition, offset, timestamp, value, key, headers }: CopiedRecord): Records {
   let done = false;
   return {
     read([cursor]: readonly RecordCursor[]): number {
@@ -72,7 +72,7 @@ function singleRecord({ topic, partition, offset, timestamp, value, key, headers
 }
 
 /** Copies the record under the cursor, so that it outlives its chunk. */
-export function keep(cursor: RecordCursor, { format, id }: RecordRun): KeptRecord {
+export function copyRecord(cursor: RecordCursor, { format, id }: RecordRun): CopiedRecord {
   const copy = (start: number, end: number): Uint8Array => new Uint8Array(cursor.bytes.subarray(start, end));
   const { topic, partition, offset, timestamp, keyStart, keyEnd, headersStart, headersEnd } = cursor;
   return {

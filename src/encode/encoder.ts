@@ -1,5 +1,6 @@
 import { type Column, type RowBatch, StructColumn } from '../columns/column.ts';
 import type { FileFormat } from '../columns/file-format.ts';
+import type { RejectedRecord } from '../columns/record.ts';
 import { RecordCursor, Rejection } from '../columns/record.ts';
 import type { FormatConfig } from '../config/format.ts';
 import { createDecoder } from '../decode/create-decoder.ts';
@@ -7,9 +8,9 @@ import type { RecordDecoder } from '../decode/decoder.ts';
 import { configError, HivestreamError, messageOf } from '../errors.ts';
 import { decodeServices } from '../registry/services.ts';
 import { openFileFormat } from '../table/file-formats.ts';
-import { keep, type RecordRun, runsOf } from './chunk-records.ts';
+import { copyRecord, type RecordRun, runsOf } from './chunk-records.ts';
 import { mergeFindings } from './findings.ts';
-import type { Chunk, EncodeOutput, EncodePlan, RejectedRecord, RoutedSegment } from './messages.ts';
+import type { Chunk, EncodeOutput, EncodePlan, RoutedSegment } from './messages.ts';
 import { pack } from './packed-segment.ts';
 import { Router } from './router.ts';
 
@@ -149,7 +150,7 @@ export class Encoder {
   }
 
   #reject(block: Block, tally: Tally, { code, message }: Rejection): void {
-    tally.rejects.push({ ...keep(this.#cursors[block.next++], block.run), code, message });
+    tally.rejects.push({ ...copyRecord(this.#cursors[block.next++], block.run), code, message });
   }
 
   #encodeIfFull(tally: Tally): void {

@@ -1,9 +1,10 @@
 import type { FileSpec } from '../columns/file-format.ts';
+import type { CopiedRecord, RejectedRecord } from '../columns/record.ts';
 import type { FormatConfig } from '../config/format.ts';
 import type { MappingConfig } from '../config/mapping.ts';
 import type { Limits } from '../config/pipeline.ts';
 import type { DecodeFindings } from '../decode/decoder.ts';
-import type { KafkaChunk } from '../kafka/source.ts';
+import type { KafkaChunk } from '../kafka/batch.ts';
 import type { TableLayout } from '../table/layout.ts';
 import type { PackedSegment } from './packed-segment.ts';
 
@@ -43,33 +44,12 @@ export interface ListChunk {
   readonly format?: FormatConfig;
 }
 
-/** A record with its own copy of everything. */
-export interface KeptRecord {
-  /** The caller's own name for it, which a reject keeps. */
-  readonly id?: string;
-  readonly topic: string;
-  readonly partition: number;
-  readonly offset: number;
-  readonly timestamp: number;
-  readonly value: Uint8Array;
-  readonly key?: Uint8Array;
-  /** In Kafka's encoding. */
-  readonly headers?: Uint8Array;
-  /** Where it differs from the plan's. */
-  readonly format?: FormatConfig;
+export interface CopiedChunk {
+  readonly kind: 'copied';
+  readonly records: readonly CopiedRecord[];
 }
 
-export interface KeptChunk {
-  readonly kind: 'kept';
-  readonly records: readonly KeptRecord[];
-}
-
-export type Chunk = KafkaChunk | ListChunk | KeptChunk;
-
-export interface RejectedRecord extends KeptRecord {
-  readonly code: string;
-  readonly message: string;
-}
+export type Chunk = KafkaChunk | ListChunk | CopiedChunk;
 
 /** A segment, and the file that it is for. */
 export interface RoutedSegment {

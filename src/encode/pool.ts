@@ -67,7 +67,7 @@ export class PooledEncoder {
     thread.holders.add(this.#id);
     const sent: Chunk =
       chunk.kind === 'list' ? { ...chunk, bytes: new Uint8Array(chunk.bytes), bounds: chunk.bounds.slice() } : chunk;
-    const transfer = sent.kind === 'kept' ? [] : [sent.bytes.buffer as ArrayBuffer];
+    const transfer = sent.kind === 'copied' ? [] : [sent.bytes.buffer as ArrayBuffer];
     return this.#output(thread, { call: 'add', encoder: this.#id, chunk: sent }, transfer);
   }
 

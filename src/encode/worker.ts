@@ -1,8 +1,8 @@
 import { parentPort } from 'node:worker_threads';
+import { release } from '../bytes.ts';
 import { asHivestreamError } from '../errors.ts';
 import { Encoder } from './encoder.ts';
 import type { EncodeOutput } from './messages.ts';
-import { release } from './release.ts';
 import type { WorkerCall, WorkerReply, WorkerRequest } from './worker-protocol.ts';
 
 /** Each promise settles when its encoder has done all that was asked so far. After a failure it stays rejected. */
@@ -17,7 +17,7 @@ function handle(request: WorkerRequest): Promise<EncodeOutput | undefined> {
   const done = ready.then(async (encoder) => {
     if (request.call !== 'add') return request.call === 'flush' ? encoder.flush() : undefined;
     const output = await encoder.add(request.chunk);
-    if (request.chunk.kind !== 'kept') release(request.chunk.bytes);
+    if (request.chunk.kind !== 'copied') release(request.chunk.bytes);
     return output;
   });
   const next = done.then(() => ready);

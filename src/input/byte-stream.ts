@@ -1,7 +1,4 @@
-import { pipeline, Readable } from 'node:stream';
-import { createGunzip } from 'node:zlib';
-import { asBuffer } from '../columns/as-buffer.ts';
-import type { Reading } from './options.ts';
+import { asBuffer } from '../bytes.ts';
 
 /** What is read at once, and so about the size of a piece. */
 export const PIECE_BYTES = 2 ** 20;
@@ -54,31 +51,4 @@ export class ByteStream {
   async *[Symbol.asyncIterator](): AsyncGenerator<Buffer> {
     for (let bytes = await this.take(PIECE_BYTES); bytes.length > 0; bytes = await this.take(PIECE_BYTES)) yield bytes;
   }
-}
-
-/** Undoes gzip where the bytes have it. */
-export async function inflated(bytes: ByteStream, reading: Reading): Promise<ByteStream> {
-  if (!(await bytes.startsWith('\x1f\x8b'))) return bytes;
-  async function* chunks(): AsyncGenerator<Uint8Array> {
-    const source = Readable.from(bytes, { highWaterMark: 1 });
-    let size = 0;
-    try {
-      // A failure of either stream surfaces in the loop.
-      for await (const chunk of pipeline(source, createGunzip({ chunkSize: PIECE_BYTES / 4 }), () => {})) {
-        size += chunk.length;
-        if (size > reading.maxBytes) throw tooLarge(reading);
-        yield chunk;
-      }
-    } catch (error) {
-      throw reading.damaged('gzip', error);
-    }
-  }
-  return new ByteStream(chunks());
-}
-
-export function tooLarge(reading: Reading): Error {
-  const problem = reading.isRequest
-    ? `unpacks to more than ${reading.maxBytes} bytes`
-    : 'has a block that unpacks to over 1 GB';
-  return reading.error('INPUT_TOO_LARGE', undefined, problem, 'Put fewer records in it.');
 }

@@ -4,7 +4,7 @@ import { hasCode } from '../errors.ts';
 import { Inflated, TooLarge } from '../kafka/inflated.ts';
 import { inflateLz4 } from '../kafka/lz4.ts';
 import { inflateSnappy } from '../kafka/snappy.ts';
-import { joined, tooLarge } from './byte-stream.ts';
+import { joined } from './byte-stream.ts';
 import type { Reading } from './options.ts';
 
 export type BlockCodec = 'deflate' | 'snappy' | 'lz4' | 'zstd';
@@ -24,7 +24,7 @@ export function inflate(codec: BlockCodec, bytes: Uint8Array, maxBytes: number, 
     else output.append(inflateRawSync(bytes, { maxOutputLength: Math.max(output.limit, 1) }));
     return joined([output.bytes.subarray(0, output.length)]);
   } catch (error) {
-    throw error instanceof TooLarge || hasCode(error, 'ERR_BUFFER_TOO_LARGE') ? tooLarge(reading) : error;
+    throw error instanceof TooLarge || hasCode(error, 'ERR_BUFFER_TOO_LARGE') ? reading.tooLarge() : error;
   } finally {
     output.giveBack();
   }

@@ -1,8 +1,9 @@
 import type { FileHandle } from 'node:fs/promises';
 import type { RecordBatch, Table } from 'apache-arrow';
 import type { Field } from '../columns/types.ts';
-import { ByteStream, type Chunks, inflated, joined, PIECE_BYTES, tooLarge } from './byte-stream.ts';
+import { ByteStream, type Chunks, joined, PIECE_BYTES } from './byte-stream.ts';
 import { openSource } from './formats.ts';
+import { gunzipped } from './gunzip.ts';
 import { OpenFiles } from './open-files.ts';
 import { type InputOptions, Reading } from './options.ts';
 import { type Rows, rowSource } from './rows.ts';
@@ -38,7 +39,7 @@ export async function openFile(path: string, options: InputOptions = {}): Promis
       close: () => files.close(),
     };
     const raw = new ByteStream(counted(handle ? files.chunksOf(handle) : files.standardInput(), state));
-    const bytes = await inflated(raw, reading);
+    const bytes = await gunzipped(raw, reading);
     const asFile = async (): Promise<FileHandle> =>
       handle && stats?.isFile() && bytes === raw ? handle : files.spool(bytes);
     return inputOf(await openSource(bytes, reading, asFile), reading, state);
@@ -91,13 +92,13 @@ export async function readBody(
   const reading = new Reading('The body', { maxRecordBytes: options.maxBytes, ...options }, options.maxBytes);
   const files = new OpenFiles(reading);
   try {
-    const bytes = await inflated(new ByteStream([body]), reading);
+    const bytes = await gunzipped(new ByteStream([body]), reading);
     const source = await openSource(bytes, reading, () => files.spool(bytes));
     const parts: Records[] = [];
     let size = 0;
     for await (const records of source.records) {
       size += records.bounds.at(-1) ?? 0;
-      if (size > options.maxBytes) throw tooLarge(reading);
+      if (size > options.maxBytes) throw reading.tooLarge();
       parts.push(records);
     }
     return { ...(parts.length === 1 ? parts[0] : merged(parts)), format: source.format, bytesRead: body.length };

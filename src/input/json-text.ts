@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { asBuffer } from '../columns/as-buffer.ts';
+import { asBuffer } from '../bytes.ts';
 import { splitTicks } from '../decode/logical-types.ts';
 import { Moment } from '../decode/values/moment.ts';
 import { PIECE_BYTES } from './byte-stream.ts';

@@ -78,6 +78,13 @@ export class Reading {
     return new HivestreamError(code, `${this.name}${line === undefined ? '' : ` line ${line}`} ${problem}.`, { fix });
   }
 
+  tooLarge(): HivestreamError {
+    const problem = this.isRequest
+      ? `unpacks to more than ${this.maxBytes} bytes`
+      : 'has a block that unpacks to over 1 GB';
+    return this.error('INPUT_TOO_LARGE', undefined, problem, 'Put fewer records in it.');
+  }
+
   /** Gives a code to what a library threw at damaged bytes. */
   damaged(format: string, error: unknown): HivestreamError {
     if (error instanceof HivestreamError) return error;

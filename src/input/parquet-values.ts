@@ -1,5 +1,5 @@
 import type { LogicalType, SchemaElement, SchemaTree } from 'hyparquet';
-import { asBuffer } from '../columns/as-buffer.ts';
+import { asBuffer } from '../bytes.ts';
 import type { HiveType } from '../columns/types.ts';
 import {
   decimalType,

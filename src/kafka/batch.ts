@@ -1,6 +1,25 @@
 import { crc32c } from '@node-rs/crc32';
 import { HivestreamError } from '../errors.ts';
-import type { TopicPartition } from './source.ts';
+
+/**
+ * A stretch of one partition, still in Kafka's encoding. It covers the offsets from `fromOffset` up to `nextOffset`,
+ * and starts where the chunk before it ended. It may hold no record, as when it only passes a transaction marker.
+ */
+export interface KafkaChunk {
+  readonly kind: 'kafka';
+  readonly topic: string;
+  readonly partition: number;
+  /** Whole record batches, without control and aborted ones. Nothing else uses its ArrayBuffer: it can be transferred. */
+  readonly bytes: Uint8Array;
+  readonly fromOffset: number;
+  readonly nextOffset: number;
+  readonly leaderEpoch?: number;
+  /** At least the number of records in the range. */
+  readonly recordCount: number;
+}
+
+/** For messages. */
+type Origin = Pick<KafkaChunk, 'topic' | 'partition'>;
 
 // Where the fields of a record batch stand, counted from its first byte.
 const LENGTH = 8;
@@ -28,12 +47,12 @@ export class BatchWalker {
   /** One past the batch's last offset. Compaction keeps it when it removes the last record. */
   nextOffset = 0;
   recordCount = 0;
-  readonly #origin: TopicPartition;
+  readonly #origin: Origin;
   readonly #bytes: Uint8Array;
   readonly #view: DataView;
   #attributes = 0;
 
-  constructor(origin: TopicPartition, bytes: Uint8Array) {
+  constructor(origin: Origin, bytes: Uint8Array) {
     this.#origin = origin;
     this.#bytes = bytes;
     this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);

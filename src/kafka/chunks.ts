@@ -1,7 +1,8 @@
 import { RecordCursor } from '../columns/record.ts';
+import type { KafkaChunk } from './batch.ts';
 import { BatchWalker } from './batch.ts';
 import { RecordReader } from './records.ts';
-import type { KafkaChunk, Position, TopicPartition } from './source.ts';
+import type { Position, TopicPartition } from './source.ts';
 
 export interface AbortedTransaction {
   readonly producerId: bigint;

@@ -1,6 +1,7 @@
 import { asHivestreamError, type HivestreamError } from '../errors.ts';
 import { Backoff } from '../time.ts';
-import type { KafkaChunk, Position } from './source.ts';
+import type { KafkaChunk } from './batch.ts';
+import type { Position } from './source.ts';
 import type { Leader } from './topics.ts';
 
 /** A leader that moves costs a try or two, which is not worth a word. */

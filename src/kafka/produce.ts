@@ -1,5 +1,5 @@
 import type { MessageRecord } from '@platformatic/kafka';
-import { asBuffer } from '../columns/as-buffer.ts';
+import { asBuffer } from '../bytes.ts';
 import { HivestreamError, hasCode } from '../errors.ts';
 import { PRODUCE } from './apis.ts';
 import { throwIfFailed } from './broker-errors.ts';

@@ -1,6 +1,7 @@
 import { asHivestreamError, type HivestreamError, isRetryable } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import { pause } from '../time.ts';
+import type { KafkaChunk } from './batch.ts';
 import { type Broker, BrokerPool } from './broker.ts';
 import { brokerError, errorName } from './broker-errors.ts';
 import { committedChunk } from './chunks.ts';
@@ -10,7 +11,7 @@ import { SECOND_OPINION_INTERVAL_MS } from './metadata.ts';
 import { byLeader, type LedPartition } from './offsets.ts';
 import { PartitionCursor } from './partition-cursor.ts';
 import { checkEpochs, checkTopicId, explainOutOfRange } from './position-checks.ts';
-import { type KafkaChunk, type PartitionReader, type Position, partitionKey, type ReadOptions } from './source.ts';
+import { type PartitionReader, type Position, partitionKey, type ReadOptions } from './source.ts';
 
 /** Once caught up, fetches are spaced, or each small write of a producer would cost a round trip and a chunk. */
 const CAUGHT_UP_PAUSE_MS = 25;

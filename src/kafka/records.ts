@@ -1,9 +1,9 @@
 import type { RecordCursor } from '../columns/record.ts';
 import { HivestreamError, messageOf } from '../errors.ts';
+import type { KafkaChunk } from './batch.ts';
 import { BatchWalker } from './batch.ts';
 import { decompress, UNCOMPRESSED } from './decompress.ts';
 import { Inflated, TooLarge } from './inflated.ts';
-import type { KafkaChunk } from './source.ts';
 
 /** Moves a cursor over the records of a chunk. It verifies and decompresses each batch as it gets there. */
 export class RecordReader {

@@ -1,4 +1,5 @@
 import type { TopicChoice } from '../config/topics.ts';
+import type { KafkaChunk } from './batch.ts';
 
 export interface TopicPartition {
   readonly topic: string;
@@ -28,21 +29,6 @@ export interface OffsetRange extends TopicPartition {
   readonly end: number;
   /** Of the leader that said so, or -1. */
   readonly currentEpoch: number;
-}
-
-/**
- * A stretch of one partition, still in Kafka's encoding. It covers the offsets from `fromOffset` up to `nextOffset`,
- * and starts where the chunk before it ended. It may hold no record, as when it only passes a transaction marker.
- */
-export interface KafkaChunk extends TopicPartition {
-  readonly kind: 'kafka';
-  /** Whole record batches, without control and aborted ones. Nothing else uses its ArrayBuffer: it can be transferred. */
-  readonly bytes: Uint8Array;
-  readonly fromOffset: number;
-  readonly nextOffset: number;
-  readonly leaderEpoch?: number;
-  /** At least the number of records in the range. */
-  readonly recordCount: number;
 }
 
 /** Reads fixed partitions from given positions, `read_committed`, following their leaders. */

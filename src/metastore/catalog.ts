@@ -1,9 +1,10 @@
+import type { Constraints, Table, TableName } from '../columns/table.ts';
 import { hasCode } from '../errors.ts';
 import { flag, ints, long, type Struct, struct, structs, text, texts } from '../transport/thrift-struct.ts';
 import type { MetastoreCalls } from './calls.ts';
 import type { CreationLock } from './creation-lock.ts';
 import { readSetting } from './facts.ts';
-import type { Constraints, NewTable, Revision, Table, TableName } from './metastore.ts';
+import type { NewTable, Revision } from './metastore.ts';
 import { changed, KEEP_STATISTICS, newTableFields, noWriteIds, TABLE, tableFrom } from './objects.ts';
 
 const INSERT_ONLY_TABLES = 2;

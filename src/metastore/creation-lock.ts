@@ -1,8 +1,8 @@
+import type { TableName } from '../columns/table.ts';
 import { HivestreamError } from '../errors.ts';
 import { Backoff, pause } from '../time.ts';
 import { long, struct } from '../transport/thrift-struct.ts';
 import type { Call, MetastoreCalls } from './calls.ts';
-import type { TableName } from './metastore.ts';
 import { NO_TRANSACTION, readLocks, type Transactions } from './transactions.ts';
 
 const HEARTBEAT_MS = 2000;

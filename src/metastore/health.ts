@@ -1,7 +1,7 @@
+import type { TableName } from '../columns/table.ts';
 import { struct } from '../transport/thrift-struct.ts';
 import type { MetastoreCalls } from './calls.ts';
 import { isSwitchedOn } from './facts.ts';
-import type { TableName } from './metastore.ts';
 import { readLocks } from './transactions.ts';
 
 export interface Compaction {

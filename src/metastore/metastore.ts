@@ -1,38 +1,12 @@
-export interface TableName {
-  readonly database: string;
-  readonly table: string;
-}
-
-export interface ColumnDescription {
-  readonly name: string;
-  readonly type: string;
-  readonly comment?: string;
-}
-
-export type Properties = Readonly<Record<string, string>>;
-
-export interface StorageDescription {
-  readonly location: string;
-  readonly columns: readonly ColumnDescription[];
-  readonly inputFormat: string;
-  readonly outputFormat: string;
-  readonly serde: string;
-  readonly serdeProperties: Properties;
-  /** Zero or less when not bucketed. */
-  readonly bucketCount: number;
-  readonly bucketColumns: readonly string[];
-  readonly sortColumns: readonly string[];
-  /** Skewed values are stored as directories. */
-  readonly listBucketed: boolean;
-}
-
-/** What a table and a partition have alike. */
-export interface Stored {
-  readonly properties: Properties;
-  readonly storage: StorageDescription;
-  /** The write id of whoever last wrote the statistics. Hive 3.1 keeps none. */
-  readonly statisticsWriteId?: number;
-}
+import type {
+  ColumnDescription,
+  Constraints,
+  Partition,
+  Properties,
+  Stored,
+  Table,
+  TableName,
+} from '../columns/table.ts';
 
 /** What to replace in a table or a partition. */
 export interface Change {
@@ -44,21 +18,6 @@ export interface Change {
 /** Is given the object as it has just been read. Undefined leaves it alone. */
 export type Revision<Kind extends Stored> = (current: Kind) => Change | undefined | Promise<Change | undefined>;
 
-export interface Table extends Stored {
-  readonly name: TableName;
-  /** Stays through ALTER TABLE, and differs after DROP and CREATE (on Hive 3.1, unless both CREATEs share a second). */
-  readonly identity: string;
-  /** Such as MANAGED_TABLE, EXTERNAL_TABLE or VIRTUAL_VIEW. */
-  readonly type: string;
-  readonly partitionColumns: readonly ColumnDescription[];
-}
-
-export interface Partition extends Stored {
-  /** The escaped name by which it was asked for. */
-  readonly name: string;
-  readonly values: readonly string[];
-}
-
 /** A managed table at its database's default location. */
 export interface NewTable {
   readonly name: TableName;
@@ -67,12 +26,6 @@ export interface NewTable {
   readonly partitionColumns: readonly ColumnDescription[];
   readonly properties: Properties;
   readonly serdeProperties?: Properties;
-}
-
-/** The constraints that are enabled, by column name. */
-export interface Constraints {
-  readonly notNull: ReadonlySet<string>;
-  readonly defaults: ReadonlyMap<string, string>;
 }
 
 export interface LockComponent {

@@ -1,3 +1,11 @@
+import type {
+  ColumnDescription,
+  Partition,
+  Properties,
+  StorageDescription,
+  Table,
+  TableName,
+} from '../columns/table.ts';
 import {
   type Fields,
   flag,
@@ -10,16 +18,7 @@ import {
   textMap,
   texts,
 } from '../transport/thrift-struct.ts';
-import type {
-  Change,
-  ColumnDescription,
-  NewTable,
-  Partition,
-  Properties,
-  StorageDescription,
-  Table,
-  TableName,
-} from './metastore.ts';
+import type { Change, NewTable } from './metastore.ts';
 
 /** Field ids of hive_metastore.thrift. */
 export const TABLE = {

@@ -1,10 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { ColumnDescription, Partition, Properties, Table, TableName } from '../columns/table.ts';
+import { isSameColumn } from '../columns/table.ts';
 import { hasCode } from '../errors.ts';
 import { flag, long, type Struct, short, struct, structs, text, texts } from '../transport/thrift-struct.ts';
 import { inSlices, type MetastoreCalls } from './calls.ts';
 import { readTable } from './catalog.ts';
 import type { CreationLock } from './creation-lock.ts';
-import type { ColumnDescription, Partition, Properties, Revision, ServerFacts, Table, TableName } from './metastore.ts';
+import type { Revision, ServerFacts } from './metastore.ts';
 import { changed, KEEP_STATISTICS, newPartitionFields, noWriteIds, PARTITION, partitionFrom } from './objects.ts';
 
 /** A table's partitions, any number at a time. */
@@ -108,10 +110,7 @@ export class PartitionCatalog {
 }
 
 function areAlike(columns: readonly ColumnDescription[], others: readonly ColumnDescription[]): boolean {
-  return (
-    columns.length === others.length &&
-    columns.every(({ name, type }, at) => name === others[at].name && type === others[at].type)
-  );
+  return columns.length === others.length && columns.every((column, at) => isSameColumn(column, others[at]));
 }
 
 function valuesOf(partitionName: string): string[] {

@@ -39,18 +39,18 @@ async function askByHalves(source: SnapshotSource, transactions: IdSnapshot, hig
   const all = idsOf(transactions);
   const found: Uncommitted[] = [];
   for (const half of [new Set(all.slice(0, all.length >> 1)), new Set(all.slice(all.length >> 1))]) {
-    const asked = { ...transactions, ...only([transactions], (id) => half.has(id)) };
+    const asked = { ...transactions, ...narrowed([transactions], (id) => half.has(id)) };
     const answer = await source.validWriteIds(asked);
     found.push(mayHideMore(answer, asked, highest) ? await askByHalves(source, asked, highest) : answer);
   }
-  return only(found, (id) => id <= highest);
+  return narrowed(found, (id) => id <= highest);
 }
 
 function idsOf({ open, aborted }: Uncommitted): number[] {
   return [...open, ...aborted];
 }
 
-function only(parts: readonly Uncommitted[], isWanted: (id: number) => boolean): Uncommitted {
+function narrowed(parts: readonly Uncommitted[], isWanted: (id: number) => boolean): Uncommitted {
   const those = (state: keyof Uncommitted): Set<number> =>
     new Set(parts.flatMap((part) => [...part[state]].filter(isWanted)).sort((a, b) => a - b));
   return { open: those('open'), aborted: those('aborted') };

@@ -1,4 +1,5 @@
 import { hostname } from 'node:os';
+import type { TableName } from '../columns/table.ts';
 import { HivestreamError, hasCode } from '../errors.ts';
 import {
   type Fields,
@@ -17,15 +18,7 @@ import {
 } from '../transport/thrift-struct.ts';
 import { type Call, inSlices, type MetastoreCalls } from './calls.ts';
 import { readSetting } from './facts.ts';
-import type {
-  IdSnapshot,
-  LockComponent,
-  LockHolder,
-  LockState,
-  Snapshot,
-  TableName,
-  WriteNotice,
-} from './metastore.ts';
+import type { IdSnapshot, LockComponent, LockHolder, LockState, Snapshot, WriteNotice } from './metastore.ts';
 import { readSnapshot } from './snapshot.ts';
 
 export const NO_TRANSACTION = 0;

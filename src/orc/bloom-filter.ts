@@ -1,4 +1,4 @@
-import { viewOf } from '../columns/byte-writer.ts';
+import { viewOf } from '../bytes.ts';
 import type { Column } from '../columns/column.ts';
 import { valueText } from '../columns/value-text.ts';
 import type { ProtoWriter } from './protobuf.ts';

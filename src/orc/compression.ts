@@ -1,7 +1,7 @@
 import type { ByteWriter } from '../columns/byte-writer.ts';
 import type { FileSpec } from '../columns/file-format.ts';
-import { unsupportedTable } from '../columns/refusals.ts';
 import { zstdCompressor } from '../columns/zstd.ts';
+import { unsupportedTable } from '../errors.ts';
 import { deflate, LARGEST_BLOCK } from './deflate.ts';
 
 /** Appends the bytes compressed, or returns false and appends nothing if they would not shrink. */

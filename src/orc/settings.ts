@@ -1,6 +1,7 @@
 import type { FileSpec } from '../columns/file-format.ts';
-import { childTypes, unsupportedTable } from '../columns/refusals.ts';
+import { childTypes } from '../columns/refusals.ts';
 import type { Field, HiveType } from '../columns/types.ts';
+import { unsupportedTable } from '../errors.ts';
 import { type Compression, openCompression } from './compression.ts';
 
 export interface OrcSettings {

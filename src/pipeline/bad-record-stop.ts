@@ -1,4 +1,4 @@
-import type { RejectedRecord } from '../encode/messages.ts';
+import type { RejectedRecord } from '../columns/record.ts';
 import { HivestreamError } from '../errors.ts';
 import { type Position, partitionKey } from '../kafka/source.ts';
 import { describeReject } from './guard-rails.ts';

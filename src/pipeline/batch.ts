@@ -1,9 +1,10 @@
+import { release } from '../bytes.ts';
+import type { RejectedRecord } from '../columns/record.ts';
 import type { DecodeFindings } from '../decode/decoder.ts';
 import { mergeFindings } from '../encode/findings.ts';
-import type { Chunk, EncodeOutput, RejectedRecord } from '../encode/messages.ts';
+import type { Chunk, EncodeOutput } from '../encode/messages.ts';
 import type { PackedSegment } from '../encode/packed-segment.ts';
 import type { PooledEncoder } from '../encode/pool.ts';
-import { release } from '../encode/release.ts';
 import type { Budget } from './budget.ts';
 import { FileSet } from './file-set.ts';
 import type { PipelineObserver } from './pipeline.ts';
@@ -50,7 +51,7 @@ export class Batch {
 
   /** Calls `done` when a thread has finished with the chunk, without an output if it failed. */
   add(chunk: Chunk, done: (output?: EncodeOutput) => void = () => {}): void {
-    const size = chunk.kind === 'kept' ? 0 : chunk.bytes.length;
+    const size = chunk.kind === 'copied' ? 0 : chunk.bytes.length;
     const records = recordsIn(chunk);
     this.queuedBytes += size;
     this.#queuedRecords += records;

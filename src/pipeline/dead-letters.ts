@@ -1,6 +1,6 @@
-import { asBuffer } from '../columns/as-buffer.ts';
+import { asBuffer } from '../bytes.ts';
 import { readHeaders } from '../columns/headers.ts';
-import type { RejectedRecord } from '../encode/messages.ts';
+import type { RejectedRecord } from '../columns/record.ts';
 import type { KafkaCluster, OutgoingRecord } from '../kafka/source.ts';
 import type { Logger } from '../log.ts';
 

@@ -1,4 +1,4 @@
-import type { RejectedRecord } from '../encode/messages.ts';
+import type { RejectedRecord } from '../columns/record.ts';
 import { HivestreamError } from '../errors.ts';
 
 const SHARE_WINDOW_RECORDS = 1000;

@@ -1,6 +1,6 @@
 import { offsetKey } from '../acid/ledger-rows.ts';
+import type { Table } from '../columns/table.ts';
 import type { Position } from '../kafka/source.ts';
-import type { Table } from '../metastore/metastore.ts';
 import { offsetEntry, storedOffset, storedWatermark } from './progress.ts';
 import type { Sink } from './sink.ts';
 

@@ -1,5 +1,5 @@
+import type { RejectedRecord } from '../columns/record.ts';
 import type { FormatConfig } from '../config/format.ts';
-import type { RejectedRecord } from '../encode/messages.ts';
 import type { HivestreamError } from '../errors.ts';
 
 export type PipelineState = 'starting' | 'running' | 'retrying' | 'stopped' | 'failed';

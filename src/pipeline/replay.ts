@@ -1,6 +1,6 @@
 import type { StoredReject } from '../acid/reject-rows.ts';
+import type { RejectedRecord } from '../columns/record.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
-import type { RejectedRecord } from '../encode/messages.ts';
 import { HivestreamError } from '../errors.ts';
 import type { Runtime } from './runtime.ts';
 import { Sink } from './sink.ts';
@@ -86,7 +86,7 @@ async function decodeAgain(
   for await (const rejects of source) {
     signal?.throwIfAborted();
     for (const { id } of rejects) mended.add(id);
-    strike(await rows.write({ kind: 'kept', records: rejects }));
+    strike(await rows.write({ kind: 'copied', records: rejects }));
     isComplete = dryRun || rows.rows < RECORDS_PER_COMMIT;
     if (!isComplete) break;
   }

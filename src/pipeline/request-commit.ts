@@ -1,7 +1,8 @@
 import type { Guard } from '../acid/committer.ts';
 import { requestKey } from '../acid/ledger-rows.ts';
 import type { Patience } from '../acid/transaction.ts';
-import type { ListChunk, RejectedRecord } from '../encode/messages.ts';
+import type { RejectedRecord } from '../columns/record.ts';
+import type { ListChunk } from '../encode/messages.ts';
 import { HivestreamError } from '../errors.ts';
 import { type Batch, MOST_RECORDS_IN_CHUNK, REJECT_OVERHEAD } from './batch.ts';
 import type { Budget } from './budget.ts';

@@ -1,8 +1,8 @@
+import type { Table } from '../columns/table.ts';
 import { HivestreamError } from '../errors.ts';
 import { faultOutside } from '../kafka/position-checks.ts';
 import { PositionLost } from '../kafka/position-lost.ts';
 import { type Assignment, type KafkaCluster, type OffsetRange, type Position, partitionsOf } from '../kafka/source.ts';
-import type { Table } from '../metastore/metastore.ts';
 import { qualifiedName } from '../table/names.ts';
 import { positionsAt, withTopicId } from './destinations.ts';
 import { moveOffsets } from './move-offsets.ts';

@@ -1,10 +1,10 @@
 import { addColumns } from '../acid/alter-table.ts';
+import type { ColumnDescription, TableName } from '../columns/table.ts';
 import { parseType, typeName } from '../columns/type-names.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import type { DecodeFindings, UnknownField } from '../decode/decoder.ts';
 import { HivestreamError } from '../errors.ts';
 import type { Logger } from '../log.ts';
-import type { ColumnDescription, TableName } from '../metastore/metastore.ts';
 import { isColumnName } from '../schema/columns.ts';
 import { mergedFields } from '../schema/common-type.ts';
 import { NO_MINOR_COMPACTION } from '../table/compactor-faults.ts';

@@ -3,8 +3,8 @@ import { type FileHandle, open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
+import { release } from '../bytes.ts';
 import type { PackedSegment } from '../encode/packed-segment.ts';
-import { release } from '../encode/release.ts';
 import { HivestreamError, messageOf } from '../errors.ts';
 
 /** A segment in memory, or its place in the spool's file. */

@@ -1,8 +1,9 @@
 import type { PartitionWrite } from '../acid/table-write.ts';
 import type { FileFormat } from '../columns/file-format.ts';
+import type { RejectedRecord } from '../columns/record.ts';
 import type { DecodeFindings } from '../decode/decoder.ts';
 import { mergeFindings } from '../encode/findings.ts';
-import type { Chunk, EncodeOutput, EncodePlan, RejectedRecord } from '../encode/messages.ts';
+import type { Chunk, EncodeOutput, EncodePlan } from '../encode/messages.ts';
 import type { PooledEncoder } from '../encode/pool.ts';
 import { FileSet } from './file-set.ts';
 import type { Runtime } from './runtime.ts';

@@ -1,8 +1,8 @@
 import type { RecentWrites } from '../acid/recent-writes.ts';
 import { reviewStatistics } from '../acid/statistics.ts';
 import type { Warehouse } from '../acid/table-write.ts';
+import type { TableName } from '../columns/table.ts';
 import { messageOf } from '../errors.ts';
-import type { TableName } from '../metastore/metastore.ts';
 import { pause } from '../time.ts';
 
 const INTERVAL_MS = 10_000;

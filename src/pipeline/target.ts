@@ -1,9 +1,10 @@
 import type { PartitionWrite, TableWrite } from '../acid/table-write.ts';
 import type { FileFormat } from '../columns/file-format.ts';
+import type { TableName } from '../columns/table.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import type { EncodePlan } from '../encode/messages.ts';
 import { staticValuesFor } from '../encode/static-values.ts';
-import type { Metastore, TableName } from '../metastore/metastore.ts';
+import type { Metastore } from '../metastore/metastore.ts';
 import { confirmUnchanged, describeWritable, type WritableTable } from '../table/describe.ts';
 import { openFileFormat } from '../table/file-formats.ts';
 import type { TableLayout } from '../table/layout.ts';

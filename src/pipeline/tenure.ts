@@ -1,8 +1,9 @@
-import type { RejectedRecord } from '../encode/messages.ts';
-import { release } from '../encode/release.ts';
+import { release } from '../bytes.ts';
+import type { RejectedRecord } from '../columns/record.ts';
 import { hasCode } from '../errors.ts';
+import type { KafkaChunk } from '../kafka/batch.ts';
 import { splitChunk } from '../kafka/chunks.ts';
-import { type KafkaChunk, type PartitionReader, type Position, partitionKey } from '../kafka/source.ts';
+import { type PartitionReader, type Position, partitionKey } from '../kafka/source.ts';
 import { BadRecordStop } from './bad-record-stop.ts';
 import { type Batch, MOST_RECORDS_IN_CHUNK } from './batch.ts';
 import { type Health, isStale } from './health.ts';

@@ -13,7 +13,11 @@ export function fileModeOf(folderMode: number): number {
 }
 
 /** After a failure it starts no more, and waits for the rest: a straggler could remake what the caller deletes. */
-export async function forEachFile<File>(files: readonly File[], work: (file: File) => Promise<void>): Promise<void> {
+export async function forEachFile<File>(
+  files: readonly File[],
+  work: (file: File) => Promise<unknown>,
+  atOnce: number = FILES_AT_ONCE,
+): Promise<void> {
   const waiting = files.toReversed();
   const errors: unknown[] = [];
   const takeTurns = async (): Promise<void> => {
@@ -21,7 +25,7 @@ export async function forEachFile<File>(files: readonly File[], work: (file: Fil
       await work(file).catch((error) => errors.push(error));
     }
   };
-  await Promise.all(Array.from({ length: FILES_AT_ONCE }, takeTurns));
+  await Promise.all(Array.from({ length: atOnce }, takeTurns));
   if (errors.length > 0) throw errors[0];
 }
 

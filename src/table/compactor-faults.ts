@@ -1,4 +1,4 @@
-import type { Properties, Table } from '../metastore/metastore.ts';
+import type { Properties, Table } from '../columns/table.ts';
 import { qualifiedName } from './names.ts';
 import { isInsertOnly } from './properties.ts';
 

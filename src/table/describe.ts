@@ -1,15 +1,9 @@
 import type { FileSpec } from '../columns/file-format.ts';
+import type { ColumnDescription, Constraints, StorageDescription, Table, TableName } from '../columns/table.ts';
 import { parseType } from '../columns/type-names.ts';
 import type { Field } from '../columns/types.ts';
 import { HivestreamError, messageOf } from '../errors.ts';
-import type {
-  ColumnDescription,
-  Constraints,
-  Metastore,
-  StorageDescription,
-  Table,
-  TableName,
-} from '../metastore/metastore.ts';
+import type { Metastore } from '../metastore/metastore.ts';
 import type { Bucketing, TableLayout } from './layout.ts';
 import { assertSafeLocation } from './locations.ts';
 import { qualifiedName } from './names.ts';

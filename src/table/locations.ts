@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
+import type { Table, TableName } from '../columns/table.ts';
 import { HivestreamError } from '../errors.ts';
-import type { ServerFacts, Table, TableName } from '../metastore/metastore.ts';
+import type { ServerFacts } from '../metastore/metastore.ts';
 import { childOf } from '../storage/storage.ts';
 import { qualifiedName } from './names.ts';
 import { isInsertOnly } from './properties.ts';

@@ -1,4 +1,4 @@
-import type { TableName } from '../metastore/metastore.ts';
+import type { Table, TableName } from '../columns/table.ts';
 
 /** Takes `table` or `database.table`. Hive keeps both in lower case. */
 export function parseTableName(text: string, defaultDatabase: string = 'default'): TableName {
@@ -9,4 +9,9 @@ export function parseTableName(text: string, defaultDatabase: string = 'default'
 
 export function qualifiedName({ database, table }: TableName): string {
   return `${database}.${table}`;
+}
+
+/** For maps. It differs once the table has been dropped and created again. */
+export function tableKey({ name, identity }: Table): string {
+  return `${qualifiedName(name)}/${identity}`;
 }

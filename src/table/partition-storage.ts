@@ -1,7 +1,8 @@
+import type { ColumnDescription, Partition, StorageDescription, Table } from '../columns/table.ts';
+import { isSameColumn } from '../columns/table.ts';
 import { parseType, typeName } from '../columns/type-names.ts';
 import type { HiveType } from '../columns/types.ts';
 import { HivestreamError } from '../errors.ts';
-import type { ColumnDescription, Partition, StorageDescription, Table } from '../metastore/metastore.ts';
 import { fileFormatOf } from './describe.ts';
 import { qualifiedName } from './names.ts';
 
@@ -39,8 +40,7 @@ export function assertStoredAlike(partition: Partition, table: Table): void {
  */
 export function columnsFor(partition: Partition, table: Table): ColumnDescription[] | undefined {
   const [own, wanted] = [partition.storage.columns, table.storage.columns];
-  const isAlike = (column: ColumnDescription, at: number): boolean =>
-    column.name === own[at]?.name && column.type === own[at].type;
+  const isAlike = (column: ColumnDescription, at: number): boolean => isSameColumn(column, own[at]);
   if (wanted.every(isAlike)) return undefined;
 
   const format = fileFormatOf(table.storage);

@@ -1,4 +1,4 @@
-import type { Properties, Table } from '../metastore/metastore.ts';
+import type { Properties, Table } from '../columns/table.ts';
 
 /** Hive ignores the case of these properties' names and values. */
 export function property(properties: Properties, name: string): string | undefined {

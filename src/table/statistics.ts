@@ -1,4 +1,4 @@
-import type { Properties, StorageDescription } from '../metastore/metastore.ts';
+import type { Properties, StorageDescription } from '../columns/table.ts';
 import { fileFormatOf } from './describe.ts';
 
 /**

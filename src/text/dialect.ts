@@ -1,6 +1,7 @@
 import type { FileSpec } from '../columns/file-format.ts';
-import { ONLY_WHILE_EMPTY, unsupportedTable } from '../columns/refusals.ts';
+import { ONLY_WHILE_EMPTY } from '../columns/refusals.ts';
 import type { HiveType } from '../columns/types.ts';
+import { unsupportedTable } from '../errors.ts';
 
 export const LINE_FEED = 0x0a;
 export const CARRIAGE_RETURN = 0x0d;

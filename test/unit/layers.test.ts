@@ -12,7 +12,7 @@ const LAYERS = [
   ['kafka', 'metastore', 'hiveserver', 'storage', 'registry', 'input'],
   ['decode', 'orc', 'parquet', 'text'],
   ['columns', 'transport', 'config'],
-  ['errors.ts', 'log.ts', 'time.ts'],
+  ['bytes.ts', 'errors.ts', 'log.ts', 'time.ts'],
 ];
 
 const IMPORT = /(?:^(?:import|export) (type )?[^';]*|import\()'(\.[^']*\.ts)'/gm;

@@ -1,4 +1,4 @@
-import { viewOf } from '../../columns/byte-writer.ts';
+import { viewOf } from '../../bytes.ts';
 import type { Rejection } from '../../columns/record.ts';
 import { reject, tooDeep } from '../rejections.ts';
 import type { AvroType } from './schema.ts';

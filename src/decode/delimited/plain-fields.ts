@@ -1,4 +1,4 @@
-import { viewOf } from '../../columns/byte-writer.ts';
+import { viewOf } from '../../bytes.ts';
 import type { BytesColumn } from '../../columns/column.ts';
 import type { DelimitedFormat } from '../../config/format.ts';
 import { plainNumber } from '../json/plain-values.ts';

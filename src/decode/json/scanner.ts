@@ -1,4 +1,4 @@
-import { viewOf } from '../../columns/byte-writer.ts';
+import { viewOf } from '../../bytes.ts';
 import type { BytesColumn } from '../../columns/column.ts';
 import { Rejection } from '../../columns/record.ts';
 import { reject, shown, tooDeep } from '../rejections.ts';

@@ -1,4 +1,4 @@
-import { asBuffer } from '../../columns/as-buffer.ts';
+import { asBuffer } from '../../bytes.ts';
 import type { Rejection } from '../../columns/record.ts';
 import { shownText, within } from '../rejections.ts';
 import { nextVisit, type Route, routeToMembers } from '../routes.ts';

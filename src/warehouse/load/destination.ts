@@ -1,5 +1,5 @@
+import type { Table } from '../../columns/table.ts';
 import { hasCode } from '../../errors.ts';
-import type { Table } from '../../metastore/metastore.ts';
 import type { SpooledRows } from '../../pipeline/spooled-rows.ts';
 import { TableWriter } from '../../pipeline/table-writer.ts';
 import type { TableLayout } from '../../table/layout.ts';

@@ -1,8 +1,8 @@
+import type { RejectedRecord } from '../../columns/record.ts';
+import type { Table } from '../../columns/table.ts';
 import type { Field } from '../../columns/types.ts';
-import type { RejectedRecord } from '../../encode/messages.ts';
 import { HivestreamError, hasCode, messageOf } from '../../errors.ts';
 import type { Input } from '../../input/types.ts';
-import type { Table } from '../../metastore/metastore.ts';
 import { tableNotFound } from '../../table/describe.ts';
 import { qualifiedName } from '../../table/names.ts';
 import { cancelled, unlessCancelled } from '../cancellation.ts';

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { Rejection } from '../../columns/record.ts';
+import type { Table } from '../../columns/table.ts';
 import { typeName } from '../../columns/type-names.ts';
 import type { Field } from '../../columns/types.ts';
 import type { MappingConfig } from '../../config/mapping.ts';
@@ -7,7 +8,6 @@ import { columnFromText } from '../../decode/from-text.ts';
 import { looseName } from '../../decode/loose-names.ts';
 import { configError, HivestreamError, messageOf } from '../../errors.ts';
 import type { Input } from '../../input/types.ts';
-import type { Table } from '../../metastore/metastore.ts';
 import { qualifiedName } from '../../table/names.ts';
 import type { Clients } from '../clients.ts';
 import type { WriteResult } from '../options.ts';

@@ -1,9 +1,9 @@
+import type { Table, TableName } from '../../columns/table.ts';
 import type { Field } from '../../columns/types.ts';
 import { formatSchema } from '../../config/format.ts';
 import type { MappingConfig } from '../../config/mapping.ts';
 import { limitsSchema } from '../../config/pipeline.ts';
 import type { Input } from '../../input/types.ts';
-import type { Table, TableName } from '../../metastore/metastore.ts';
 import type { RowSettings } from '../../pipeline/target.ts';
 import type { WriteOptions } from '../options.ts';
 import type { SaveMode } from '../types.ts';

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { FileSpec } from '../../columns/file-format.ts';
+import type { StorageDescription, Table } from '../../columns/table.ts';
 import type { Field } from '../../columns/types.ts';
 import { staticValuesFor } from '../../encode/static-values.ts';
 import { configError, hasCode, messageOf } from '../../errors.ts';
-import type { Metastore, StorageDescription, Table } from '../../metastore/metastore.ts';
+import type { Metastore } from '../../metastore/metastore.ts';
 import { SpooledRows } from '../../pipeline/spooled-rows.ts';
 import { planFor } from '../../pipeline/target.ts';
 import { childOf } from '../../storage/storage.ts';

@@ -1,4 +1,4 @@
-import type { Table } from '../../metastore/metastore.ts';
+import type { Table } from '../../columns/table.ts';
 import type { TableLayout } from '../../table/layout.ts';
 import type { Clients } from '../clients.ts';
 import { quoteTable } from '../sql/quote.ts';

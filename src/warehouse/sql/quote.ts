@@ -1,5 +1,5 @@
+import type { TableName } from '../../columns/table.ts';
 import { configError } from '../../errors.ts';
-import type { TableName } from '../../metastore/metastore.ts';
 import { parseTableName } from '../../table/names.ts';
 import { invalidSql, VARIABLE } from './tokens.ts';
 

@@ -1,7 +1,7 @@
+import type { TableName } from '../../columns/table.ts';
 import { parseType, typeName } from '../../columns/type-names.ts';
 import type { Field } from '../../columns/types.ts';
 import { configError } from '../../errors.ts';
-import type { TableName } from '../../metastore/metastore.ts';
 import { NO_MINOR_COMPACTION } from '../../table/compactor-faults.ts';
 import { FILE_FORMATS, type FileFormatName } from '../types.ts';
 import { quoteName, quoteProperties, quoteTable, quoteText } from './quote.ts';

@@ -1,11 +1,11 @@
 import { z } from 'zod';
+import type { RejectedRecord } from '../../columns/record.ts';
+import type { TableName } from '../../columns/table.ts';
 import type { Config } from '../../config/config.ts';
 import { hiveSchema } from '../../config/hive.ts';
 import { mappingSchema } from '../../config/mapping.ts';
-import type { RejectedRecord } from '../../encode/messages.ts';
 import { configError, HivestreamError } from '../../errors.ts';
 import { rowJson } from '../../input/input.ts';
-import type { TableName } from '../../metastore/metastore.ts';
 import type { SpooledRows } from '../../pipeline/spooled-rows.ts';
 import { StoredPosition, TableWriter } from '../../pipeline/table-writer.ts';
 import type { RowSettings } from '../../pipeline/target.ts';

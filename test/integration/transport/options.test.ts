@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import type { Table } from '../../../src/metastore/metastore.ts';
+import type { Table } from '../../../src/columns/table.ts';
 import { hiveJars } from '../../../src/sandbox/artifacts.ts';
 import { startHive } from '../../../src/sandbox/hive.ts';
 import { findJava } from '../../../src/sandbox/java.ts';

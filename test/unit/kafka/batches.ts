@@ -3,8 +3,8 @@ import { crc32c } from '@node-rs/crc32';
 import { compressFrameSync } from 'lz4-napi';
 import { compressSync } from 'snappy';
 import { RecordCursor } from '../../../src/columns/record.ts';
+import type { KafkaChunk } from '../../../src/kafka/batch.ts';
 import { RecordReader } from '../../../src/kafka/records.ts';
-import type { KafkaChunk } from '../../../src/kafka/source.ts';
 
 export interface TestRecord {
   offset: number;

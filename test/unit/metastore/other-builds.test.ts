@@ -2,10 +2,10 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
 import thrift from 'thrift';
 import { expect, onTestFinished, test } from 'vitest';
+import type { Table } from '../../../src/columns/table.ts';
 import { parseConfig } from '../../../src/config/load.ts';
 import { silentLogger } from '../../../src/log.ts';
 import { connectMetastore } from '../../../src/metastore/client.ts';
-import type { Table } from '../../../src/metastore/metastore.ts';
 import {
   type Fields,
   int,

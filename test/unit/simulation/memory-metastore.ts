@@ -1,11 +1,5 @@
-import type {
-  IdSnapshot,
-  LockComponent,
-  NewTable,
-  Partition,
-  Table,
-  TableName,
-} from '../../../src/metastore/metastore.ts';
+import type { Partition, Table, TableName } from '../../../src/columns/table.ts';
+import type { IdSnapshot, LockComponent, NewTable } from '../../../src/metastore/metastore.ts';
 import { LockQueue } from './lock-queue.ts';
 import type { MemoryStorage } from './memory-storage.ts';
 import { type Release, TRANSACTION_TIMEOUT_MS, TransactionTables } from './transaction-tables.ts';

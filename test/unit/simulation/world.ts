@@ -1,6 +1,7 @@
+import type { Table, TableName } from '../../../src/columns/table.ts';
 import { HivestreamError } from '../../../src/errors.ts';
 import { silentLogger } from '../../../src/log.ts';
-import type { Metastore, Table, TableName } from '../../../src/metastore/metastore.ts';
+import type { Metastore } from '../../../src/metastore/metastore.ts';
 import { readSnapshot, type SnapshotSource } from '../../../src/metastore/snapshot.ts';
 import { Random } from '../../support/random.ts';
 import { audit } from './audit.ts';
