@@ -7,9 +7,9 @@ import { RowMapper } from './mapping/mapper.ts';
 export async function createDecoder(
   spec: DecodeSpec,
   batch: RowBatch,
-  services: DecodeServices = {},
+  services: DecodeServices,
 ): Promise<RecordDecoder> {
-  const mapper = new RowMapper(spec, batch);
+  const mapper = new RowMapper(spec, batch, services);
   const { format, limits } = spec;
   const columnNames = batch.fields.map(({ name }) => name);
   switch (format.type) {

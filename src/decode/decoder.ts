@@ -50,8 +50,24 @@ export interface RegisteredSchema {
   readonly references: readonly string[];
 }
 
+/** Works out a field's type from the values that it is shown. */
+export interface Guess {
+  /** False once further values are not worth showing. */
+  readonly wanted: boolean;
+  /** Nothing while every value was null or empty. */
+  readonly type: HiveType | undefined;
+  /** For a format that states its types. */
+  declare(type: HiveType): void;
+  /** False, with nothing learnt, if this is not JSON. */
+  seeJson(bytes: Buffer, start: number, end: number): boolean;
+  /** A field of delimited text. */
+  seeText(bytes: Buffer, start: number, end: number): void;
+}
+
 /** What a decoder may ask of the world outside. */
 export interface DecodeServices {
+  /** For a field that no column takes. It wants this many values. */
+  newGuess(samples: number): Guess;
   /** Undefined when the registry has no such id for this topic. An outage is a retryable error. */
   schemaById?(id: number, topic: string): Promise<RegisteredSchema | undefined>;
 }

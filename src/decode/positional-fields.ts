@@ -1,9 +1,9 @@
 import type { Rejection } from '../columns/record.ts';
+import type { Guess } from './decoder.ts';
 import { looseName, snakeName } from './loose-names.ts';
 import type { RowMapper } from './mapping/mapper.ts';
 import { reject, shownText } from './rejections.ts';
 import type { Route } from './routes.ts';
-import type { TypeGuess } from './type-guess.ts';
 
 /** The fields of a format that tells them by their place in the record, and the columns that take them. */
 export class PositionalFields {
@@ -32,7 +32,7 @@ export class PositionalFields {
   }
 
   /** After a good record: `show` gives a guess the value of a field that no column takes. */
-  noteUnknown(show: (index: number, guess: TypeGuess) => void): void {
+  noteUnknown(show: (index: number, guess: Guess) => void): void {
     this.#unknown = this.#unknown.filter((index) => {
       const guess = this.#mapper.unknown(snakeName(this.names[index]));
       if (guess?.wanted) show(index, guess);

@@ -1,5 +1,6 @@
 import { BytesColumn } from '../columns/column.ts';
 import type { HiveType } from '../columns/types.ts';
+import type { Guess } from './decoder.ts';
 import { asRejection, JsonScanner } from './json/scanner.ts';
 import { isInHiveYears, Moment } from './values/moment.ts';
 import { Numeral } from './values/numeral.ts';
@@ -64,7 +65,7 @@ function readString(): BytesColumn {
 }
 
 /** Finds the narrowest Hive type that holds every value shown to it. */
-export class TypeGuess {
+export class TypeGuess implements Guess {
   readonly #sorts = new Set<Sort>();
   /** By their names in lower case. */
   readonly #members = new Map<string, [name: string, guess: TypeGuess]>();
@@ -79,7 +80,6 @@ export class TypeGuess {
     this.#samplesLeft = samples;
   }
 
-  /** False once further values are not worth showing. */
   get wanted(): boolean {
     return this.#samplesLeft > 0 && !this.#declared && !this.#sorts.has('text');
   }
@@ -89,17 +89,14 @@ export class TypeGuess {
     return new Map(this.#members.values());
   }
 
-  /** Nothing while every value was null or empty. */
   get type(): HiveType | undefined {
     return this.#declared ?? TypeGuess.#typeOfAll([this]);
   }
 
-  /** For a format that states its types. */
   declare(type: HiveType): void {
     this.#declared = type;
   }
 
-  /** False, with nothing learnt, if this is not JSON. */
   seeJson(bytes: Buffer, start: number, end: number): boolean {
     const first = afterByteOrderMark(bytes, start, end);
     try {
@@ -115,7 +112,7 @@ export class TypeGuess {
     return true;
   }
 
-  /** A field of delimited text. A number with a leading zero or a plus is a code, and stays text. */
+  /** A number with a leading zero or a plus is a code, and stays text. */
   seeText(bytes: Buffer, start: number, end: number): void {
     this.#samplesLeft--;
     if (start === end) return;

@@ -6,7 +6,7 @@ import type { FormatConfig } from '../config/format.ts';
 import { createDecoder } from '../decode/create-decoder.ts';
 import type { RecordDecoder } from '../decode/decoder.ts';
 import { configError, HivestreamError, messageOf } from '../errors.ts';
-import { decodeServices } from '../registry/services.ts';
+import { decodeServices } from '../schema/decode-services.ts';
 import { openFileFormat } from '../table/file-formats.ts';
 import { copyRecord, type RecordRun, runsOf } from './chunk-records.ts';
 import { mergeFindings } from './findings.ts';

@@ -9,7 +9,7 @@ import { type InputOptions, Reading } from './options.ts';
 import { type Rows, rowSource } from './rows.ts';
 import type { Source } from './source.ts';
 import { RecordList, type Records } from './splitter.ts';
-import type { Input, Piece } from './types.ts';
+import type { InferFields, Input, Piece } from './types.ts';
 
 export { type FileOptions, type InputFormat, type InputOptions, inputOptionsSchema } from './options.ts';
 export { rowJson } from './rows.ts';
@@ -136,14 +136,14 @@ function inputOf(source: Source, reading: Reading, file?: FileState): Input {
       throw error;
     }
   }
-  async function guessFields(): Promise<Field[]> {
+  async function inferred(infer: InferFields): Promise<Field[]> {
     sampling = readSample();
     await sampling;
-    if (source.guessFields) return source.guessFields();
-    return format ? (await import('./guess-fields.ts')).guessFields(format, sample.flatMap(recordsIn)) : [];
+    if (source.firstObjects) return infer({ objects: source.firstObjects });
+    return format ? infer({ format, records: sample.flatMap(recordsIn) }) : [];
   }
-  async function findSchema(): Promise<Field[]> {
-    const fields = source.fields?.() ?? (await guessFields());
+  async function findSchema(infer: InferFields): Promise<Field[]> {
+    const fields = source.fields?.() ?? (await inferred(infer));
     if (fields.length > 0) return fields;
     throw reading.error(
       'INPUT_EMPTY',
@@ -166,7 +166,7 @@ function inputOf(source: Source, reading: Reading, file?: FileState): Input {
     unit: source.unit,
     size: file?.size,
     declaresSchema: source.fields !== undefined,
-    schema: () => (schema ??= findSchema()),
+    schema: (infer) => (schema ??= findSchema(infer)),
     async *pieces(): AsyncGenerator<Piece> {
       try {
         await sampling;

@@ -1,4 +1,3 @@
-import type { Field, HiveType } from '../columns/types.ts';
 import { HivestreamError } from '../errors.ts';
 import { PIECE_BYTES } from './byte-stream.ts';
 import { binaryJson, keyJson, numberJson, packRows } from './json-text.ts';
@@ -53,15 +52,15 @@ function unwritable(what: string): HivestreamError {
   return new HivestreamError('INPUT_INVALID', `A row holds ${what}, which no column can store.`);
 }
 
-function isBytes(value: unknown): value is Uint8Array | ArrayBuffer {
+export function isBytes(value: unknown): value is Uint8Array | ArrayBuffer {
   return value instanceof Uint8Array || value instanceof ArrayBuffer;
 }
 
-function isList(value: unknown): value is Iterable<unknown> {
+export function isList(value: unknown): value is Iterable<unknown> {
   return Array.isArray(value) || value instanceof Set || (ArrayBuffer.isView(value) && Symbol.iterator in value);
 }
 
-function hasToJson(value: unknown): value is { toJSON(): unknown } {
+export function hasToJson(value: unknown): value is { toJSON(): unknown } {
   return typeof value === 'object' && value !== null && 'toJSON' in value && typeof value.toJSON === 'function';
 }
 
@@ -83,40 +82,5 @@ export function rowSource(rows: Rows): Source {
     if (Symbol.iterator in rows) yield lazily(rows);
     else for await (const row of rows) yield [jsonOf(row)];
   }
-  return { unit: 'row', format: JSON_FORMAT, records: packRows(batches()), guessFields: () => fieldsOf(sample) };
-}
-
-/** JavaScript's values say more than their JSON does: a Date is no string, and a Map no STRUCT. */
-function fieldsOf(objects: readonly object[]): Field[] {
-  const members = new Map<string, { name: string; values: unknown[] }>();
-  for (const [name, value] of objects.flatMap((object) =>
-    object instanceof Map ? [...object] : Object.entries(object ?? {}),
-  )) {
-    const key = String(name).toLowerCase();
-    if (!members.has(key)) members.set(key, { name: String(name), values: [] });
-    members.get(key)?.values.push(value);
-  }
-  return Array.from(members.values(), ({ name, values }) => ({ name, type: typeOf(values) }));
-}
-
-function typeOf(all: readonly unknown[]): HiveType {
-  const values = all.filter((value) => value !== null && value !== undefined);
-  if (values.length === 0) return { kind: 'string' };
-  if (values.every((value) => typeof value === 'boolean')) return { kind: 'boolean' };
-  if (values.every((value) => typeof value === 'bigint' || Number.isSafeInteger(value))) {
-    const isWide = values.some((value) => typeof value === 'bigint' && value !== BigInt.asIntN(64, value));
-    return isWide ? { kind: 'decimal', precision: 38, scale: 0 } : { kind: 'bigint' };
-  }
-  if (values.every((value) => typeof value === 'number')) return { kind: 'double' };
-  if (values.every((value) => value instanceof Date)) return { kind: 'timestamp' };
-  if (values.every(isBytes)) return { kind: 'binary' };
-  if (values.every(isList)) return { kind: 'array', element: typeOf(values.flatMap((list) => [...list])) };
-  if (values.every((value) => value instanceof Map)) {
-    const key = typeOf(values.flatMap((map) => [...map.keys()]));
-    return { kind: 'map', key, value: typeOf(values.flatMap((map) => [...map.values()])) };
-  }
-  if (values.every(hasToJson)) return typeOf(values.map((value) => value.toJSON()));
-  const isPlain = (value: unknown): value is object => typeof value === 'object' && !isList(value) && !hasToJson(value);
-  const fields = values.every(isPlain) ? fieldsOf(values) : [];
-  return fields.length > 0 ? { kind: 'struct', fields } : { kind: 'string' };
+  return { unit: 'row', format: JSON_FORMAT, records: packRows(batches()), firstObjects: sample };
 }

@@ -11,8 +11,8 @@ export interface Source {
   readonly records: AsyncIterableIterator<Records>;
   /** The schema that the data declares. */
   readonly fields?: () => Field[];
-  /** The schema as far as the records read so far show it, where the reader knows more than their bytes tell. */
-  readonly guessFields?: () => Field[];
+  /** What the first of the records read so far were made from, where those were JavaScript's objects. */
+  readonly firstObjects?: readonly object[];
   /** The share that has been read, from 0 to 1, where the reader does not go through the bytes in order. */
   readonly progress?: () => number;
 }

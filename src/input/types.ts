@@ -14,6 +14,12 @@ export interface Piece {
   readonly bytesRead: number;
 }
 
+/** The start of an input that declares no schema. */
+export type Sample =
+  { readonly objects: readonly object[] } | { readonly format: FormatConfig; readonly records: readonly Buffer[] };
+
+export type InferFields = (sample: Sample) => Promise<Field[]>;
+
 /** A file, rows or Arrow batches, read once from start to end. */
 export interface Input {
   readonly name: string;
@@ -23,7 +29,7 @@ export interface Input {
   /** False when `schema` is inferred from the first records. */
   readonly declaresSchema: boolean;
   /** Call it before `pieces`. */
-  schema(): Promise<Field[]>;
+  schema(infer: InferFields): Promise<Field[]>;
   /** Each piece's arrays are alone in their ArrayBuffers, so they can be handed to a worker. */
   pieces(): AsyncIterable<Piece>;
   close(): Promise<void>;

@@ -7,7 +7,7 @@ const MOST_CACHED = 10_000;
 /** Within a context an id never changes its schema, so each thread keeps what it has fetched, for decoder after decoder. */
 const cache = new Map<string, RegisteredSchema>();
 
-export function decodeServices(format: FormatConfig): DecodeServices {
+export function registryServices(format: FormatConfig): Pick<DecodeServices, 'schemaById'> {
   const registry = format.type === 'avro' ? format.registry : undefined;
   if (registry === undefined) return {};
   return {

@@ -4,7 +4,7 @@ import type { Field } from '../columns/types.ts';
 import type { FormatConfig } from '../config/format.ts';
 import { decodeLimitsSchema, type MappingConfig } from '../config/mapping.ts';
 import { createDecoder } from '../decode/create-decoder.ts';
-import { decodeServices } from '../registry/services.ts';
+import { decodeServices } from './decode-services.ts';
 import { originOf, type TopicSample } from './sample.ts';
 
 export interface Trial {

@@ -1,13 +1,12 @@
 import type { RecordCursor, Rejection } from '../../columns/record.ts';
 import type { DelimitedFormat } from '../../config/format.ts';
 import { BlockDecoder } from '../blocks/decoder.ts';
-import type { DecodeFindings, RecordDecoder } from '../decoder.ts';
+import type { DecodeFindings, Guess, RecordDecoder } from '../decoder.ts';
 import type { RowMapper } from '../mapping/mapper.ts';
 import { PositionalFields } from '../positional-fields.ts';
 import { RecordText } from '../record-text.ts';
 import { reject, within } from '../rejections.ts';
 import type { Route, Target } from '../routes.ts';
-import type { TypeGuess } from '../type-guess.ts';
 import { DelimitedBlocks } from './blocks.ts';
 import { FieldSplitter, QUOTED } from './field-splitter.ts';
 import { plainDigits } from './numbers.ts';
@@ -26,7 +25,7 @@ export async function createDelimitedDecoder(
 }
 
 /** Shows a field to a guess as the decoder would read it. */
-export function showField(guess: TypeGuess, text: string, isQuoted: boolean, format: DelimitedFormat): void {
+export function showField(guess: Guess, text: string, isQuoted: boolean, format: DelimitedFormat): void {
   if (text === format.nullValue && !isQuoted) return;
   // Digits with only spaces between them are more often a code than a number.
   const number = format.decimal && /[.,]/.test(text) ? plainDigits(text, format.decimal) : undefined;
@@ -178,7 +177,7 @@ class DelimitedDecoder implements RecordDecoder {
     return typeof stop === 'number' ? this.#writeField(field, bytes) : stop;
   };
 
-  readonly #showUnknown = (field: number, guess: TypeGuess): void => {
+  readonly #showUnknown = (field: number, guess: Guess): void => {
     const splitter = this.#splitter;
     if (field >= splitter.count) return;
     showField(guess, splitter.textOf(this.#text.bytes, field), splitter.isQuoted(field), this.#format);

@@ -1,10 +1,9 @@
 import type { RowBatch } from '../../columns/column.ts';
 import type { RecordCursor, Rejection } from '../../columns/record.ts';
-import type { DecodeFindings, DecodeSpec } from '../decoder.ts';
+import type { DecodeFindings, DecodeServices, DecodeSpec, Guess } from '../decoder.ts';
 import { JsonReader } from '../json/reader.ts';
 import { reject, within } from '../rejections.ts';
 import { Route, type Target } from '../routes.ts';
-import { TypeGuess } from '../type-guess.ts';
 import { type TypedValue, writeField } from '../values/typed.ts';
 import { type ColumnPlan, planColumns } from './plan.ts';
 
@@ -23,18 +22,18 @@ export class RowMapper {
   readonly fieldColumns: number;
   readonly recordSize: number;
   readonly #batch: RowBatch;
-  readonly #samples: number;
+  readonly #newGuess: () => Guess;
   readonly #json: JsonReader;
   readonly #plans: readonly ColumnPlan[];
   /** The columns that need a look even when the record had every field. */
   readonly #alwaysChecked: readonly ColumnPlan[];
   #unfilled: readonly { readonly name: string; readonly target: Target }[];
-  readonly #unknown = new Map<string, { name: string; guess: TypeGuess }>();
+  readonly #unknown = new Map<string, { name: string; guess: Guess }>();
 
-  constructor(spec: DecodeSpec, batch: RowBatch) {
+  constructor(spec: DecodeSpec, batch: RowBatch, { newGuess }: DecodeServices) {
     this.#batch = batch;
     this.recordSize = spec.limits.recordSize;
-    this.#samples = spec.inferTypes ? Number.POSITIVE_INFINITY : SAMPLED_VALUES;
+    this.#newGuess = () => newGuess(spec.inferTypes ? Number.POSITIVE_INFINITY : SAMPLED_VALUES);
     this.#json = new JsonReader(spec.limits.nesting);
     this.#plans = planColumns(batch, spec.mapping, this.#json);
     this.#alwaysChecked = this.#plans.filter((plan) => plan.source || plan.notNull || plan.replacesNull);
@@ -101,10 +100,10 @@ export class RowMapper {
   }
 
   /** Notes a field that no column takes. Show its values to the guess while they are `wanted`. */
-  unknown(name: string): TypeGuess | undefined {
+  unknown(name: string): Guess | undefined {
     const folded = name.toLowerCase();
     if (!this.#unknown.has(folded) && this.#unknown.size < MOST_UNKNOWN_FIELDS && name.length <= LONGEST_UNKNOWN_NAME) {
-      this.#unknown.set(folded, { name, guess: new TypeGuess(this.#samples) });
+      this.#unknown.set(folded, { name, guess: this.#newGuess() });
     }
     return this.#unknown.get(folded)?.guess;
   }

@@ -4,13 +4,14 @@ import { configError, hasCode } from '../../errors.ts';
 import type { Input } from '../../input/types.ts';
 import { typeFromSettings } from '../../schema/columns.ts';
 import { commonType } from '../../schema/common-type.ts';
+import { inputFields } from '../../schema/input-fields.ts';
 import { parsePartitionSpec } from '../../table/partition-spec.ts';
 import { createTableSql } from '../sql/table-definition.ts';
 import type { LoadRequest } from './request.ts';
 
 /** Empty for an input without rows, which is no fault in one file of several. */
 export function schemaOf(input: Input): Promise<Field[]> {
-  return input.schema().catch((error: unknown) => (hasCode(error, 'INPUT_EMPTY') ? [] : Promise.reject(error)));
+  return inputFields(input).catch((error: unknown) => (hasCode(error, 'INPUT_EMPTY') ? [] : Promise.reject(error)));
 }
 
 /** The statement that creates a table for data of these schemas, one for each source. */

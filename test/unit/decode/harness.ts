@@ -6,6 +6,7 @@ import { valueText } from '../../../src/columns/value-text.ts';
 import { formatSchema } from '../../../src/config/format.ts';
 import { decodeLimitsSchema, mappingSchema } from '../../../src/config/mapping.ts';
 import { createDecoder } from '../../../src/decode/create-decoder.ts';
+import { decodeServices } from '../../../src/schema/decode-services.ts';
 
 const BARE_IN_JSON = new Set(['boolean', 'tinyint', 'smallint', 'int', 'bigint', 'float', 'double', 'decimal']);
 
@@ -70,11 +71,12 @@ export async function table(columns: Columns, pipeline: Record<string, unknown> 
     ),
   );
   const spec = {
+    format: formatSchema.parse(format),
     mapping: mappingSchema.parse(settings),
     limits: decodeLimitsSchema.parse(limits),
     inferTypes: !!inferTypes,
   };
-  const decoder = await createDecoder({ format: formatSchema.parse(format), ...spec }, batch);
+  const decoder = await createDecoder(spec, batch, decodeServices(spec.format));
   const decode = (value: string | Buffer, envelope?: Envelope) =>
     decoder.decode(recordOf(value, envelope)) as Rejection | undefined;
   return {

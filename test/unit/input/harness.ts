@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { afterAll } from 'vitest';
 import { typeName } from '../../../src/columns/type-names.ts';
 import { openFile } from '../../../src/input/input.ts';
+import { inputFields } from '../../../src/schema/input-fields.ts';
 import { fieldsOf } from '../../support/rows.ts';
 import { decoding } from '../formats/harness.ts';
 
@@ -23,7 +24,7 @@ export function recordsOf({ bytes, bounds, lines }) {
 /** What a load would store, in the given table or in the one that it would create. */
 export async function loaded(opening, table) {
   const input = await opening;
-  const fields = table ? fieldsOf(table) : await input.schema();
+  const fields = table ? fieldsOf(table) : await inputFields(input);
   const result = {
     types: Object.fromEntries(fields.map(({ name, type }) => [name, typeName(type)])),
     rows: [],

@@ -6,6 +6,7 @@ import { openFile, readBody } from '../../../src/input/input.ts';
 import { jsonSplitter } from '../../../src/input/json-splitter.ts';
 import { Reading } from '../../../src/input/options.ts';
 import { LineSplitter, RecordList } from '../../../src/input/splitter.ts';
+import { inputFields } from '../../../src/schema/input-fields.ts';
 import { loadedFile, recordsOf, saved } from './harness.ts';
 
 const ROWS = [
@@ -118,7 +119,7 @@ describe('a file', () => {
     });
     await expect(loadedFile('data.csv', 'a', { skipLines: -1 })).rejects.toThrow(/^--skip-lines/);
     const empty = await openFile(saved('empty.csv', ''));
-    await expect(empty.schema()).rejects.toMatchObject({ code: 'INPUT_EMPTY' });
+    await expect(inputFields(empty)).rejects.toMatchObject({ code: 'INPUT_EMPTY' });
     await empty.close();
   });
 });

@@ -1,0 +1,12 @@
+import type { Field } from '../columns/types.ts';
+import type { Input } from '../input/types.ts';
+import { objectFields } from './object-fields.ts';
+
+/** Those that a file or a caller's rows declare, or else those of the first records. Throws INPUT_EMPTY for none. */
+export function inputFields(input: Input): Promise<Field[]> {
+  return input.schema(async (sample) =>
+    'objects' in sample
+      ? objectFields(sample.objects)
+      : (await import('../input/guess-fields.ts')).guessFields(sample.format, sample.records),
+  );
+}
