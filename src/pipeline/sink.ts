@@ -2,6 +2,7 @@ import { Committer, type Guard } from '../acid/committer.ts';
 import type { TakeoverRule } from '../acid/fences.ts';
 import { Ledger } from '../acid/ledger.ts';
 import { RejectsTable } from '../acid/rejects-table.ts';
+import { StatisticsWatch } from '../acid/statistics-watch.ts';
 import type { TableWrite } from '../acid/table-write.ts';
 import type { Patience } from '../acid/transaction.ts';
 import type { RejectedRecord } from '../columns/record.ts';
@@ -18,7 +19,6 @@ import { PartitionAllowance, RejectShare } from './guard-rails.ts';
 import type { PipelineObserver } from './pipeline.ts';
 import type { Runtime } from './runtime.ts';
 import { SchemaKeeper } from './schema-keeper.ts';
-import { StatisticsWatch } from './statistics-watch.ts';
 import { openTarget, rowSettingsOf, type Target, writeTo } from './target.ts';
 
 /** A target, and the encoder that makes segments for it. */

@@ -2,13 +2,13 @@ import { Committer, type Guard } from '../acid/committer.ts';
 import { Ledger } from '../acid/ledger.ts';
 import { POSITION_KEY } from '../acid/ledger-rows.ts';
 import { needsMending, reviewStatistics } from '../acid/statistics.ts';
+import { FINISHING_PATIENCE_MS } from '../acid/statistics-watch.ts';
 import type { TableWrite } from '../acid/table-write.ts';
 import type { TableName } from '../columns/table.ts';
 import { HivestreamError, hasCode, isRetryable, messageOf } from '../errors.ts';
 import { Backoff, pause } from '../time.ts';
 import type { Runtime } from './runtime.ts';
 import { SpooledRows } from './spooled-rows.ts';
-import { FINISHING_PATIENCE_MS } from './statistics-watch.ts';
 import { openTarget, type RowSettings, type Target, writeTo } from './target.ts';
 
 export interface WriteOptions {

@@ -7,6 +7,6 @@ export function inputFields(input: Input): Promise<Field[]> {
   return input.schema(async (sample) =>
     'objects' in sample
       ? objectFields(sample.objects)
-      : (await import('../input/guess-fields.ts')).guessFields(sample.format, sample.records),
+      : (await import('./text-fields.ts')).guessFields(sample.format, sample.records),
   );
 }

@@ -3,10 +3,10 @@ import type { AvroFormat, FormatConfig, RegistryConfig } from '../config/format.
 import { hiveFieldsOf } from '../decode/avro/hive-types.ts';
 import { type RowSchema, registeredRowSchema, schemaIdAt, statedRowSchema } from '../decode/avro/row-schema.ts';
 import type { RegisteredSchema } from '../decode/decoder.ts';
-import { guessFields } from '../input/guess-fields.ts';
 import { RegistryClient } from '../registry/client.ts';
 import { mergedFields } from './common-type.ts';
 import { originOf, type TopicSample } from './sample.ts';
+import { guessFields } from './text-fields.ts';
 
 const MOST_SCHEMAS = 100;
 

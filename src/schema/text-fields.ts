@@ -4,8 +4,8 @@ import { showField } from '../decode/delimited/decoder.ts';
 import { FieldSplitter } from '../decode/delimited/field-splitter.ts';
 import { looseName, snakeName } from '../decode/loose-names.ts';
 import { RecordText } from '../decode/record-text.ts';
-import { TypeGuess } from '../decode/type-guess.ts';
-import { commonest } from './commonest.ts';
+import { commonest } from '../input/commonest.ts';
+import { TypeGuess } from './type-guess.ts';
 
 /** Infers a column for each field of these records of text. Records that cannot be read are passed over. */
 export async function guessFields(format: FormatConfig, records: readonly Buffer[]): Promise<Field[]> {

@@ -1,9 +1,9 @@
-import type { RecentWrites } from '../acid/recent-writes.ts';
-import { reviewStatistics } from '../acid/statistics.ts';
-import type { Warehouse } from '../acid/table-write.ts';
 import type { TableName } from '../columns/table.ts';
 import { messageOf } from '../errors.ts';
 import { pause } from '../time.ts';
+import type { RecentWrites } from './recent-writes.ts';
+import { reviewStatistics } from './statistics.ts';
+import type { Warehouse } from './table-write.ts';
 
 const INTERVAL_MS = 10_000;
 /** A review reads every partition, so a large table is reviewed seldom. */

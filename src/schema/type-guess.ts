@@ -1,10 +1,10 @@
 import { BytesColumn } from '../columns/column.ts';
 import type { HiveType } from '../columns/types.ts';
-import type { Guess } from './decoder.ts';
-import { asRejection, JsonScanner } from './json/scanner.ts';
-import { isInHiveYears, Moment } from './values/moment.ts';
-import { Numeral } from './values/numeral.ts';
-import { afterByteOrderMark, spells } from './values/text.ts';
+import type { Guess } from '../decode/decoder.ts';
+import { asRejection, JsonScanner } from '../decode/json/scanner.ts';
+import { isInHiveYears, Moment } from '../decode/values/moment.ts';
+import { Numeral } from '../decode/values/numeral.ts';
+import { afterByteOrderMark, spells } from '../decode/values/text.ts';
 
 type Sort =
   | 'boolean'
