@@ -2,7 +2,8 @@ import type { ColumnDescription, Table, TableName } from '../columns/table.ts';
 import { HivestreamError, hasCode } from '../errors.ts';
 import type { Change, LockComponent } from '../metastore/metastore.ts';
 import { qualifiedName } from '../table/names.ts';
-import { locksOn, type Warehouse } from './table-write.ts';
+import type { Warehouse } from '../table/store.ts';
+import { locksOn } from './table-write.ts';
 import { Transaction } from './transaction.ts';
 
 export interface Alteration {

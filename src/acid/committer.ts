@@ -1,5 +1,6 @@
 import { HivestreamError, messageOf } from '../errors.ts';
 import { tableKey } from '../table/names.ts';
+import type { CommitResult, Patience, Warehouse } from '../table/store.ts';
 import type { Fences } from './fences.ts';
 import { isHidden } from './folders.ts';
 import { ensurePartitions } from './partitions.ts';
@@ -7,8 +8,8 @@ import { RecentWrites } from './recent-writes.ts';
 import { registerWrite } from './registration.ts';
 import { Staging } from './staging.ts';
 import { markWritten, removeTableCount } from './statistics.ts';
-import { locksOn, partitionNamesOf, type RegisteredWrite, type TableWrite, type Warehouse } from './table-write.ts';
-import { abortIfOpen, type Patience, Transaction } from './transaction.ts';
+import { locksOn, partitionNamesOf, type RegisteredWrite, type TableWrite } from './table-write.ts';
+import { abortIfOpen, Transaction } from './transaction.ts';
 import { WriteIdAnchor } from './write-id-anchor.ts';
 
 /** Makes a commit depend on a stored position, and moves that position with it. */
@@ -25,11 +26,6 @@ export interface Guard {
 export interface CommitRequest extends Patience {
   readonly writes: readonly TableWrite[];
   readonly guard?: Guard;
-}
-
-export interface CommitResult {
-  readonly transactionId: number;
-  readonly seconds: { readonly lock: number; readonly write: number; readonly commit: number };
 }
 
 const MOST_REMEMBERED_PARTITIONS = 50_000;
@@ -52,7 +48,7 @@ export class Committer {
     this.#anchor = new WriteIdAnchor(warehouse, agent);
   }
 
-  async commit(request: CommitRequest): Promise<CommitResult> {
+  async commit(request: CommitRequest): Promise<Omit<CommitResult, 'bytes'>> {
     const { metastore, storage, log } = this.#warehouse;
     const { guard } = request;
     const writes = [...request.writes, ...(guard ? [guard.write] : [])].filter((write) => write.partitions.length > 0);

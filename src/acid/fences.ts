@@ -1,38 +1,25 @@
 import { createHash } from 'node:crypto';
 import type { TableName } from '../columns/table.ts';
 import type { LockComponent, LockHolder, Metastore } from '../metastore/metastore.ts';
+import type { Claim } from '../table/positions.ts';
 import { abortIfOpen } from './transaction.ts';
 
-export interface TakeoverRule {
-  /** How long another transaction may stand in the way before it is aborted. */
-  readonly graceMs: number;
-  /** A process that is no longer sure of its claim aborts nobody. */
-  isEntitled(): boolean;
-  onTakeover?(holder: LockHolder): void;
-}
-
 /**
- * Exclusive locks on tables that do not exist, one for each thing whose stored position a commit moves.
+ * Exclusive locks on tables that do not exist, one for each key of a claim.
  * Whoever holds a fence knows that the position cannot change until its own transaction ends.
  */
 export class Fences {
   readonly components: readonly LockComponent[];
   readonly #metastore: Metastore;
   readonly #database: string;
-  readonly #rule: TakeoverRule;
+  readonly #claim: Claim;
   #firstSeen = new Map<number, number>();
 
-  constructor(
-    metastore: Metastore,
-    offsetsTable: TableName,
-    pipeline: string,
-    keys: readonly string[],
-    rule: TakeoverRule,
-  ) {
+  constructor(metastore: Metastore, offsetsTable: TableName, pipeline: string, claim: Claim) {
     this.#metastore = metastore;
     this.#database = offsetsTable.database;
-    this.#rule = rule;
-    this.components = keys.map((key) => ({
+    this.#claim = claim;
+    this.components = claim.keys.map((key) => ({
       mode: 'exclusive',
       table: { database: offsetsTable.database, table: fenceName(offsetsTable.table, pipeline, key) },
     }));
@@ -51,7 +38,7 @@ export class Fences {
     );
     const since = ({ transactionId }: LockHolder): number => this.#firstSeen.get(transactionId) ?? now;
     this.#firstSeen = new Map(ahead.map((rival) => [rival.transactionId, since(rival)]));
-    const overdue = ahead.filter((rival) => now - since(rival) >= this.#rule.graceMs);
+    const overdue = ahead.filter((rival) => now - since(rival) >= this.#claim.graceMs);
     // Those that only queue behind a stuck holder are innocent. A stuck waiter holds nothing, yet blocks the queue.
     const holders = ahead.some((rival) => rival.acquired);
     await this.#abort(holders ? overdue.filter((rival) => rival.acquired) : overdue);
@@ -65,9 +52,10 @@ export class Fences {
   }
 
   async #abort(rivals: readonly LockHolder[]): Promise<void> {
-    for (const rival of rivals) {
-      if (!this.#rule.isEntitled()) return;
-      if (await abortIfOpen(this.#metastore, rival.transactionId)) this.#rule.onTakeover?.(rival);
+    for (const { transactionId: transaction, agent } of rivals) {
+      if (!this.#claim.isEntitled()) return;
+      if (await abortIfOpen(this.#metastore, transaction))
+        this.#claim.onTakeover?.('Aborted the transaction that held a fence', { transaction, agent });
     }
   }
 }

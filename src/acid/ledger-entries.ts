@@ -1,6 +1,7 @@
 import type { IdSnapshot } from '../metastore/metastore.ts';
+import { keyOf } from '../table/positions.ts';
 import { finishedThrough, isCommitted } from './folders.ts';
-import { keyOf, type LedgerRow } from './ledger-rows.ts';
+import type { LedgerRow } from './ledger-rows.ts';
 
 /** A committed write id that ended after all lower ones. Every snapshot that accepts it has all rows up to it. */
 export interface Cut {

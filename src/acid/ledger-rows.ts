@@ -1,36 +1,6 @@
-import { type Position, partitionKey } from '../kafka/source.ts';
+import type { Entry, OffsetEntry } from '../table/positions.ts';
 import type { OwnTableSchema } from './own-table.ts';
 import { damagedRow, formatRow, parseRow, parseTimestampCell, timestampCell } from './text-row.ts';
-
-/** How far a Kafka partition has been read, and into which table. */
-export interface OffsetEntry extends Position {
-  readonly kind: 'offset';
-  readonly table: string;
-  readonly tableIdentity: string;
-  /** The latest event time committed from this partition. */
-  readonly eventTime?: number;
-  /** Of the whole pipeline. */
-  readonly watermark?: number;
-}
-
-/** An HTTP request that carried an Idempotency-Key, with the answer that it got. */
-export interface RequestEntry {
-  readonly kind: 'request';
-  readonly key: string;
-  readonly digest: string;
-  readonly expiresAt: number;
-  readonly stored: number;
-  readonly rejectedCount: number;
-  readonly rejected: readonly (readonly [index: number, code: string])[];
-}
-
-/** A position in a source of the caller's own. */
-export interface PositionEntry {
-  readonly kind: 'position';
-  readonly position: string;
-}
-
-export type Entry = OffsetEntry | RequestEntry | PositionEntry;
 
 export interface LedgerRow {
   /** The write id in the offsets table. It is taken under the entry's fence, so the highest is the latest. */
@@ -56,16 +26,6 @@ export const LEDGER_SCHEMA: OwnTableSchema = {
     { name: 'detail', type: 'string', comment: 'JSON' },
   ],
 };
-
-export const POSITION_KEY = 'position';
-export const offsetKey = (partition: Pick<Position, 'topic' | 'partition'>): string =>
-  `offset ${partitionKey(partition)}`;
-export const requestKey = (key: string): string => `request ${key}`;
-
-export function keyOf(entry: Entry): string {
-  if (entry.kind === 'offset') return offsetKey(entry);
-  return entry.kind === 'request' ? requestKey(entry.key) : POSITION_KEY;
-}
 
 export function formatLedgerRow({ commitId, committedAt, entry }: LedgerRow): string {
   const { kind, topic, partition, offset, watermark, ...detail } = entry as Partial<OffsetEntry>;

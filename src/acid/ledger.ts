@@ -3,14 +3,16 @@ import type { Table, TableName } from '../columns/table.ts';
 import { hasCode, messageOf } from '../errors.ts';
 import { childOf } from '../storage/storage.ts';
 import { qualifiedName } from '../table/names.ts';
+import type { Claim, EntryOf, PositionUpdate, StoredPositions } from '../table/positions.ts';
+import { type Entry, keyOf } from '../table/positions.ts';
+import type { Warehouse } from '../table/store.ts';
 import type { Guard } from './committer.ts';
-import { Fences, type TakeoverRule } from './fences.ts';
+import { Fences } from './fences.ts';
 import { type AcidFolder, deltaName } from './folders.ts';
 import { LedgerEntries } from './ledger-entries.ts';
-import { type Entry, formatLedgerRow, keyOf, LEDGER_SCHEMA, type LedgerRow, parseLedgerRow } from './ledger-rows.ts';
+import { formatLedgerRow, LEDGER_SCHEMA, type LedgerRow, parseLedgerRow } from './ledger-rows.ts';
 import { type LedgerListing, LedgerUpkeep } from './ledger-upkeep.ts';
 import { OwnTable } from './own-table.ts';
-import type { Warehouse } from './table-write.ts';
 import { rowsAsBytes } from './text-row.ts';
 
 const READ_ATTEMPTS = 5;
@@ -20,11 +22,12 @@ const FOLDERS_AT_ONCE = 16;
  * One pipeline's rows in the offsets table, reduced to the latest entry for each key.
  * Committed folders never change, so each is read once.
  */
-export class Ledger {
+export class Ledger implements StoredPositions {
   readonly #warehouse: Warehouse;
   readonly #own: OwnTable;
   readonly #upkeep: LedgerUpkeep;
   readonly #reads = new PQueue({ concurrency: 1 });
+  readonly #fences = new WeakMap<Claim, Fences>();
   #table?: Table;
   #entries = new LedgerEntries();
   #foldersRead = new Set<string>();
@@ -35,34 +38,37 @@ export class Ledger {
     this.#upkeep = new LedgerUpkeep(warehouse.storage);
   }
 
-  /** As of the last `refresh` or commit. */
-  get<Kind extends Entry['kind']>(kind: Kind, key: string): Extract<Entry, { kind: Kind }> | undefined {
+  get<Kind extends Entry['kind']>(kind: Kind, key: string): EntryOf<Kind> | undefined {
     const entry = this.#entries.latest(key)?.entry;
-    return entry?.kind === kind ? (entry as Extract<Entry, { kind: Kind }>) : undefined;
+    return entry?.kind === kind ? (entry as EntryOf<Kind>) : undefined;
   }
 
-  all<Kind extends Entry['kind']>(kind: Kind): Extract<Entry, { kind: Kind }>[] {
+  all<Kind extends Entry['kind']>(kind: Kind): EntryOf<Kind>[] {
     return [...this.#entries.keys()].flatMap((key) => this.get(kind, key) ?? []);
   }
 
-  fences(keys: readonly string[], rule: TakeoverRule): Fences {
-    return new Fences(this.#warehouse.metastore, this.#own.name, this.#own.pipeline, keys, rule);
+  fences(claim: Claim): Fences {
+    const fences =
+      this.#fences.get(claim) ?? new Fences(this.#warehouse.metastore, this.#own.name, this.#own.pipeline, claim);
+    this.#fences.set(claim, fences);
+    return fences;
   }
 
   async createTable(): Promise<void> {
     await this.#own.ensure();
   }
 
-  /** Reads what has been committed since. Only under its fence is an entry sure to be the latest. */
   async refresh(): Promise<void> {
     await this.#read();
   }
 
-  /**
-   * Ties a commit to the ledger. `decide` is called with the fences held and the ledger fresh: it throws if the
-   * entries are not as the rows assume, and otherwise returns the new ones.
-   */
-  async guard(fences: Fences, decide: () => readonly Entry[]): Promise<Guard> {
+  async takeOver(claim: Claim): Promise<void> {
+    await this.fences(claim).takeOver();
+    await this.refresh();
+  }
+
+  /** Ties a commit to the ledger. Only under its fence is an entry sure to be the latest. */
+  async guard(update: PositionUpdate): Promise<Guard> {
     let entries: readonly Entry[] = [];
     let rows: LedgerRow[] = [];
     let listing: LedgerListing | undefined;
@@ -71,11 +77,11 @@ export class Ledger {
       return rowsAsBytes(rows, formatLedgerRow);
     });
     return {
-      fences,
+      fences: this.fences(update.claim),
       write: { ...write, holdsOffsets: true },
       verify: async () => {
         listing = await this.#read();
-        entries = decide();
+        entries = update.decide();
       },
       isStored: async () => {
         await this.#read();

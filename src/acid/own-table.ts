@@ -3,14 +3,15 @@ import { isSameColumn } from '../columns/table.ts';
 import { HivestreamError } from '../errors.ts';
 import type { Snapshot } from '../metastore/metastore.ts';
 import { childOf, type FileBody } from '../storage/storage.ts';
-import { NO_MINOR_COMPACTION } from '../table/compactor-faults.ts';
 import { fileFormatOf } from '../table/describe.ts';
-import { assertNamesVisible, assertSafeLocation } from '../table/locations.ts';
+import { assertNamesVisible } from '../table/hidden-paths.ts';
+import { assertSafeLocation } from '../table/locations.ts';
 import { qualifiedName } from '../table/names.ts';
 import { partitionName } from '../table/partition-names.ts';
-import { isInsertOnly } from '../table/properties.ts';
+import { isInsertOnly, NO_MINOR_COMPACTION } from '../table/properties.ts';
+import type { Warehouse } from '../table/store.ts';
 import { type AcidFolder, acidFolders, committedFolders } from './folders.ts';
-import type { TableWrite, Warehouse } from './table-write.ts';
+import type { TableWrite } from './table-write.ts';
 import { linesIn } from './text-files.ts';
 
 export interface OwnTableSchema {

@@ -1,18 +1,13 @@
 import type { Partition, Table } from '../columns/table.ts';
 import { HivestreamError } from '../errors.ts';
 import type { Metastore } from '../metastore/metastore.ts';
-import {
-  asciiLocation,
-  assertVisible,
-  isAscii,
-  needsAsciiPaths,
-  nonAsciiPath,
-  OUT_OF_REACH,
-} from '../table/locations.ts';
+import { assertVisible } from '../table/hidden-paths.ts';
+import { asciiLocation, isAscii, needsAsciiPaths, nonAsciiPath, OUT_OF_REACH } from '../table/locations.ts';
 import { qualifiedName } from '../table/names.ts';
 import { assertStoredAlike, columnsFor } from '../table/partition-storage.ts';
 import { withoutCount } from '../table/statistics.ts';
-import { partitionNamesOf, type TableWrite, type Warehouse } from './table-write.ts';
+import type { Warehouse } from '../table/store.ts';
+import { partitionNamesOf, type TableWrite } from './table-write.ts';
 
 /** The write's partitions in its own order, created where missing. Empty for a table without partitions. */
 export async function ensurePartitions(metastore: Metastore, write: TableWrite): Promise<Partition[]> {

@@ -2,9 +2,10 @@ import type { Table } from '../columns/table.ts';
 import { messageOf } from '../errors.ts';
 import type { IdSnapshot } from '../metastore/metastore.ts';
 import { tableKey } from '../table/names.ts';
+import type { Warehouse } from '../table/store.ts';
 import { pause } from '../time.ts';
 import { hasWriteIds, removeClaims } from './statistics.ts';
-import type { RegisteredWrite, Warehouse } from './table-write.ts';
+import type { RegisteredWrite } from './table-write.ts';
 
 /** An ANALYZE takes its snapshot first, and its write id once it is compiled. */
 const LONGEST_COMPILATION_MS = 10_000;

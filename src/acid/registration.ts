@@ -1,8 +1,9 @@
 import { childOf, type NewFile } from '../storage/storage.ts';
 import { isInsertOnly } from '../table/properties.ts';
+import type { Warehouse } from '../table/store.ts';
 import { baseName, dataFileName, deltaName } from './folders.ts';
 import { preparePartitions } from './partitions.ts';
-import { partitionNamesOf, type RegisteredWrite, type TableWrite, type Warehouse } from './table-write.ts';
+import { partitionNamesOf, type RegisteredWrite, type TableWrite } from './table-write.ts';
 import type { Transaction } from './transaction.ts';
 
 const ACID_VERSION_FILE: NewFile = { name: '_orc_acid_version', body: () => [Buffer.from('2')] };

@@ -1,15 +1,7 @@
 import { asBuffer } from '../bytes.ts';
-import type { RejectedRecord } from '../columns/record.ts';
+import type { StoredReject } from '../table/store.ts';
 import type { OwnTableSchema } from './own-table.ts';
 import { type Cell, formatRow, parseRow, parseTimestampCell, timestampCell } from './text-row.ts';
-
-export interface StoredReject extends RejectedRecord {
-  /** Unique among a pipeline's rejects. */
-  readonly id: string;
-  readonly rejectedAt: number;
-  /** The table that the record was meant for. */
-  readonly table: string;
-}
 
 const VERSION = 1;
 

@@ -1,9 +1,10 @@
-import type { RejectedRecord } from '../columns/record.ts';
 import type { TableName } from '../columns/table.ts';
+import { HivestreamError } from '../errors.ts';
 import { childOf } from '../storage/storage.ts';
+import type { NewReject, StoredReject, Warehouse } from '../table/store.ts';
 import { OwnTable } from './own-table.ts';
-import { formatRejectRow, parseRejectRow, REJECTS_SCHEMA, type StoredReject } from './reject-rows.ts';
-import type { TableWrite, Warehouse } from './table-write.ts';
+import { formatRejectRow, parseRejectRow, REJECTS_SCHEMA } from './reject-rows.ts';
+import type { TableWrite } from './table-write.ts';
 import { rowsAsBytes } from './text-row.ts';
 import { Transaction } from './transaction.ts';
 
@@ -21,20 +22,20 @@ export class RejectsTable {
     await this.#own.ensure();
   }
 
-  async append(rejects: readonly RejectedRecord[], targetTable: string): Promise<TableWrite> {
+  async append(rejects: readonly NewReject[]): Promise<TableWrite> {
     const rejectedAt = Date.now();
     return this.#own.write(await this.#own.ensure(), (writeId) =>
       rowsAsBytes(rejects.entries(), ([index, reject]) =>
-        formatRejectRow({ ...reject, id: `${writeId}-${index}`, rejectedAt, table: targetTable }),
+        formatRejectRow({ ...reject, id: `${writeId}-${index}`, rejectedAt }),
       ),
     );
   }
 
-  /** Replaces the pipeline's rejects with what `revise` makes of those stored when the exclusive lock is held. */
-  async rewrite(revise: (stored: AsyncIterable<StoredReject[]>) => AsyncIterable<StoredReject[]>): Promise<TableWrite> {
+  /** Overwrites the pipeline's rejects with all others that are stored when the exclusive lock is held. */
+  async remove(ids: ReadonlySet<string>): Promise<TableWrite> {
     const stored = (): AsyncIterable<StoredReject[]> => this.#read();
     async function* body(): AsyncGenerator<Uint8Array> {
-      for await (const rejects of revise(stored())) yield* rowsAsBytes(rejects, formatRejectRow);
+      for await (const rejects of without(ids, stored())) yield* rowsAsBytes(rejects, formatRejectRow);
     }
     return { ...this.#own.write(await this.#own.ensure(), body), overwrite: true };
   }
@@ -67,4 +68,21 @@ export class RejectsTable {
     }
     await this.#own.assertTrulyEmpty(location, [...empty]);
   }
+}
+
+/** Runs under the exclusive lock, so what it finds missing was replayed by somebody else. */
+async function* without(
+  ids: ReadonlySet<string>,
+  current: AsyncIterable<StoredReject[]>,
+): AsyncGenerator<StoredReject[]> {
+  let removed = 0;
+  for await (const rejects of current) {
+    const kept = rejects.filter(({ id }) => !ids.has(id));
+    removed += rejects.length - kept.length;
+    yield kept;
+  }
+  if (removed === ids.size) return;
+  throw new HivestreamError('REPLAY_RACED', 'Another replay has taken some of these rejects meanwhile.', {
+    fix: 'This one wrote nothing. Run it again for those that are left.',
+  });
 }

@@ -3,8 +3,9 @@ import { HivestreamError, hasCode } from '../errors.ts';
 import { inSlices } from '../metastore/calls.ts';
 import type { Change, Metastore } from '../metastore/metastore.ts';
 import { hasCount, isMarked, isUnfounded, makesClaims, marked, withoutCount } from '../table/statistics.ts';
+import type { Warehouse } from '../table/store.ts';
 import { alterUnderLock } from './alter-table.ts';
-import { locksOn, type RegisteredWrite, type Warehouse } from './table-write.ts';
+import { locksOn, type RegisteredWrite } from './table-write.ts';
 import { Transaction } from './transaction.ts';
 
 /** Keeps Hive from answering a query out of statistics that lack our rows. docs/design.md has the reasons. */

@@ -1,14 +1,7 @@
 import type { Partition, Table, TableName } from '../columns/table.ts';
-import type { Logger } from '../log.ts';
-import type { LockComponent, Metastore } from '../metastore/metastore.ts';
-import type { FileBody, NewFile, Storage } from '../storage/storage.ts';
+import type { LockComponent } from '../metastore/metastore.ts';
+import type { FileBody, NewFile } from '../storage/storage.ts';
 import { partitionName } from '../table/partition-names.ts';
-
-export interface Warehouse {
-  readonly metastore: Metastore;
-  readonly storage: Storage;
-  readonly log: Logger;
-}
 
 export interface FileWrite {
   readonly bucket: number;

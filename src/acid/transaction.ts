@@ -2,8 +2,8 @@ import { HivestreamError, hasCode, messageOf } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import type { LockComponent, Metastore } from '../metastore/metastore.ts';
 import { qualifiedName } from '../table/names.ts';
+import type { Patience, Warehouse } from '../table/store.ts';
 import { Backoff, pause } from '../time.ts';
-import type { Warehouse } from './table-write.ts';
 
 const LONGEST_HEARTBEAT_INTERVAL_MS = 30_000;
 /** An open transaction holds Hive's cleaner back, so a long wait is cut into short transactions. */
@@ -14,12 +14,6 @@ const FEWEST_SETTLING_ATTEMPTS = 3;
 
 /** `unknown`: a commit was sent, and the metastore has not said what became of it. */
 export type TransactionState = 'open' | 'committed' | 'aborted' | 'unknown';
-
-export interface Patience {
-  /** Ends waiting, though never in the middle of a call. */
-  readonly signal?: AbortSignal;
-  onRetry?(error: HivestreamError): void;
-}
 
 /** One Hive transaction, kept alive by its own timer until it ends. */
 export class Transaction {

@@ -1,6 +1,7 @@
 import type { TableName } from '../columns/table.ts';
 import { tableKey } from '../table/names.ts';
-import type { RegisteredWrite, Warehouse } from './table-write.ts';
+import type { Warehouse } from '../table/store.ts';
+import type { RegisteredWrite } from './table-write.ts';
 import { Transaction } from './transaction.ts';
 
 /**

@@ -1,22 +1,22 @@
 import { randomUUID } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
+import { openStore } from '../acid/open.ts';
 import type { Table } from '../columns/table.ts';
 import type { RegistryConfig } from '../config/format.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import { topicsOf } from '../config/topics.ts';
 import { count, HivestreamError } from '../errors.ts';
-import { partitionsOf } from '../kafka/source.ts';
+import { partitionsOf, type TopicDescription } from '../kafka/source.ts';
 import { requireDatabase } from '../metastore/catalog.ts';
 import { readOffsets } from '../pipeline/offsets.ts';
 import type { Runtime } from '../pipeline/runtime.ts';
-import { openTarget, rowSettingsOf } from '../pipeline/target.ts';
+import { rowSettingsOf, targetFor, writerOf } from '../pipeline/target.ts';
 import { RegistryClient } from '../registry/client.ts';
 import { statesContext, subjectFor } from '../registry/subjects.ts';
 import { childOf } from '../storage/storage.ts';
-import { assertNamesVisible } from '../table/locations.ts';
+import { assertNamesVisible } from '../table/hidden-paths.ts';
 import { parseTableName, qualifiedName } from '../table/names.ts';
 import { isTransactional } from '../table/properties.ts';
-import { findExposure } from './exposure.ts';
 import { examine, type Finding, skipped, type Verdict } from './finding.ts';
 import { atMetastore } from './metastore.ts';
 
@@ -29,17 +29,19 @@ export async function* checkPipeline(
 ): AsyncGenerator<Finding> {
   const about = (what: string): string => `${pipeline.name}: ${what}`;
   let topics: Finding | undefined;
+  let found: readonly TopicDescription[] = [];
+  async function findAndCheckTopics(): Promise<Verdict> {
+    found = await findTopics(pipeline, runtime);
+    return pipeline.http ? `${pipeline.rejects.topic} exists.` : checkTopics(pipeline, runtime, found);
+  }
   if (!pipeline.http || pipeline.rejects.topic !== undefined) {
-    topics = reachable.kafka
-      ? await examine(about('topics'), () => checkTopics(pipeline, runtime))
-      : skipped(about('topics'), 'Kafka');
+    topics = reachable.kafka ? await examine(about('topics'), findAndCheckTopics) : skipped(about('topics'), 'Kafka');
     yield topics;
   }
   const registry = pipeline.format.type === 'avro' ? pipeline.format.registry : undefined;
   if (registry) {
-    yield await examine(about('registry'), async () =>
-      checkRegistry(registry, topics?.status === 'ok' ? await topicNames(pipeline, runtime) : pipeline.topics),
-    );
+    const names = topics?.status === 'ok' ? found.map(({ topic }) => topic) : pipeline.topics;
+    yield await examine(about('registry'), () => checkRegistry(registry, names));
   }
   if (!reachable.metastore) {
     yield skipped(about('table'), 'the metastore');
@@ -59,14 +61,20 @@ export async function* checkPipeline(
   }
 }
 
-/** Also fetches from every leader, since brokers may advertise addresses that cannot be reached from here. */
-async function checkTopics(pipeline: PipelineConfig, runtime: Runtime): Promise<Verdict> {
+/** Those that the pipeline reads. Throws if one that it names is missing, the topic for rejects too. */
+async function findTopics(pipeline: PipelineConfig, runtime: Runtime): Promise<TopicDescription[]> {
   const kafka = await runtime.kafka();
-  const rejectsTopic = pipeline.rejects.topic;
-  if (rejectsTopic !== undefined) await kafka.describeTopics({ topics: [rejectsTopic] });
-  if (pipeline.http) return `${rejectsTopic} exists.`;
+  if (pipeline.rejects.topic !== undefined) await kafka.describeTopics({ topics: [pipeline.rejects.topic] });
+  return pipeline.http ? [] : kafka.describeTopics(topicsOf(pipeline));
+}
 
-  const topics = await kafka.describeTopics(topicsOf(pipeline));
+/** Fetches from every leader, since brokers may advertise addresses that cannot be reached from here. */
+async function checkTopics(
+  pipeline: PipelineConfig,
+  runtime: Runtime,
+  topics: readonly TopicDescription[],
+): Promise<Verdict> {
+  const kafka = await runtime.kafka();
   if (topics.length === 0) return { warning: 'No topic matches `topicPattern` yet. It must match a whole name.' };
   const partitions = partitionsOf(topics);
   const ends = (await kafka.offsetRanges(partitions)).map((range) => ({ ...range, offset: range.latest }));
@@ -74,10 +82,6 @@ async function checkTopics(pipeline: PipelineConfig, runtime: Runtime): Promise<
   await reader.read().finally(() => reader.close());
   await kafka.groupOffsets(pipeline.group ?? pipeline.name, partitions);
   return `Can read ${count(partitions.length, 'partition')} of ${count(topics.length, 'topic')}.`;
-}
-
-async function topicNames(pipeline: PipelineConfig, runtime: Runtime): Promise<string[]> {
-  return (await (await runtime.kafka()).describeTopics(topicsOf(pipeline))).map(({ topic }) => topic);
 }
 
 async function checkRegistry(registry: RegistryConfig, topics: readonly string[]): Promise<Verdict> {
@@ -100,15 +104,14 @@ async function checkRegistry(registry: RegistryConfig, topics: readonly string[]
 }
 
 async function checkTable(pipeline: PipelineConfig, runtime: Runtime): Promise<Verdict> {
-  const { table, layout, plan } = await openTarget(runtime, parseTableName(pipeline.table), rowSettingsOf(pipeline));
+  const writer = writerOf(pipeline);
+  const opened = await openStore(runtime, writer).open(writer.table);
+  const { table, layout, plan } = await targetFor(opened, rowSettingsOf(pipeline), runtime);
   const encoder = runtime.pool.open(plan);
   await encoder.verify().finally(() => encoder.close());
   const name = qualifiedName(table.name);
-  const exposure = await findExposure(pipeline, runtime, table);
-  if (exposure) return { warning: exposure };
-  if (Object.entries(table.properties).some((entry) => /^no_auto_compaction,true$/i.test(entry.join()))) {
-    return { warning: `${name} has NO_AUTO_COMPACTION. Unset it, or compact the table on a schedule.` };
-  }
+  const risks = await opened.findRisks();
+  if (risks) return { warning: risks };
   const { acid, format, columns } = layout.file;
   return `${name} is ${acid ? 'full ACID' : 'insert-only'} ${format.toUpperCase()}, with ${count(columns.length, 'column')}.`;
 }

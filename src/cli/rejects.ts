@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { type Command, InvalidArgumentError } from 'commander';
-import type { StoredReject } from '../acid/reject-rows.ts';
 import type { RejectFilter } from '../pipeline/replay.ts';
+import type { StoredReject } from '../table/store.ts';
 import { choosePipeline, configOption, examples, stopSignal } from './command.ts';
 import { print, printJson, printTable } from './output.ts';
 import { type PipelineOptions, withRuntime } from './with-runtime.ts';

@@ -16,6 +16,9 @@ const batchSchema = z.strictObject({
     .describe('Or this long after its first record. The default is 10s for Kafka and 100ms for HTTP.'),
 });
 
+export const OFFSETS_TABLE = 'hivestream_offsets';
+export const REJECTS_TABLE = 'hivestream_rejects';
+
 export const limitsSchema = decodeLimitsSchema.extend({
   decompressedBatchSize: size
     .prefault('256MB')
@@ -38,7 +41,7 @@ const rejectsSchema = z.strictObject({
     .enum(['table', 'topic', 'stop'])
     .default('table')
     .describe('Where a bad record goes: the rejects table, a Kafka topic, or nowhere, stopping the pipeline.'),
-  table: bareTableName.default('hivestream_rejects').describe("The rejects table, in the target's database."),
+  table: bareTableName.default(REJECTS_TABLE).describe("The rejects table, in the target's database."),
   topic: z.string().min(1).optional().describe('The topic for the policy `topic`.'),
   maxShare: z
     .number()
@@ -109,7 +112,7 @@ export const pipelineSchema = z
       .enum(['stop', 'continue'])
       .default('stop')
       .describe('When the offsets were stored for another table, or one since dropped: stop, or go on from them.'),
-    offsetsTable: bareTableName.default('hivestream_offsets').describe("The offsets table, in the target's database."),
+    offsetsTable: bareTableName.default(OFFSETS_TABLE).describe("The offsets table, in the target's database."),
     idempotencyWindow: duration.prefault('1h').describe('How long an Idempotency-Key is remembered.'),
     createTable: z
       .union([z.boolean(), createTableSchema])

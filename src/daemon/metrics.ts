@@ -76,7 +76,7 @@ export class Metrics {
       },
       retried: () => totals.retries.inc(labels),
       rebalanced: () => totals.rebalances.inc(labels),
-      tookOverFence: () => totals.takeovers.inc(labels),
+      tookOver: () => totals.takeovers.inc(labels),
       lostOffsets: (count) => totals.lost.inc(labels, count),
       spent: (stage, seconds) => this.#stageSeconds.inc({ pipeline, stage }, seconds),
     };

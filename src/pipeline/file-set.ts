@@ -1,6 +1,6 @@
-import type { PartitionWrite } from '../acid/table-write.ts';
-import type { FileFormat } from '../columns/file-format.ts';
+import type { Segment } from '../columns/file-format.ts';
 import { type PackedSegment, unpack } from '../encode/packed-segment.ts';
+import type { PartitionRows } from '../table/rows.ts';
 
 interface PartitionFiles<Item> {
   readonly values: readonly string[];
@@ -9,8 +9,6 @@ interface PartitionFiles<Item> {
 
 /** The files of one commit: one for each partition and bucket, however many threads made their segments. */
 export class FileSet<Item> {
-  /** The size of the files, once they are written. */
-  bytesWritten = 0;
   fileCount = 0;
   readonly #partitions = new Map<string, PartitionFiles<Item>>();
 
@@ -37,31 +35,13 @@ export class FileSet<Item> {
     for (const { buckets } of this.#partitions.values()) for (const items of buckets.values()) yield* items;
   }
 
-  writes(format: FileFormat, load: (item: Item) => PackedSegment | Promise<PackedSegment>): PartitionWrite[] {
-    this.bytesWritten = 0;
+  rows(load: (item: Item) => PackedSegment | Promise<PackedSegment>): PartitionRows[] {
+    async function* segments(items: readonly Item[]): AsyncGenerator<Segment> {
+      for (const item of items) yield unpack(await load(item));
+    }
     return [...this.#partitions.values()].map(({ values, buckets }) => ({
       values,
-      files: [...buckets].map(([bucket, items]) => ({
-        bucket,
-        body: (writeId: number) => this.#assemble(format, items, load, writeId, bucket),
-      })),
+      files: [...buckets].map(([bucket, items]) => ({ bucket, segments: () => segments(items) })),
     }));
-  }
-
-  async *#assemble(
-    format: FileFormat,
-    items: readonly Item[],
-    load: (item: Item) => PackedSegment | Promise<PackedSegment>,
-    writeId: number,
-    bucket: number,
-  ): AsyncGenerator<Uint8Array> {
-    const assembler = format.assemble({ writeId, bucket });
-    for (const item of items) yield* this.#counted(assembler.append(unpack(await load(item))));
-    yield* this.#counted(assembler.finish());
-  }
-
-  #counted(parts: Uint8Array[]): Uint8Array[] {
-    for (const part of parts) this.bytesWritten += part.length;
-    return parts;
   }
 }

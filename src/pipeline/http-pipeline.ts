@@ -46,7 +46,7 @@ export class HttpPipeline implements RequestPipeline {
       } finally {
         this.#stopping.abort();
         this.#refuseWaiting(this.#stopped());
-        await this.#sink.close();
+        await this.#sink.store.close({ isStopping: true });
       }
     });
   }
@@ -126,7 +126,7 @@ export class HttpPipeline implements RequestPipeline {
   async #serve(): Promise<void> {
     const target = await this.#sink.open();
     try {
-      await this.#sink.ledger.refresh();
+      await this.#sink.store.positions.refresh();
       this.#health.working();
       for (let requests = await this.#nextBatch(); requests.length > 0; requests = await this.#nextBatch()) {
         await this.#commit(target, requests);

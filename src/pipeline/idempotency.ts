@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { RequestEntry } from '../acid/ledger-rows.ts';
 import { HivestreamError } from '../errors.ts';
+import type { RequestEntry } from '../table/positions.ts';
 import type { Receipt, Submission } from './pipeline.ts';
 
 const REMEMBERED_REJECTS = 20;

@@ -1,9 +1,9 @@
-import { offsetKey } from '../acid/ledger-rows.ts';
 import { topicsOf } from '../config/topics.ts';
 import { hasCode, isRetryable, messageOf } from '../errors.ts';
 import { PositionLost } from '../kafka/position-lost.ts';
 import { type KafkaCluster, type OffsetRange, type Position, partitionKey, partitionsOf } from '../kafka/source.ts';
 import { qualifiedName } from '../table/names.ts';
+import { offsetKey } from '../table/positions.ts';
 import { BadRecordStop } from './bad-record-stop.ts';
 import { GroupSeat, type Share } from './group-seat.ts';
 import { Health } from './health.ts';
@@ -15,7 +15,7 @@ import type { OpenTarget, Sink } from './sink.ts';
 import { Tenure } from './tenure.ts';
 
 /** Long enough for `offsets reset`, or a former owner's last commit, to finish. */
-const FENCE_GRACE_MS = 2000;
+const CLAIM_GRACE_MS = 2000;
 const FETCH_WAIT_MS = 500;
 const SMALLEST_FETCH_BYTES = 16 * 1024;
 /** How often a replica with nothing to read looks whether the others have drained their partitions. */
@@ -62,7 +62,8 @@ export class KafkaPipeline implements Pipeline {
       } finally {
         this.#session = undefined;
         watch.close();
-        await Promise.all([session.seat.leave(), this.#sink.close(!this.#drains || this.#stopping.signal.aborted)]);
+        const isStopping = !this.#drains || this.#stopping.signal.aborted;
+        await Promise.all([session.seat.leave(), this.#sink.store.close({ isStopping })]);
       }
     });
   }
@@ -76,10 +77,10 @@ export class KafkaPipeline implements Pipeline {
   }
 
   status(): PipelineStatus {
-    const { config, ledger, tableName } = this.#sink;
+    const { config, store, tableName } = this.#sink;
     const partitions = (this.#session?.seat.share?.partitions ?? []).flatMap((owned) => {
       const range = this.#session?.watch.range(owned);
-      const committedOffset = storedOffset(ledger, owned)?.offset ?? range?.earliest;
+      const committedOffset = storedOffset(store.positions, owned)?.offset ?? range?.earliest;
       if (committedOffset === undefined) return [];
       const latestOffset = range && Math.max(range.end, committedOffset);
       return {
@@ -98,7 +99,7 @@ export class KafkaPipeline implements Pipeline {
       error: this.#health.error,
       partitions,
       bufferedBytes: this.#tenure?.bufferedBytes ?? 0,
-      watermark: partitions.length > 0 ? storedWatermark(ledger) : undefined,
+      watermark: partitions.length > 0 ? storedWatermark(store.positions) : undefined,
     };
   }
 
@@ -130,11 +131,11 @@ export class KafkaPipeline implements Pipeline {
 
   /** By all replicas together, so that none leaves while its share may yet grow. */
   async #isDrained(): Promise<boolean> {
-    const { ledger } = this.#sink;
+    const { positions } = this.#sink.store;
     const isDone = (range: OffsetRange): boolean =>
-      (storedOffset(ledger, range)?.offset ?? range.earliest) >= range.latest;
+      (storedOffset(positions, range)?.offset ?? range.earliest) >= range.latest;
     if (!this.#drainRanges) return false;
-    if (!this.#drainRanges.every(isDone)) await ledger.refresh();
+    if (!this.#drainRanges.every(isDone)) await positions.refresh();
     return this.#drainRanges.every(isDone);
   }
 
@@ -187,22 +188,22 @@ export class KafkaPipeline implements Pipeline {
     until?: readonly Position[],
   ): Promise<boolean> {
     const sink = this.#sink;
-    const { ledger, config, runtime } = sink;
+    const { config, runtime } = sink;
+    const { positions } = sink.store;
     const { partitions: owned, revoked } = share;
     const everyPartition = partitionsOf(share.topics);
     const isEntitled = (): boolean => !revoked.aborted && seat.isCurrent();
-    const fences = ledger.fences(owned.map(offsetKey), sink.takeoverRule(FENCE_GRACE_MS, isEntitled));
+    const claim = sink.claim(owned.map(offsetKey), CLAIM_GRACE_MS, isEntitled);
 
-    await fences.takeOver();
-    await ledger.refresh();
+    await positions.takeOver(claim);
     assertSameTable(sink, share, target.table);
     await beginIfNew(sink, kafka, share, target.table);
-    // After the ledger, so that no stored offset can be ahead of the log as it is seen here.
+    // After the stored offsets, so that none can be ahead of the log as it is seen here.
     const ranges = await watch.watch(everyPartition);
     const ownedKeys = owned.map(partitionKey);
     const start = ownedKeys.map((key) => resumePosition(sink, share, ranges.get(key) as OffsetRange));
     if (this.#drains) watch.presumeQuiet(this.#untouchedSinceLastRun(start));
-    if (start.some((position) => storedOffset(ledger, position))) seat.publish(start);
+    if (start.some((position) => storedOffset(positions, position))) seat.publish(start);
 
     const maxBytes = Math.max(SMALLEST_FETCH_BYTES, Math.min(runtime.budget.fetch, config.batch.maxBytes));
     this.#tenure = new Tenure({
@@ -214,8 +215,8 @@ export class KafkaPipeline implements Pipeline {
       stopping: this.#stopping.signal,
       health: this.#health,
       progress: new Progress({
-        ledger,
-        fences,
+        positions,
+        claim,
         owned,
         everyPartition,
         watch,
@@ -223,7 +224,7 @@ export class KafkaPipeline implements Pipeline {
         latenessMs: config.watermark.lateness,
       }),
       reader: kafka.reader(start, { maxBytes, maxWaitMs: FETCH_WAIT_MS, until }),
-      onCommit: (positions) => seat.publish(positions),
+      onCommit: (reached) => seat.publish(reached),
     });
     try {
       return await this.#tenure.run();

@@ -1,32 +1,33 @@
-import { offsetKey } from '../acid/ledger-rows.ts';
 import type { Table } from '../columns/table.ts';
 import type { Position } from '../kafka/source.ts';
+import { type OffsetEntry, offsetKey } from '../table/positions.ts';
 import { offsetEntry, storedOffset, storedWatermark } from './progress.ts';
 import type { Sink } from './sink.ts';
 
 /** Long enough for the commit of a running daemon to finish. */
-const FENCE_GRACE_MS = 10_000;
+const CLAIM_GRACE_MS = 10_000;
 
 /**
- * Stores offsets with no rows, under their fences, so that a running daemon's next commit finds them moved.
- * `check` is called with the ledger fresh, and may throw.
+ * Stores offsets with no rows, under a claim on them, so that a running daemon's next commit finds them moved.
+ * `check` is called with the stored positions fresh, and may throw.
  */
 export async function moveOffsets(
   sink: Sink,
   table: Table,
-  positions: readonly Position[],
+  offsets: readonly Position[],
   check: () => void,
 ): Promise<void> {
-  const { ledger, committer } = sink;
-  const guard = await ledger.guard(ledger.fences(positions.map(offsetKey), sink.takeoverRule(FENCE_GRACE_MS)), () => {
+  const { positions } = sink.store;
+  const decide = (): OffsetEntry[] => {
     check();
-    const watermark = storedWatermark(ledger);
-    return positions.map((position) => {
-      const stored = storedOffset(ledger, position);
+    const watermark = storedWatermark(positions);
+    return offsets.map((position) => {
+      const stored = storedOffset(positions, position);
       // After a step back, the records that are read again say how far event time has come.
       const eventTime = stored && position.offset >= stored.offset ? stored.eventTime : undefined;
       return offsetEntry({ ...position, eventTime }, table, watermark);
     });
-  });
-  await committer.commit({ writes: [], guard });
+  };
+  const claim = sink.claim(offsets.map(offsetKey), CLAIM_GRACE_MS);
+  await sink.store.commit({ tables: [], positions: { claim, decide } });
 }

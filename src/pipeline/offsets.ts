@@ -2,8 +2,8 @@ import type { PipelineConfig } from '../config/pipeline.ts';
 import { topicsOf } from '../config/topics.ts';
 import { configError, hasCode, isRetryable, messageOf } from '../errors.ts';
 import { type OffsetRange, type Position, partitionKey, partitionsOf, type TopicPartition } from '../kafka/source.ts';
-import { describeWritable } from '../table/describe.ts';
 import { qualifiedName } from '../table/names.ts';
+import { wasTakenOver } from '../table/store.ts';
 import { pause } from '../time.ts';
 import { type Destination, positionsAt, withTopicId } from './destinations.ts';
 import { moveOffsets } from './move-offsets.ts';
@@ -49,16 +49,18 @@ async function logRanges({ config, runtime, log }: Sink): Promise<OffsetRange[]>
 /** Creates nothing, and takes no lock. */
 export async function readOffsets(config: PipelineConfig, runtime: Runtime): Promise<OffsetsReport> {
   const sink = new Sink(config, runtime);
-  await sink.ledger.refresh();
+  await sink.store.positions.refresh();
   const ranges = new Map((await logRanges(sink)).map((range) => [partitionKey(range), range]));
-  const known = new Map([...sink.ledger.all('offset'), ...ranges.values()].map((each) => [partitionKey(each), each]));
+  const known = new Map(
+    [...sink.store.positions.all('offset'), ...ranges.values()].map((each) => [partitionKey(each), each]),
+  );
   const partitions = [...known.values()].sort(byPartition).map(({ topic, partition }): PartitionOffsets => {
-    const offset = storedOffset(sink.ledger, { topic, partition })?.offset ?? null;
+    const offset = storedOffset(sink.store.positions, { topic, partition })?.offset ?? null;
     const range = ranges.get(partitionKey({ topic, partition }));
     const lag = range ? Math.max(0, range.end - (offset ?? range.earliest)) : null;
     return { topic, partition, offset, earliest: range?.earliest ?? null, latest: range?.end ?? null, lag };
   });
-  const watermark = storedWatermark(sink.ledger);
+  const watermark = storedWatermark(sink.store.positions);
   return {
     pipeline: config.name,
     table: qualifiedName(sink.tableName),
@@ -86,14 +88,14 @@ export async function resetOffsets(
 ): Promise<OffsetMove[]> {
   if (config.http) throw configError(`The pipeline ${config.name} takes HTTP requests, and has no offsets.`);
   const sink = new Sink(config, runtime);
-  const { table } = await describeWritable(runtime.metastore, sink.tableName);
+  const { table } = await sink.store.open(sink.tableName);
   const positions = (await wantedPositions(sink, request)).sort(byPartition);
-  await sink.ledger.refresh();
+  await sink.store.positions.refresh();
   await warnOfPartitionsLeftOut(sink, positions);
   let moves: OffsetMove[] = [];
   const compare = (): void => {
     moves = positions.map(({ topic, partition, offset: to }) => {
-      return { topic, partition, from: storedOffset(sink.ledger, { topic, partition })?.offset ?? null, to };
+      return { topic, partition, from: storedOffset(sink.store.positions, { topic, partition })?.offset ?? null, to };
     });
   };
   if (request.dryRun) {
@@ -103,15 +105,11 @@ export async function resetOffsets(
   for (let attempt = 1; ; attempt++) {
     try {
       await moveOffsets(sink, table, positions, compare);
-      await sink.close();
+      await sink.store.close();
       return moves;
     } catch (error) {
-      // A running daemon aborts whatever holds its fences for long.
-      if (
-        !hasCode(error, 'TXN_ABORTED', 'TXN_UNKNOWN', 'STORAGE_FOLDER_DELETED', 'STORAGE_FOLDER_TAKEN') ||
-        attempt === RESET_ATTEMPTS
-      )
-        throw error;
+      // A running daemon ends whatever holds its claim for long.
+      if (!wasTakenOver(error) || attempt === RESET_ATTEMPTS) throw error;
       await pause(500);
     }
   }
@@ -119,10 +117,10 @@ export async function resetOffsets(
 
 /** Any stored offset makes a pipeline count as begun, which puts both `start` and OFFSETS_MISSING out of play. */
 async function warnOfPartitionsLeftOut(
-  { config, runtime, ledger, log }: Sink,
+  { config, runtime, store, log }: Sink,
   positions: readonly Position[],
 ): Promise<void> {
-  if (ledger.all('offset').length > 0) return;
+  if (store.positions.all('offset').length > 0) return;
   const moved = new Set(positions.map(partitionKey));
   const all = partitionsOf(await (await runtime.kafka()).describeTopics(topicsOf(config)));
   const partitions = all.map(partitionKey).filter((key) => !moved.has(key));

@@ -46,7 +46,8 @@ export interface PipelineObserver {
   committed(report: CommitReport): void;
   retried(error: HivestreamError): void;
   rebalanced(): void;
-  tookOverFence(): void;
+  /** A former owner's commit was in the way, and has been ended. */
+  tookOver(): void;
   /** Offsets that were passed over under `onDataLoss: continue`. */
   lostOffsets(count: number): void;
   spent(stage: Stage, seconds: number): void;

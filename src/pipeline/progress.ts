@@ -1,11 +1,9 @@
-import type { Guard } from '../acid/committer.ts';
-import type { Fences } from '../acid/fences.ts';
-import type { Ledger } from '../acid/ledger.ts';
-import { type OffsetEntry, offsetKey } from '../acid/ledger-rows.ts';
 import type { Table } from '../columns/table.ts';
 import { HivestreamError } from '../errors.ts';
 import { type Position, partitionKey, type TopicPartition } from '../kafka/source.ts';
 import { qualifiedName } from '../table/names.ts';
+import type { Claim, PositionUpdate, StoredPositions } from '../table/positions.ts';
+import { type OffsetEntry, offsetKey } from '../table/positions.ts';
 import type { LogWatch } from './log-watch.ts';
 import { advanceWatermark, later } from './watermark.ts';
 
@@ -14,12 +12,14 @@ export interface Reached extends Position {
   readonly eventTime?: number;
 }
 
-export function storedOffset(ledger: Ledger, partition: TopicPartition): OffsetEntry | undefined {
-  return ledger.get('offset', offsetKey(partition));
+export function storedOffset(positions: StoredPositions, partition: TopicPartition): OffsetEntry | undefined {
+  return positions.get('offset', offsetKey(partition));
 }
 
-export function storedWatermark(ledger: Ledger): number | undefined {
-  return ledger.all('offset').reduce<number | undefined>((latest, entry) => later(latest, entry.watermark), undefined);
+export function storedWatermark(positions: StoredPositions): number | undefined {
+  return positions
+    .all('offset')
+    .reduce<number | undefined>((latest, entry) => later(latest, entry.watermark), undefined);
 }
 
 export function offsetEntry(
@@ -59,8 +59,8 @@ export function assertFollowsOn(
 }
 
 export interface ProgressSettings {
-  readonly ledger: Ledger;
-  readonly fences: Fences;
+  readonly positions: StoredPositions;
+  readonly claim: Claim;
   readonly table: Table;
   readonly owned: readonly TopicPartition[];
   /** Of all replicas together. */
@@ -74,38 +74,39 @@ export class Progress {
   readonly #settings: ProgressSettings;
   #expected: (Position | undefined)[];
 
-  /** The ledger must be fresh. */
+  /** The positions must be fresh. */
   constructor(settings: ProgressSettings) {
     this.#settings = settings;
-    this.#expected = settings.owned.map((partition) => storedOffset(settings.ledger, partition));
+    this.#expected = settings.owned.map((partition) => storedOffset(settings.positions, partition));
   }
 
-  /** Throws if somebody else has moved one of our offsets, as of the ledger's last refresh. */
+  /** Throws if somebody else has moved one of our offsets, as of the last refresh. */
   assertCurrent(): void {
-    const { ledger, owned } = this.#settings;
+    const { positions, owned } = this.#settings;
     for (const [index, partition] of owned.entries())
-      assertFollowsOn(partition, this.#expected[index], storedOffset(ledger, partition));
+      assertFollowsOn(partition, this.#expected[index], storedOffset(positions, partition));
   }
 
   /** Whether a partition that fell idle lets the watermark move with no new record. */
   isWatermarkDue(): boolean {
-    return this.#watermarkAfter([]) !== storedWatermark(this.#settings.ledger);
+    return this.#watermarkAfter([]) !== storedWatermark(this.#settings.positions);
   }
 
   /** `reached` has one position for each owned partition, in their order. */
-  async guard(reached: readonly Reached[]): Promise<Guard> {
-    const { ledger, fences, table } = this.#settings;
-    return ledger.guard(fences, () => {
+  update(reached: readonly Reached[]): PositionUpdate {
+    const { positions, claim, table } = this.#settings;
+    const decide = (): OffsetEntry[] => {
       this.assertCurrent();
       // One record from a wrong clock must not declare the future complete.
       const clamped = (time?: number): number | undefined => time && Math.min(time, Date.now());
       const ends = reached.map((end) => ({
         ...end,
-        eventTime: later(storedOffset(ledger, end)?.eventTime, clamped(end.eventTime)),
+        eventTime: later(storedOffset(positions, end)?.eventTime, clamped(end.eventTime)),
       }));
       const watermark = this.#watermarkAfter(ends);
       return ends.map((end) => offsetEntry(end, table, watermark));
-    });
+    };
+    return { claim, decide };
   }
 
   committed(reached: readonly Position[]): void {
@@ -113,12 +114,12 @@ export class Progress {
   }
 
   #watermarkAfter(ends: readonly Reached[]): number | undefined {
-    const { ledger, everyPartition, watch, latenessMs } = this.#settings;
+    const { positions, everyPartition, watch, latenessMs } = this.#settings;
     const moved = new Map(ends.map((end) => [partitionKey(end), end]));
     const clocks = everyPartition.map((partition) => {
-      const end = moved.get(partitionKey(partition)) ?? storedOffset(ledger, partition);
+      const end = moved.get(partitionKey(partition)) ?? storedOffset(positions, partition);
       return { eventTime: end?.eventTime, isIdle: watch.isIdle(partition, end?.offset) };
     });
-    return advanceWatermark(storedWatermark(ledger), clocks, latenessMs);
+    return advanceWatermark(storedWatermark(positions), clocks, latenessMs);
   }
 }

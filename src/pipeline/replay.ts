@@ -1,12 +1,11 @@
-import type { StoredReject } from '../acid/reject-rows.ts';
 import type { RejectedRecord } from '../columns/record.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
-import { HivestreamError } from '../errors.ts';
+import type { StoredReject } from '../table/store.ts';
 import type { Runtime } from './runtime.ts';
 import { Sink } from './sink.ts';
 import type { SpooledRows } from './spooled-rows.ts';
-import { TableWriter } from './table-writer.ts';
-import { rowSettingsOf } from './target.ts';
+import { openLoadStore, TableWriter } from './table-writer.ts';
+import { rowSettingsOf, writerOf } from './target.ts';
 
 export interface RejectFilter {
   readonly code?: string;
@@ -26,7 +25,7 @@ export async function* listRejects(
   runtime: Runtime,
   { code, topic }: RejectFilter,
 ): AsyncGenerator<StoredReject[]> {
-  for await (const rejects of new Sink(config, runtime).rejects.read()) {
+  for await (const rejects of new Sink(config, runtime).store.rejects()) {
     yield rejects.filter((reject) => (code ?? reject.code) === reject.code && (topic ?? reject.topic) === reject.topic);
   }
 }
@@ -40,8 +39,9 @@ export async function replayRejects(
   runtime: Runtime,
   options: RejectFilter & { readonly dryRun: boolean; readonly signal?: AbortSignal },
 ): Promise<ReplayResult> {
-  const sink = new Sink(config, runtime);
-  const writer = await TableWriter.open(runtime, sink.tableName, rowSettingsOf(config));
+  const owner = writerOf(config);
+  const store = openLoadStore(runtime, owner);
+  const writer = await TableWriter.open(runtime, store, owner.table, rowSettingsOf(config));
   for (let stored = 0; ; ) {
     const rows = writer.begin();
     try {
@@ -50,13 +50,11 @@ export async function replayRejects(
         rows,
         options,
       );
-      if (mended.size > 0 && !options.dryRun) {
-        const removal = await sink.rejects.rewrite((current) => without(mended, current));
-        await writer.commit(rows, { alongside: [removal], signal: options.signal });
-      }
+      if (mended.size > 0 && !options.dryRun)
+        await writer.commit(rows, { rejects: { remove: mended }, signal: options.signal });
       stored += mended.size;
       if (!isComplete) continue;
-      await writer.finish(options.signal);
+      await store.close({ signal: options.signal });
       return { stored, stillRejected };
     } finally {
       await rows.close();
@@ -92,21 +90,4 @@ async function decodeAgain(
   }
   strike(await rows.finish());
   return { mended, stillRejected, isComplete };
-}
-
-/** Runs under the exclusive lock, so what it finds missing was replayed by somebody else. */
-async function* without(
-  mended: ReadonlySet<string>,
-  current: AsyncIterable<StoredReject[]>,
-): AsyncGenerator<StoredReject[]> {
-  let removed = 0;
-  for await (const rejects of current) {
-    const kept = rejects.filter(({ id }) => !mended.has(id));
-    removed += rejects.length - kept.length;
-    yield kept;
-  }
-  if (removed === mended.size) return;
-  throw new HivestreamError('REPLAY_RACED', 'Another replay has taken some of these rejects meanwhile.', {
-    fix: 'This one wrote nothing. Run it again for those that are left.',
-  });
 }

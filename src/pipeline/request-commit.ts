@@ -1,9 +1,9 @@
-import type { Guard } from '../acid/committer.ts';
-import { requestKey } from '../acid/ledger-rows.ts';
-import type { Patience } from '../acid/transaction.ts';
 import type { RejectedRecord } from '../columns/record.ts';
 import type { ListChunk } from '../encode/messages.ts';
 import { HivestreamError } from '../errors.ts';
+import type { PositionUpdate } from '../table/positions.ts';
+import { requestKey } from '../table/positions.ts';
+import type { Patience } from '../table/store.ts';
 import { type Batch, MOST_RECORDS_IN_CHUNK, REJECT_OVERHEAD } from './batch.ts';
 import type { Budget } from './budget.ts';
 import { entryFor, repeatedReceipt } from './idempotency.ts';
@@ -21,9 +21,9 @@ export interface Request {
   reject(error: unknown): void;
 }
 
-/** Replicas take turns at one fence, and none owns it, so only a holder that seems dead is aborted. */
-const FENCE_GRACE_MS = 10_000;
-const FENCE_KEY = 'requests';
+/** Replicas take turns at one claim, and none owns it, so only a holder that seems dead is ended. */
+const CLAIM_GRACE_MS = 10_000;
+const CLAIM_KEY = 'requests';
 
 /**
  * Commits requests in one transaction, and answers them. If some of them must be left out, it answers only some
@@ -44,7 +44,7 @@ export async function commitRequests(
     }
     if (sink.config.rejects.policy === 'stop' && batch.rejects.length > 0) return refuseBadRequests(requests, receipts);
     await sink.review(batch, target, patience.signal);
-    await sink.commit(batch, target, await guardKeys(sink, requests, receipts), patience);
+    await sink.commit(batch, target, keyUpdate(sink, requests, receipts), patience);
     for (const [index, request] of requests.entries()) request.resolve(receipts[index]);
     return [];
   } catch (error) {
@@ -56,8 +56,8 @@ export async function commitRequests(
 }
 
 /** Answers a request whose key is known to be committed. */
-export function answerRepeat({ ledger }: Sink, { identity, resolve, reject }: Request): boolean {
-  const entry = identity && ledger.get('request', requestKey(identity.key));
+export function answerRepeat({ store }: Sink, { identity, resolve, reject }: Request): boolean {
+  const entry = identity && store.positions.get('request', requestKey(identity.key));
   if (!entry) return false;
   try {
     resolve(repeatedReceipt(entry, identity.digest));
@@ -132,18 +132,17 @@ function refuseBadRequests(requests: readonly Request[], receipts: readonly Rece
 
 class KeyCommitted extends Error {}
 
-async function guardKeys(
-  sink: Sink,
-  requests: readonly Request[],
-  receipts: readonly Receipt[],
-): Promise<Guard | undefined> {
-  const { ledger, config } = sink;
+function keyUpdate(sink: Sink, requests: readonly Request[], receipts: readonly Receipt[]): PositionUpdate | undefined {
+  const { store, config } = sink;
   const entries = requests.flatMap(({ identity }, index) =>
     identity ? entryFor(identity.key, identity.digest, receipts[index], config.idempotencyWindow) : [],
   );
   if (entries.length === 0) return undefined;
-  return ledger.guard(ledger.fences([FENCE_KEY], sink.takeoverRule(FENCE_GRACE_MS)), () => {
-    if (entries.some(({ key }) => ledger.get('request', requestKey(key)))) throw new KeyCommitted();
-    return entries;
-  });
+  return {
+    claim: sink.claim([CLAIM_KEY], CLAIM_GRACE_MS),
+    decide: () => {
+      if (entries.some(({ key }) => store.positions.get('request', requestKey(key)))) throw new KeyCommitted();
+      return entries;
+    },
+  };
 }

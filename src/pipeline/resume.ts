@@ -23,12 +23,12 @@ export function groupOf({ config }: Sink): string {
 }
 
 /** The offsets belong to one table. Going on from them in another would leave it without the earlier records. */
-export function assertSameTable({ config, ledger }: Sink, assignment: Assignment, table: Table): void {
+export function assertSameTable({ config, store }: Sink, assignment: Assignment, table: Table): void {
   const name = qualifiedName(table.name);
   // Hive 4 adds the table's id to what Hive 3.1 knows of it, and an upgrade is no replacement.
   const isSame = (identity: string): boolean => `${table.identity}-`.startsWith(`${identity}-`);
   const stranger = assignment.partitions
-    .map((partition) => storedOffset(ledger, partition))
+    .map((partition) => storedOffset(store.positions, partition))
     .find((entry) => entry && !(entry.table === name && isSame(entry.tableIdentity)));
   if (!stranger || config.onTableChange === 'continue') return;
   const change =
@@ -46,8 +46,8 @@ export function assertSameTable({ config, ledger }: Sink, assignment: Assignment
 
 /** A pipeline with no stored offsets stores its `start` at once, or "latest" would move with every restart. */
 export async function beginIfNew(sink: Sink, kafka: KafkaCluster, assignment: Assignment, table: Table): Promise<void> {
-  const { config, ledger } = sink;
-  const isNew = (): boolean => ledger.all('offset').length === 0;
+  const { config, store } = sink;
+  const isNew = (): boolean => store.positions.all('offset').length === 0;
   if (!isNew()) return;
   if (config.start === 'earliest') return assertNeverRan(sink, kafka, assignment, table);
   await moveOffsets(sink, table, await positionsAt(kafka, assignment.topics, config.start), () => {
@@ -63,13 +63,13 @@ async function assertNeverRan(sink: Sink, kafka: KafkaCluster, assignment: Assig
   const read = (await kafka.groupOffsets(group, partitionsOf(assignment.topics))).find(({ offset }) => offset > 0);
   if (!read) return;
   // Another replica may have made the first commit a moment ago.
-  const { writeIds } = await sink.runtime.metastore.snapshot(table.name);
-  await sink.ledger.refresh();
-  if (sink.ledger.all('offset').length > 0) return;
+  const writes = await sink.store.countWrites(table.name);
+  await sink.store.positions.refresh();
+  if (sink.store.positions.all('offset').length > 0) return;
   const problem =
     `Hive has no offsets for this pipeline, but the consumer group ${group} has read ` +
     `${read.topic} partition ${read.partition} up to offset ${read.offset}.`;
-  if (writeIds.highWaterMark === 0)
+  if (writes.begun === 0)
     return sink.log.warn(`${problem} The table is new, so it is filled from the earliest offsets.`);
   throw new HivestreamError(
     'OFFSETS_MISSING',
@@ -84,10 +84,10 @@ async function assertNeverRan(sink: Sink, kafka: KafkaCluster, assignment: Assig
 }
 
 /** Throws PositionLost for an offset that plainly is not in the log. The reader finds the subtler cases. */
-export function resumePosition({ ledger }: Sink, assignment: Assignment, range: OffsetRange): Position {
+export function resumePosition({ store }: Sink, assignment: Assignment, range: OffsetRange): Position {
   const { topic, partition, earliest } = range;
   const first = withTopicId<Position>({ topic, partition, offset: earliest }, assignment.topics);
-  const stored = storedOffset(ledger, range);
+  const stored = storedOffset(store.positions, range);
   if (!stored) return first;
   const position = {
     topic,
@@ -105,8 +105,8 @@ export function resumePosition({ ledger }: Sink, assignment: Assignment, range: 
 /** Follows `onDataLoss`: throws with the way on, or stores the position from which the log goes on. */
 export async function acceptLoss(sink: Sink, table: Table, loss: PositionLost): Promise<void> {
   const { position, resumeAt, code, message } = loss;
-  await sink.ledger.refresh();
-  const stored = storedOffset(sink.ledger, position);
+  await sink.store.positions.refresh();
+  const stored = storedOffset(sink.store.positions, position);
   // With nothing stored the pipeline had not begun, and after a reset the loss is of no concern.
   if (stored?.offset !== position.offset || (stored.topicId ?? position.topicId) !== position.topicId) return;
   if (sink.config.onDataLoss === 'stop') {
@@ -119,7 +119,7 @@ export async function acceptLoss(sink: Sink, table: Table, loss: PositionLost): 
     });
   }
   await moveOffsets(sink, table, [resumeAt], () =>
-    assertFollowsOn(position, stored, storedOffset(sink.ledger, position)),
+    assertFollowsOn(position, stored, storedOffset(sink.store.positions, position)),
   );
   sink.log.error({ code, resumeAt: resumeAt.offset }, `${message} Going on, as onDataLoss says.`);
   sink.observer.lostOffsets(code === 'TOPIC_RECREATED' ? resumeAt.offset : Math.abs(resumeAt.offset - position.offset));

@@ -1,4 +1,3 @@
-import type { Warehouse } from '../acid/table-write.ts';
 import type { Config } from '../config/config.ts';
 import { EncoderPool } from '../encode/pool.ts';
 import { configError } from '../errors.ts';
@@ -6,6 +5,7 @@ import type { KafkaCluster } from '../kafka/source.ts';
 import type { Logger } from '../log.ts';
 import { connectMetastore } from '../metastore/client.ts';
 import { openStorage } from '../storage/open.ts';
+import type { Warehouse } from '../table/store.ts';
 import { type Budget, divideBudget } from './budget.ts';
 
 /** What the pipelines of one process share. Nothing connects or starts until it is used. */

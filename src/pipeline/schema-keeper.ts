@@ -1,17 +1,15 @@
-import { addColumns } from '../acid/alter-table.ts';
-import type { ColumnDescription, TableName } from '../columns/table.ts';
-import { parseType, typeName } from '../columns/type-names.ts';
+import type { ColumnDescription } from '../columns/table.ts';
+import { typeName } from '../columns/type-names.ts';
+import type { Field } from '../columns/types.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import type { DecodeFindings, UnknownField } from '../decode/decoder.ts';
 import { HivestreamError } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import { isColumnName } from '../schema/columns.ts';
 import { mergedFields } from '../schema/common-type.ts';
-import { NO_MINOR_COMPACTION } from '../table/compactor-faults.ts';
-import { assertNamesVisible } from '../table/locations.ts';
 import { qualifiedName } from '../table/names.ts';
+import type { OpenTable, TableRecipe } from '../table/store.ts';
 import type { Runtime } from './runtime.ts';
-import type { Target } from './target.ts';
 
 const MOST_WARNINGS = 200;
 
@@ -28,38 +26,27 @@ export class SchemaKeeper {
     this.#log = log;
   }
 
-  async createIfAsked(name: TableName): Promise<void> {
+  /** Undefined unless the pipeline is to create its table. */
+  recipe(): TableRecipe | undefined {
     const { createTable, http } = this.#config;
-    const { metastore } = this.#runtime;
-    if (!createTable || (await metastore.getTable(name))) return;
-    assertNamesVisible(name, Object.keys(createTable.partitionedBy), await metastore.facts());
-    const isInsertOnly = createTable.properties?.transactional_properties?.toLowerCase() === 'insert_only';
-    const { columnsForNewTable } = await import('../schema/new-table.ts');
-    const fields = await columnsForNewTable(this.#config, http ? undefined : await this.#runtime.kafka());
-    const created = await metastore.createTable({
-      name,
-      format: 'orc',
-      columns: fields.map((field) => ({ name: field.name.toLowerCase(), type: typeName(field.type) })),
-      partitionColumns: Object.entries(createTable.partitionedBy).map(([column, type]) => ({
-        name: column.toLowerCase(),
-        type: typeName(parseType(type)),
-      })),
-      properties: { transactional: 'true', ...(isInsertOnly && NO_MINOR_COMPACTION), ...createTable.properties },
-    });
-    if (created) this.#log.info(`Created the table ${qualifiedName(name)}`);
+    const columns = async (): Promise<Field[]> => {
+      const { columnsForNewTable } = await import('../schema/new-table.ts');
+      return columnsForNewTable(this.#config, http ? undefined : await this.#runtime.kafka());
+    };
+    return createTable && { ...createTable, columns };
   }
 
   /** Throws TABLE_CHANGED after adding columns, so that the batch is decoded again and the new fields are kept. */
   async review(
     { unknownFields, unfilledColumns }: DecodeFindings,
-    { table }: Target,
+    { table, addColumns }: OpenTable,
     signal?: AbortSignal,
   ): Promise<void> {
     const existing = new Set([...table.storage.columns, ...table.partitionColumns].map(({ name }) => name));
     const unknown = unknownFields.filter(({ name }) => !existing.has(name.toLowerCase()));
     const added = this.#newColumns(unknown, existing.size);
     if (added.length > 0) {
-      await addColumns(this.#runtime, table, added, { agent: `hivestream ${this.#config.name}`, signal });
+      await addColumns(added, signal);
       const list = added.map(({ name, type }) => `${name} ${type}`).join(', ');
       throw new HivestreamError('TABLE_CHANGED', `Added columns to ${qualifiedName(table.name)}: ${list}.`, {
         retryable: true,

@@ -1,12 +1,10 @@
-import type { PartitionWrite } from '../acid/table-write.ts';
-import type { FileFormat } from '../columns/file-format.ts';
 import type { RejectedRecord } from '../columns/record.ts';
 import type { DecodeFindings } from '../decode/decoder.ts';
 import { mergeFindings } from '../encode/findings.ts';
 import type { Chunk, EncodeOutput, EncodePlan } from '../encode/messages.ts';
-import type { PooledEncoder } from '../encode/pool.ts';
+import type { EncoderPool, PooledEncoder } from '../encode/pool.ts';
+import type { PartitionRows } from '../table/rows.ts';
 import { FileSet } from './file-set.ts';
-import type { Runtime } from './runtime.ts';
 import { Spool, type Spooled } from './spool.ts';
 
 /** Encodes any number of records for one commit, in bounded memory. Await each call before making the next. */
@@ -21,11 +19,11 @@ export class SpooledRows {
   readonly #mostInFlight: number;
   readonly #inFlight: Promise<EncodeOutput>[] = [];
 
-  constructor(runtime: Runtime, plan: EncodePlan) {
+  constructor(pool: EncoderPool, plan: EncodePlan, memoryBytes: number) {
     this.#plan = plan;
-    this.#encoder = runtime.pool.open(plan);
-    this.#spool = new Spool(runtime.budget.batch);
-    this.#mostInFlight = runtime.pool.size * 2;
+    this.#encoder = pool.open(plan);
+    this.#spool = new Spool(memoryBytes);
+    this.#mostInFlight = pool.size * 2;
   }
 
   /** Throws if the plan cannot work. */
@@ -49,7 +47,7 @@ export class SpooledRows {
   }
 
   /** With `evenIfEmpty`, a partition that the plan names in full gets a file although it got no row. */
-  partitions(format: FileFormat, evenIfEmpty: boolean = false): PartitionWrite[] {
+  partitions(evenIfEmpty: boolean = false): PartitionRows[] {
     const { staticValues, layout } = this.#plan;
     if (evenIfEmpty && this.rows === 0 && !staticValues.includes(undefined)) {
       this.#files.file(
@@ -57,7 +55,7 @@ export class SpooledRows {
         0,
       );
     }
-    return this.#files.writes(format, (item) => this.#spool.get(item));
+    return this.#files.rows((item) => this.#spool.get(item));
   }
 
   async close(): Promise<void> {

@@ -1,13 +1,11 @@
-import type { PartitionWrite, TableWrite } from '../acid/table-write.ts';
 import type { FileFormat } from '../columns/file-format.ts';
-import type { TableName } from '../columns/table.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import type { EncodePlan } from '../encode/messages.ts';
 import { staticValuesFor } from '../encode/static-values.ts';
-import type { Metastore } from '../metastore/metastore.ts';
-import { confirmUnchanged, describeWritable, type WritableTable } from '../table/describe.ts';
 import { openFileFormat } from '../table/file-formats.ts';
 import type { TableLayout } from '../table/layout.ts';
+import { parseTableName } from '../table/names.ts';
+import type { OpenTable, Writer } from '../table/store.ts';
 import type { Runtime } from './runtime.ts';
 
 /** How records become rows of a table. */
@@ -28,24 +26,23 @@ export function rowSettingsOf(config: PipelineConfig): RowSettings {
   };
 }
 
+export function writerOf({ name, table, offsetsTable, rejects }: PipelineConfig): Writer {
+  return { name, agent: `hivestream ${name}`, table: parseTableName(table), offsetsTable, rejectsTable: rejects.table };
+}
+
 export function planFor(layout: TableLayout, { partition, ...settings }: RowSettings, runtime: Runtime): EncodePlan {
   const staticValues = staticValuesFor(partition, layout, settings.limits.partitionValueLength);
   return { ...settings, layout, staticValues, stagingBytes: runtime.budget.staging };
 }
 
-/** A table as it was when its rows began to be encoded. */
-export interface Target extends WritableTable {
+/** A table, with what it takes to encode rows for it. */
+export interface Target extends OpenTable {
   readonly plan: EncodePlan;
   readonly format: FileFormat;
 }
 
-export async function openTarget(runtime: Runtime, name: TableName, settings: RowSettings): Promise<Target> {
-  const writable = await describeWritable(runtime.metastore, name);
-  const plan = planFor(writable.layout, settings, runtime);
-  return { ...writable, plan, format: await openFileFormat(writable.layout.file) };
-}
-
-/** The write fails with TABLE_CHANGED if the table is no longer the one that the rows were encoded for. */
-export function writeTo(metastore: Metastore, target: Target, partitions: readonly PartitionWrite[]): TableWrite {
-  return { table: target.table, partitions, confirm: () => confirmUnchanged(metastore, target) };
+/** Throws for a partition spec, or a table's file settings, that cannot work. */
+export async function targetFor(table: OpenTable, settings: RowSettings, runtime: Runtime): Promise<Target> {
+  const plan = planFor(table.layout, settings, runtime);
+  return { ...table, plan, format: await openFileFormat(table.layout.file) };
 }

@@ -222,7 +222,7 @@ export class Tenure {
     for (;;) {
       try {
         // Stopping does not end a wait for a lock: that commit is the last one, and worth the wait.
-        await sink.commit(batch, target, await progress.guard(reached), { signal: revoked, onRetry: health.troubled });
+        await sink.commit(batch, target, progress.update(reached), { signal: revoked, onRetry: health.troubled });
         break;
       } catch (error) {
         if (isStale(error) || hasCode(error, 'COMMIT_UNSETTLED') || stopping.aborted || revoked.aborted) throw error;
@@ -238,7 +238,7 @@ export class Tenure {
   async #checkWhileIdle(): Promise<void> {
     const { sink, target, progress } = this.#settings;
     const reached = [...this.#positions.values()];
-    await sink.ledger.refresh();
+    await sink.store.positions.refresh();
     progress.assertCurrent();
     if (progress.isWatermarkDue()) await this.#commit(sink.newBatch(target), reached);
   }

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
-import type { Table, TableName } from '../columns/table.ts';
+import type { Table } from '../columns/table.ts';
 import { HivestreamError } from '../errors.ts';
 import type { ServerFacts } from '../metastore/metastore.ts';
 import { childOf } from '../storage/storage.ts';
+import { assertVisible, pathBelow } from './hidden-paths.ts';
 import { qualifiedName } from './names.ts';
 import { isInsertOnly } from './properties.ts';
 
@@ -47,29 +48,6 @@ export function nonAsciiPath(subject: string, location: string, alter: string, s
         `with ${alter} SET LOCATION. If Hive has hive.compactor.crud.query.based=true, set \`hive.allowNonAsciiPaths\`.`,
     },
   );
-}
-
-/** Hive 4 skips a file if any folder on its path is hidden. Hive 3.1 looks only below the location. */
-export function assertVisible(subject: string, location: string, facts: ServerFacts): void {
-  const hidden = location
-    .replace(/^[a-z][\w+.-]*:(\/\/[^/]*)?/i, '')
-    .split('/')
-    .find((folder) => /^[_.]/.test(folder));
-  if (hidden === undefined || facts.majorVersion < 4) return;
-  throw new HivestreamError(
-    'PATH_HIDDEN',
-    `${subject} would have its rows under a folder named ${hidden}, and Hive 4 reads nothing whose name starts with _ or a dot.`,
-    { fix: 'Use a table whose name, location and partition columns start with something else.' },
-  );
-}
-
-/** For a table that may not exist yet, and would get the default location. */
-export function assertNamesVisible(name: TableName, partitionColumns: readonly string[], facts: ServerFacts): void {
-  assertVisible(`The table ${qualifiedName(name)}`, pathBelow(`/${name.table}`, partitionColumns), facts);
-}
-
-function pathBelow(location: string, partitionColumns: readonly string[]): string {
-  return [location, ...partitionColumns.map((column) => `${column}=…`)].join('/');
 }
 
 export function assertSafeLocation(table: Table, facts: ServerFacts): void {

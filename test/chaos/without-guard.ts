@@ -3,7 +3,7 @@ import { Ledger } from '../../src/acid/ledger.ts';
 import { Progress } from '../../src/pipeline/progress.ts';
 
 const { fences } = Ledger.prototype;
-Ledger.prototype.fences = function (_keys, rule) {
-  return fences.call(this, [], rule);
+Ledger.prototype.fences = function (claim) {
+  return fences.call(this, { ...claim, keys: [] });
 };
 Progress.prototype.assertCurrent = () => {};

@@ -26,7 +26,7 @@ export function startPipeline(settings, options = {}) {
   const observer = {
     committed: (report) => seen.commits.push(report),
     retried: (error) => seen.retries.push(error),
-    tookOverFence: () => seen.takeovers++,
+    tookOver: () => seen.takeovers++,
     lostOffsets: (count) => {
       seen.lostOffsets += count;
     },

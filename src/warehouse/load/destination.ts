@@ -1,7 +1,7 @@
 import type { Table } from '../../columns/table.ts';
 import { hasCode } from '../../errors.ts';
 import type { SpooledRows } from '../../pipeline/spooled-rows.ts';
-import { TableWriter } from '../../pipeline/table-writer.ts';
+import { openLoadStore, TableWriter } from '../../pipeline/table-writer.ts';
 import type { TableLayout } from '../../table/layout.ts';
 import type { Clients } from '../clients.ts';
 import { type LoadRequest, rowSettings } from './request.ts';
@@ -27,14 +27,16 @@ export async function openDestination(clients: Clients, table: Table, request: L
 
 async function openDirect(clients: Clients, request: LoadRequest): Promise<Destination> {
   const settings = rowSettings(request.mapping, request.partition, request.outputFiles);
-  const writer = await TableWriter.open(await clients.runtime(), request.table, settings);
+  const runtime = await clients.runtime();
+  const store = openLoadStore(runtime, { table: request.table });
+  const writer = await TableWriter.open(runtime, store, request.table, settings);
   const rows = writer.begin();
   return {
     layout: writer.target.layout,
     rows,
     async commit(): Promise<void> {
       await writer.commit(rows, { overwrite: request.mode === 'overwrite', signal: request.signal });
-      await writer.finish(request.signal);
+      await store.close({ signal: request.signal });
     },
   };
 }

@@ -3,6 +3,7 @@ import type { Table } from '../../columns/table.ts';
 import type { Field } from '../../columns/types.ts';
 import { HivestreamError, hasCode, messageOf } from '../../errors.ts';
 import type { Input } from '../../input/types.ts';
+import { openLoadStore } from '../../pipeline/table-writer.ts';
 import { tableNotFound } from '../../table/describe.ts';
 import { qualifiedName } from '../../table/names.ts';
 import { cancelled, unlessCancelled } from '../cancellation.ts';
@@ -89,13 +90,13 @@ class Load {
     const table = quoteTable(this.#request.table);
     try {
       // Loads that run side by side share the table that the first of them made.
-      const { metastore } = await this.#clients.runtime();
-      const before = (await metastore.snapshot(this.#request.table)).writeIds;
+      const store = openLoadStore(await this.#clients.runtime(), { table: this.#request.table });
+      const before = await store.countWrites(this.#request.table);
       const result = await (await this.#clients.server()).execute(`SELECT 1 FROM ${table} LIMIT 1`);
       for await (const _ of result.pages()) return;
       // DROP would wait for a commit in flight, and then delete its rows.
-      const after = (await metastore.snapshot(this.#request.table)).writeIds;
-      if (before.open.size > 0 || after.highWaterMark > before.highWaterMark) return;
+      const after = await store.countWrites(this.#request.table);
+      if (before.open > 0 || after.begun > before.begun) return;
       await this.#clients.run(`DROP TABLE IF EXISTS ${table} PURGE`);
     } catch (error) {
       this.#clients.log.warn(`The new table ${this.#name} could not be dropped again. ${messageOf(error)}`);

@@ -13,6 +13,7 @@ import { openFileFormat } from '../../table/file-formats.ts';
 import type { TableLayout } from '../../table/layout.ts';
 import { partitionName } from '../../table/partition-names.ts';
 import { isTransactional } from '../../table/properties.ts';
+import { fileBody } from '../../table/rows.ts';
 import type { Clients } from '../clients.ts';
 import type { Destination } from './destination.ts';
 import { type LoadRequest, rowSettings } from './request.ts';
@@ -48,7 +49,7 @@ export async function openStaged(clients: Clients, table: Table, request: LoadRe
     !movable && DELIMITED_SERDE.test(table.storage.serde) && (await canWrite(asText)) ? asText : undefined;
   const flat: TableLayout = { file, partitionColumns: [], defaultPartitionName: layout.defaultPartitionName };
   const format = await openFileFormat(file);
-  const rows = new SpooledRows(runtime, { ...planFor(flat, settings, runtime), boundFor });
+  const rows = new SpooledRows(runtime.pool, { ...planFor(flat, settings, runtime), boundFor }, runtime.budget.batch);
 
   async function commit(): Promise<void> {
     if (rows.rows === 0 && (request.mode !== 'overwrite' || staticValues.includes(undefined))) return;
@@ -58,9 +59,9 @@ export async function openStaged(clients: Clients, table: Table, request: LoadRe
         'Drop the partition instead.',
       );
     }
-    const files = rows.partitions(format, true)[0].files.map(({ bucket, body }) => ({
-      name: `part-${String(bucket).padStart(5, '0')}-${id}`,
-      body: () => body(0),
+    const files = rows.partitions(true)[0].files.map((part) => ({
+      name: `part-${String(part.bucket).padStart(5, '0')}-${id}`,
+      body: () => fileBody(format, part),
     }));
     const staging: Staging = {
       id,

@@ -2,7 +2,7 @@ import type { TableName } from '../../columns/table.ts';
 import { parseType, typeName } from '../../columns/type-names.ts';
 import type { Field } from '../../columns/types.ts';
 import { configError } from '../../errors.ts';
-import { NO_MINOR_COMPACTION } from '../../table/compactor-faults.ts';
+import { safeDefaultsFor } from '../../table/properties.ts';
 import { FILE_FORMATS, type FileFormatName } from '../types.ts';
 import { quoteName, quoteProperties, quoteTable, quoteText } from './quote.ts';
 
@@ -88,8 +88,8 @@ function propertiesOf(table: TableDefinition): Map<string, string> {
     }
     setDefault('transactional_properties', 'insert_only');
   }
-  if (properties.get('transactional_properties')?.toLowerCase() === 'insert_only')
-    for (const [key, value] of Object.entries(NO_MINOR_COMPACTION)) setDefault(key, value);
+  for (const [key, value] of Object.entries(safeDefaultsFor(properties.get('transactional_properties'))))
+    setDefault(key, value);
   // Without it an escape character protects the delimiters, but not line breaks.
   if (table.escapeDelim !== undefined) setDefault('serialization.escape.crlf', 'true');
   return properties;

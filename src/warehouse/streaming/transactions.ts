@@ -7,9 +7,9 @@ import { mappingSchema } from '../../config/mapping.ts';
 import { configError, HivestreamError } from '../../errors.ts';
 import { rowJson } from '../../input/input.ts';
 import type { SpooledRows } from '../../pipeline/spooled-rows.ts';
-import { StoredPosition, TableWriter } from '../../pipeline/table-writer.ts';
+import { openLoadStore, TableWriter } from '../../pipeline/table-writer.ts';
 import type { RowSettings } from '../../pipeline/target.ts';
-import { describeWritable } from '../../table/describe.ts';
+import type { TableStore } from '../../table/store.ts';
 import { cancelled } from '../cancellation.ts';
 import type { Clients } from '../clients.ts';
 import { reportBadRows } from '../load/bad-rows.ts';
@@ -19,6 +19,7 @@ import { streamingPartitionSpec } from '../partition-text.ts';
 import { checked, openClients, optionalFunction, readSettings } from '../settings.ts';
 import { readTableName } from '../sql/quote.ts';
 import { RowBuffer } from './row-buffer.ts';
+import { StoredPosition } from './stored-position.ts';
 
 const optionsSchema = z.strictObject({
   ...mappingSchema.shape,
@@ -59,6 +60,7 @@ function configOf({ settings = {}, metastoreUri, metastoreKrbPrincipal }: Option
 /** The work behind a HiveStreamingConnection, which makes one call at a time. */
 export class Transactions {
   readonly #clients: Clients;
+  readonly #store: TableStore;
   readonly #table: TableName;
   readonly #settings: RowSettings;
   readonly #onBadRow: StreamingOptions['onBadRow'];
@@ -66,7 +68,6 @@ export class Transactions {
   /** What the caller believes is stored. */
   #position: string | undefined;
   #open: OpenTransaction | undefined;
-  #writer: TableWriter | undefined;
 
   static async open(given: StreamingOptions): Promise<Transactions> {
     const options = checked(optionsSchema, given);
@@ -74,26 +75,23 @@ export class Transactions {
     const name = readTableName(options.table, options.database ?? 'default');
     const clients = openClients(configOf(options));
     try {
-      const runtime = await clients.runtime();
-      const { table } = await describeWritable(runtime.metastore, name);
+      // The offsets table serves the whole database, and two tables may be fed from one source.
+      const storedAs = positionName === undefined ? undefined : `${name.table}.${positionName.toLowerCase()}`;
+      const store = openLoadStore(await clients.runtime(), { table: name, name: storedAs });
+      const { table } = await store.open(name);
       const spec =
         partition &&
         streamingPartitionSpec(
           partition,
           table.partitionColumns.map(({ name }) => name),
         );
-      const offsetsTable = { database: name.database, table: 'hivestream_offsets' };
-      // The offsets table serves the whole database, and two tables may be fed from one source.
-      const stored =
-        positionName === undefined
-          ? undefined
-          : new StoredPosition(runtime, offsetsTable, `${name.table}.${positionName.toLowerCase()}`);
       const transactions = new Transactions(
         clients,
+        store,
         name,
         rowSettings({ columns, timezone, epochUnit }, spec),
         options.onBadRow,
-        stored,
+        storedAs === undefined ? undefined : new StoredPosition(store.positions, storedAs),
       );
       await transactions.#verify();
       return transactions;
@@ -105,12 +103,14 @@ export class Transactions {
 
   private constructor(
     clients: Clients,
+    store: TableStore,
     table: TableName,
     settings: RowSettings,
     onBadRow: StreamingOptions['onBadRow'],
     stored: StoredPosition | undefined,
   ) {
     this.#clients = clients;
+    this.#store = store;
     this.#table = table;
     this.#settings = settings;
     this.#onBadRow = onBadRow;
@@ -123,8 +123,7 @@ export class Transactions {
       throw new HivestreamError('TRANSACTION_STATE', 'A transaction is open already.', {
         fix: 'Commit or abort it first.',
       });
-    const writer = await TableWriter.open(await this.#clients.runtime(), this.#table, this.#settings, this.#writer);
-    this.#writer = writer;
+    const writer = await TableWriter.open(await this.#clients.runtime(), this.#store, this.#table, this.#settings);
     this.#open = { writer, rows: writer.begin(), buffer: new RowBuffer() };
   }
 
@@ -150,8 +149,8 @@ export class Transactions {
       }
       await this.#report(await rows.write(buffer.take()));
       await this.#report(await rows.finish());
-      const guard = position === undefined ? undefined : await this.#stored?.moveTo(position, this.#position);
-      await writer.commit(rows, { guard, signal });
+      const positions = position === undefined ? undefined : this.#stored?.moveTo(position, this.#position);
+      await writer.commit(rows, { positions, signal });
       this.#position = position;
       return rows.rows;
     } catch (error) {
@@ -178,8 +177,7 @@ export class Transactions {
 
   async close(): Promise<void> {
     await this.abort();
-    await this.#writer?.finish();
-    await this.#stored?.close();
+    await this.#store.close();
     await this.#clients.close();
   }
 

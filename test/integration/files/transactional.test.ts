@@ -1,9 +1,9 @@
 import { pino } from 'pino';
 import { describe, expect, test } from 'vitest';
 import { Committer } from '../../../src/acid/committer.ts';
+import { describeWritable } from '../../../src/acid/writable.ts';
 import { parseConfig } from '../../../src/config/load.ts';
 import { openRuntime } from '../../../src/pipeline/runtime.ts';
-import { describeWritable } from '../../../src/table/describe.ts';
 import { openFileFormat } from '../../../src/table/file-formats.ts';
 import { type Hive, hive4 } from '../../support/hive.ts';
 import { createTopic, produce } from '../../support/kafka.ts';

@@ -63,13 +63,9 @@ describe('version 1', () => {
   });
 
   test("of a fence's name and a request's digest", () => {
-    const fences = new Fences(
-      undefined,
-      { database: 'db', table: 'hivestream_offsets' },
-      'events',
-      ['offset events/0'],
-      {},
-    );
+    const fences = new Fences(undefined, { database: 'db', table: 'hivestream_offsets' }, 'events', {
+      keys: ['offset events/0'],
+    });
     expect(fences.components[0].table.table).toBe('hivestream_fence_6bdd6a6b76f71486cb0c15546b031b50');
     expect(digestOf({ bytes: Buffer.from('{}') })).toBe('RBNvo1WzZ4oRRq0W9-hknp');
   });

@@ -6,6 +6,7 @@ import { Encoder } from '../../../src/encode/encoder.ts';
 import { EncoderPool } from '../../../src/encode/pool.ts';
 import { SpooledRows } from '../../../src/pipeline/spooled-rows.ts';
 import { openFileFormat } from '../../../src/table/file-formats.ts';
+import { fileBody } from '../../../src/table/rows.ts';
 
 /** Text files show which rows went where without any reader. */
 const plan = {
@@ -78,13 +79,14 @@ test.for([0, 12])(
 );
 
 test('rows that outgrow memory are spooled, and still make one file', async () => {
-  const rows = new SpooledRows({ pool, budget: { batch: 10_000 } }, plan);
+  const rows = new SpooledRows(pool, plan, 10_000);
   for (let first = 0; first < 20_000; first += 2000) {
     await rows.write(chunkOf(Array.from({ length: 2000 }, (_, index) => ({ id: first + index, p: 'a', n: 1 }))));
   }
   await rows.finish();
-  const [partition, ...others] = rows.partitions(await openFileFormat(plan.layout.file));
-  const ids = idsIn(Buffer.concat(await Array.fromAsync(partition.files[0].body(1))));
+  const [partition, ...others] = rows.partitions();
+  const format = await openFileFormat(plan.layout.file);
+  const ids = idsIn(Buffer.concat(await Array.fromAsync(fileBody(format, partition.files[0]))));
   await rows.close();
   expect([others, partition.files.length]).toEqual([[], 1]);
   expect(ids.sort((a, b) => a - b)).toEqual(Array.from({ length: 20_000 }, (_, id) => id));

@@ -1,17 +1,18 @@
 import { Committer } from '../../../src/acid/committer.ts';
 import { Ledger } from '../../../src/acid/ledger.ts';
-import { offsetKey } from '../../../src/acid/ledger-rows.ts';
-import type { TableWrite, Warehouse } from '../../../src/acid/table-write.ts';
+import type { TableWrite } from '../../../src/acid/table-write.ts';
 import type { Table } from '../../../src/columns/table.ts';
 import { hasCode, isRetryable } from '../../../src/errors.ts';
 import type { Position } from '../../../src/kafka/source.ts';
 import type { LogWatch } from '../../../src/pipeline/log-watch.ts';
 import { Progress, storedOffset } from '../../../src/pipeline/progress.ts';
+import { offsetKey } from '../../../src/table/positions.ts';
+import type { Warehouse } from '../../../src/table/store.ts';
 import { pause } from '../../../src/time.ts';
 import type { Random } from '../../support/random.ts';
 import { Actor } from './scheduler.ts';
 
-const FENCE_GRACE_MS = 2000;
+const CLAIM_GRACE_MS = 2000;
 const NEVER_IDLE = { isIdle: () => false } as unknown as LogWatch;
 
 export interface Surroundings {
@@ -59,16 +60,16 @@ export class Replica extends Actor {
     const ledger = this.#ledger;
     const owned = share.map((partition) => ({ topic: 'topic', partition }));
     const isEntitled = (): boolean => this.share === share;
-    const fences = ledger.fences(owned.map(offsetKey), {
-      graceMs: FENCE_GRACE_MS,
+    const claim = {
+      keys: owned.map(offsetKey),
+      graceMs: CLAIM_GRACE_MS,
       isEntitled,
       onTakeover: () => note('takeover'),
-    });
-    await fences.takeOver();
-    await ledger.refresh();
+    };
+    await ledger.takeOver(claim);
     const progress = new Progress({
-      ledger,
-      fences,
+      positions: ledger,
+      claim,
       table,
       owned,
       everyPartition: owned,
@@ -83,7 +84,8 @@ export class Replica extends Actor {
         offset: Math.min(logLength, start.offset + random.between(1, 2)),
       }));
       try {
-        await this.#committer.commit({ writes: [this.#rows(from, reached)], guard: await progress.guard(reached) });
+        const guard = await ledger.guard(progress.update(reached));
+        await this.#committer.commit({ writes: [this.#rows(from, reached)], guard });
         progress.committed(reached);
         from = reached;
       } catch (error) {

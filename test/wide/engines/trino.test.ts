@@ -1,12 +1,12 @@
 import { readdirSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Committer } from '../../../src/acid/committer.ts';
+import { describeWritable } from '../../../src/acid/writable.ts';
 import { typeName } from '../../../src/columns/type-names.ts';
 import type { Field } from '../../../src/columns/types.ts';
 import { parseConfig } from '../../../src/config/load.ts';
 import { replayRejects } from '../../../src/pipeline/replay.ts';
 import type { Sandbox } from '../../../src/sandbox/sandbox.ts';
-import { describeWritable } from '../../../src/table/describe.ts';
 import { openFileFormat } from '../../../src/table/file-formats.ts';
 import { range, scene, VERSIONS, whileWriting } from '../../integration/pipeline/scene.ts';
 import { hive4 } from '../../support/hive.ts';
