@@ -1,5 +1,5 @@
 import type { Entry, OffsetEntry } from '../table/positions.ts';
-import type { OwnTableSchema } from './own-table.ts';
+import type { BookkeepingSchema } from './own-table.ts';
 import { damagedRow, formatRow, parseRow, parseTimestampCell, timestampCell } from './text-row.ts';
 
 export interface LedgerRow {
@@ -11,7 +11,7 @@ export interface LedgerRow {
 
 const VERSION = 1;
 
-export const LEDGER_SCHEMA: OwnTableSchema = {
+export const LEDGER_SCHEMA: BookkeepingSchema = {
   setting: 'offsetsTable',
   comment: 'How far each hivestream pipeline has committed. The row with the highest commit_id counts. Do not edit.',
   columns: [

@@ -12,7 +12,7 @@ import { type AcidFolder, deltaName } from './folders.ts';
 import { LedgerEntries } from './ledger-entries.ts';
 import { formatLedgerRow, LEDGER_SCHEMA, type LedgerRow, parseLedgerRow } from './ledger-rows.ts';
 import { type LedgerListing, LedgerUpkeep } from './ledger-upkeep.ts';
-import { OwnTable } from './own-table.ts';
+import { BookkeepingTable } from './own-table.ts';
 import { rowsAsBytes } from './text-row.ts';
 
 const READ_ATTEMPTS = 5;
@@ -24,7 +24,7 @@ const FOLDERS_AT_ONCE = 16;
  */
 export class Ledger implements StoredPositions {
   readonly #warehouse: Warehouse;
-  readonly #own: OwnTable;
+  readonly #offsetsTable: BookkeepingTable;
   readonly #upkeep: LedgerUpkeep;
   readonly #reads = new PQueue({ concurrency: 1 });
   readonly #fences = new WeakMap<Claim, Fences>();
@@ -34,7 +34,7 @@ export class Ledger implements StoredPositions {
 
   constructor(warehouse: Warehouse, table: TableName, pipeline: string) {
     this.#warehouse = warehouse;
-    this.#own = new OwnTable(warehouse, table, pipeline, LEDGER_SCHEMA);
+    this.#offsetsTable = new BookkeepingTable(warehouse, table, pipeline, LEDGER_SCHEMA);
     this.#upkeep = new LedgerUpkeep(warehouse.storage);
   }
 
@@ -49,13 +49,14 @@ export class Ledger implements StoredPositions {
 
   fences(claim: Claim): Fences {
     const fences =
-      this.#fences.get(claim) ?? new Fences(this.#warehouse.metastore, this.#own.name, this.#own.pipeline, claim);
+      this.#fences.get(claim) ??
+      new Fences(this.#warehouse.metastore, this.#offsetsTable.name, this.#offsetsTable.pipeline, claim);
     this.#fences.set(claim, fences);
     return fences;
   }
 
   async createTable(): Promise<void> {
-    await this.#own.ensure();
+    await this.#offsetsTable.ensure();
   }
 
   async refresh(): Promise<void> {
@@ -72,7 +73,7 @@ export class Ledger implements StoredPositions {
     let entries: readonly Entry[] = [];
     let rows: LedgerRow[] = [];
     let listing: LedgerListing | undefined;
-    const write = this.#own.write(this.#table ?? (await this.#own.ensure()), (commitId) => {
+    const write = this.#offsetsTable.write(this.#table ?? (await this.#offsetsTable.ensure()), (commitId) => {
       rows = entries.map((entry) => ({ commitId, committedAt: Date.now(), entry }));
       return rowsAsBytes(rows, formatLedgerRow);
     });
@@ -105,7 +106,7 @@ export class Ledger implements StoredPositions {
     this.#upkeep.start(listing, {
       wrote: (name) => this.#foldersRead.add(name),
       failed: (error) =>
-        this.#warehouse.log.warn(`Could not tidy ${qualifiedName(this.#own.name)}: ${messageOf(error)}`),
+        this.#warehouse.log.warn(`Could not tidy ${qualifiedName(this.#offsetsTable.name)}: ${messageOf(error)}`),
     });
   }
 
@@ -116,29 +117,29 @@ export class Ledger implements StoredPositions {
           return await this.#readOnce();
         } catch (error) {
           if (!hasCode(error, 'STORAGE_NOT_FOUND', 'FILES_UNSTEADY')) throw error;
-          if (attempt === READ_ATTEMPTS) throw this.#own.unsteady();
+          if (attempt === READ_ATTEMPTS) throw this.#offsetsTable.unsteady();
         }
       }
     });
   }
 
   async #readOnce(): Promise<LedgerListing | undefined> {
-    const table = await this.#own.find();
+    const table = await this.#offsetsTable.find();
     // A table that was dropped and created again starts its write ids afresh.
     if (table?.identity !== this.#table?.identity) {
       this.#entries = new LedgerEntries();
       this.#foldersRead = new Set();
     }
     this.#table = table;
-    const location = table && (await this.#own.location());
+    const location = table && (await this.#offsetsTable.location());
     if (!location) return undefined;
 
-    const { folders, committed, snapshot } = await this.#own.survey(location);
+    const { folders, committed, snapshot } = await this.#offsetsTable.survey(location);
     await this.#readFolders(location, committed);
     const listed = new Set(folders.map(({ name }) => name));
     this.#foldersRead = new Set([...this.#foldersRead].filter((name) => listed.has(name)));
     const assertCurrent = async (): Promise<void> => {
-      if ((await this.#own.find())?.identity !== table.identity) throw this.#own.unsteady();
+      if ((await this.#offsetsTable.find())?.identity !== table.identity) throw this.#offsetsTable.unsteady();
     };
     return { location, folders, committed, cut: this.#entries.advance(snapshot.writeIds), assertCurrent };
   }
@@ -147,13 +148,13 @@ export class Ledger implements StoredPositions {
     const unread = committed.map(({ name }) => name).filter((name) => !this.#foldersRead.has(name));
     const empty = new Set(unread);
     const read = async (name: string): Promise<void> => {
-      for await (const lines of this.#own.lines(childOf(location, name))) {
+      for await (const lines of this.#offsetsTable.lines(childOf(location, name))) {
         for (const line of lines) this.#entries.add(parseLedgerRow(line));
         empty.delete(name);
       }
     };
     await new PQueue({ concurrency: FOLDERS_AT_ONCE }).addAll(unread.map((name) => () => read(name)));
-    await this.#own.assertTrulyEmpty(location, [...empty]);
+    await this.#offsetsTable.assertTrulyEmpty(location, [...empty]);
     for (const name of unread) this.#foldersRead.add(name);
   }
 }

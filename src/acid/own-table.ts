@@ -14,7 +14,7 @@ import { type AcidFolder, acidFolders, committedFolders } from './folders.ts';
 import type { TableWrite } from './table-write.ts';
 import { linesIn } from './text-files.ts';
 
-export interface OwnTableSchema {
+export interface BookkeepingSchema {
   /** The setting that names this table, for messages. */
   readonly setting: string;
   readonly comment: string;
@@ -35,13 +35,13 @@ const LONGEST_TRUSTED_LISTING_MS = 30_000;
  * One pipeline's partition of a table that hivestream keeps for itself. These tables are insert-only and
  * tab-separated, so that Hive can query and compact them and we can read them back without it.
  */
-export class OwnTable {
+export class BookkeepingTable {
   readonly name: TableName;
   readonly pipeline: string;
   readonly #warehouse: Warehouse;
-  readonly #schema: OwnTableSchema;
+  readonly #schema: BookkeepingSchema;
 
-  constructor(warehouse: Warehouse, name: TableName, pipeline: string, schema: OwnTableSchema) {
+  constructor(warehouse: Warehouse, name: TableName, pipeline: string, schema: BookkeepingSchema) {
     this.#warehouse = warehouse;
     this.name = name;
     this.pipeline = pipeline;

@@ -1,11 +1,11 @@
 import { asBuffer } from '../bytes.ts';
 import type { StoredReject } from '../table/store.ts';
-import type { OwnTableSchema } from './own-table.ts';
+import type { BookkeepingSchema } from './own-table.ts';
 import { type Cell, formatRow, parseRow, parseTimestampCell, timestampCell } from './text-row.ts';
 
 const VERSION = 1;
 
-export const REJECTS_SCHEMA: OwnTableSchema = {
+export const REJECTS_SCHEMA: BookkeepingSchema = {
   setting: 'rejects.table',
   comment: 'Records that hivestream could not store, with the reason. `hivestream rejects replay` tries them again.',
   columns: [

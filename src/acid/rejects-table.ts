@@ -2,7 +2,7 @@ import type { TableName } from '../columns/table.ts';
 import { HivestreamError } from '../errors.ts';
 import { childOf } from '../storage/storage.ts';
 import type { NewReject, StoredReject, Warehouse } from '../table/store.ts';
-import { OwnTable } from './own-table.ts';
+import { BookkeepingTable } from './own-table.ts';
 import { formatRejectRow, parseRejectRow, REJECTS_SCHEMA } from './reject-rows.ts';
 import type { TableWrite } from './table-write.ts';
 import { rowsAsBytes } from './text-row.ts';
@@ -11,20 +11,20 @@ import { Transaction } from './transaction.ts';
 /** One pipeline's rows in the rejects table. */
 export class RejectsTable {
   readonly #warehouse: Warehouse;
-  readonly #own: OwnTable;
+  readonly #table: BookkeepingTable;
 
   constructor(warehouse: Warehouse, table: TableName, pipeline: string) {
     this.#warehouse = warehouse;
-    this.#own = new OwnTable(warehouse, table, pipeline, REJECTS_SCHEMA);
+    this.#table = new BookkeepingTable(warehouse, table, pipeline, REJECTS_SCHEMA);
   }
 
   async createTable(): Promise<void> {
-    await this.#own.ensure();
+    await this.#table.ensure();
   }
 
   async append(rejects: readonly NewReject[]): Promise<TableWrite> {
     const rejectedAt = Date.now();
-    return this.#own.write(await this.#own.ensure(), (writeId) =>
+    return this.#table.write(await this.#table.ensure(), (writeId) =>
       rowsAsBytes(rejects.entries(), ([index, reject]) =>
         formatRejectRow({ ...reject, id: `${writeId}-${index}`, rejectedAt }),
       ),
@@ -37,17 +37,17 @@ export class RejectsTable {
     async function* body(): AsyncGenerator<Uint8Array> {
       for await (const rejects of without(ids, stored())) yield* rowsAsBytes(rejects, formatRejectRow);
     }
-    return { ...this.#own.write(await this.#own.ensure(), body), overwrite: true };
+    return { ...this.#table.write(await this.#table.ensure(), body), overwrite: true };
   }
 
   /** The committed rejects, some at a time, oldest first. */
   async *read(): AsyncGenerator<StoredReject[]> {
     const { metastore, log } = this.#warehouse;
-    if (!(await this.#own.find())) return;
+    if (!(await this.#table.find())) return;
     // As for Hive's own queries, an open transaction keeps the cleaner away from the files.
     const transaction = await Transaction.open(metastore, 'hivestream rejects', log);
     try {
-      await metastore.holdCleaner(transaction.id, this.#own.name);
+      await metastore.holdCleaner(transaction.id, this.#table.name);
       yield* this.#read();
       await metastore.heartbeat(transaction.id);
     } finally {
@@ -56,17 +56,17 @@ export class RejectsTable {
   }
 
   async *#read(): AsyncGenerator<StoredReject[]> {
-    const location = await this.#own.location();
+    const location = await this.#table.location();
     if (!location) return;
-    const { committed } = await this.#own.survey(location);
+    const { committed } = await this.#table.survey(location);
     const empty = new Set(committed.map(({ name }) => name));
     for (const { name } of committed) {
-      for await (const lines of this.#own.lines(childOf(location, name))) {
+      for await (const lines of this.#table.lines(childOf(location, name))) {
         empty.delete(name);
         yield lines.map(parseRejectRow);
       }
     }
-    await this.#own.assertTrulyEmpty(location, [...empty]);
+    await this.#table.assertTrulyEmpty(location, [...empty]);
   }
 }
 

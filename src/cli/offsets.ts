@@ -83,7 +83,7 @@ async function printReport({ pipeline, table, watermark, partitions }: OffsetsRe
 }
 
 function reset(options: ResetOptions): Promise<void> {
-  const request = { to: parseDestination(options.to), topic: options.topic, dryRun: options.dryRun === true };
+  const request = { to: parseOffsetSpec(options.to), topic: options.topic, dryRun: options.dryRun === true };
   return withRuntime(options, async (runtime) => {
     const { resetOffsets } = await import('../pipeline/offsets.ts');
     const moves = await resetOffsets(choosePipeline(runtime.config, options.pipeline), runtime, request);
@@ -101,7 +101,7 @@ function effectOf({ from, to }: OffsetMove): string {
   return to > from ? `skips ${to - from}` : `reads ${from - to} again`;
 }
 
-export function parseDestination(text: string): ResetRequest['to'] {
+export function parseOffsetSpec(text: string): ResetRequest['to'] {
   if (text === 'earliest' || text === 'latest') return text;
   if (/^\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:\d\d)$/.test(text) && !Number.isNaN(Date.parse(text))) return { time: text };
   if (text.startsWith('group:') && !text.includes('=')) return { group: text.slice('group:'.length) };

@@ -1,7 +1,7 @@
 import type { BytesColumn } from './column.ts';
 import { TEXTS_WASM } from './texts-wasm.ts';
 import type { WasmGlobal } from './wasm.ts';
-import { Workbench } from './workbench.ts';
+import { WasmArena } from './workbench.ts';
 
 /** Valid until the next dictionary is built. */
 export interface Dictionary {
@@ -22,8 +22,8 @@ interface HashTable {
 const FEWEST_ROWS = 16;
 const FIRST_REVIEW = 512;
 
-const bench = new Workbench<HashTable>(TEXTS_WASM);
-const table = bench.module;
+const arena = new WasmArena<HashTable>(TEXTS_WASM);
+const table = arena.module;
 
 /**
  * Numbers the distinct values of the rows, or gives up as soon as they seem not to repeat enough: whenever the count
@@ -32,12 +32,12 @@ const table = bench.module;
 export function buildDictionary(column: BytesColumn, groups: readonly Uint32Array[]): Dictionary | undefined {
   const total = groups.reduce((sum, rows) => sum + rows.length, 0);
   if (total < FEWEST_ROWS) return undefined;
-  bench.clear();
-  const entryRows = bench.room(total * 4);
-  const entryOf = bench.room(column.length * 4);
-  table.startDictionary(bench.room(total * 16), bench.room(total * 8), entryRows);
-  const offsets = bench.put(column.offsets, 0, column.length + 1);
-  const data = bench.room(column.end);
+  arena.clear();
+  const entryRows = arena.room(total * 4);
+  const entryOf = arena.room(column.length * 4);
+  table.startDictionary(arena.room(total * 16), arena.room(total * 8), entryRows);
+  const offsets = arena.put(column.offsets, 0, column.length + 1);
+  const data = arena.room(column.end);
 
   let copied = 0;
   let seen = 0;
@@ -47,9 +47,9 @@ export function buildDictionary(column: BytesColumn, groups: readonly Uint32Arra
       const rows = group.subarray(start, start + review - seen);
       // Only as far as needed, since the largest columns are those that soon prove not to repeat.
       const end = column.offsets[rows[rows.length - 1] + 1];
-      bench.bytes.set(column.data.subarray(copied, end), data + copied);
+      arena.bytes.set(column.data.subarray(copied, end), data + copied);
       copied = end;
-      if (!table.addToDictionary(data, offsets, bench.put(rows), rows.length, entryOf)) return undefined;
+      if (!table.addToDictionary(data, offsets, arena.put(rows), rows.length, entryOf)) return undefined;
       seen += rows.length;
       start += rows.length;
       if (seen < review) continue;
@@ -57,7 +57,7 @@ export function buildDictionary(column: BytesColumn, groups: readonly Uint32Arra
       review = Math.min(total, review * 2);
     }
   }
-  const { buffer } = bench.bytes;
+  const { buffer } = arena.bytes;
   return {
     entryRows: new Uint32Array(buffer, entryRows, table.dictionarySize.value),
     entryOf: new Uint32Array(buffer, entryOf, column.length),

@@ -1,7 +1,7 @@
 import type { BytesColumn } from './column.ts';
 import { TEXTS_WASM } from './texts-wasm.ts';
 import type { WasmGlobal } from './wasm.ts';
-import { Workbench } from './workbench.ts';
+import { WasmArena } from './workbench.ts';
 
 const LONGEST_BOUND = 256;
 /** The lead byte of U+E000. From there on, Hive's order of UTF-8 and the ORC reader's order of UTF-16 disagree. */
@@ -13,14 +13,14 @@ interface Search extends Record<'leastRow' | 'greatestRow', WasmGlobal> {
   findExtremes(data: number, offsets: number, rows: number, count: number): void;
 }
 
-const bench = new Workbench<Search>(TEXTS_WASM);
+const arena = new WasmArena<Search>(TEXTS_WASM);
 
 /** The rows with the least and the greatest bytes. `rows` ascend, and there is at least one. */
 export function extremeRows({ data, offsets }: BytesColumn, rows: Uint32Array): [least: number, greatest: number] {
-  const { findExtremes, leastRow, greatestRow } = bench.module;
-  bench.clear();
-  const texts = bench.put(data, offsets[rows[0]], offsets[rows[rows.length - 1] + 1]);
-  findExtremes(texts, bench.putRows(offsets, rows, 1, 2), bench.put(rows), rows.length);
+  const { findExtremes, leastRow, greatestRow } = arena.module;
+  arena.clear();
+  const texts = arena.put(data, offsets[rows[0]], offsets[rows[rows.length - 1] + 1]);
+  findExtremes(texts, arena.putRows(offsets, rows, 1, 2), arena.put(rows), rows.length);
   return [leastRow.value, greatestRow.value];
 }
 

@@ -10,7 +10,7 @@ const SLACK = 32;
  * A WebAssembly module that works on copies of our arrays. Copying costs far less than the loops that follow, which
  * need no warming up there, and have 64-bit integers. Addresses are valid until `clear`.
  */
-export class Workbench<Exports> {
+export class WasmArena<Exports> {
   readonly module: Exports;
   readonly #memory: WasmMemory;
   readonly #start: number;

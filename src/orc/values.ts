@@ -3,7 +3,7 @@
 import type { ByteWriter } from '../columns/byte-writer.ts';
 import type { TimestampColumn } from '../columns/column.ts';
 import type { WasmGlobal } from '../columns/wasm.ts';
-import { Workbench } from '../columns/workbench.ts';
+import { WasmArena } from '../columns/workbench.ts';
 import { ORC_WASM } from './orc-wasm.ts';
 import { type Statistics, statisticsOf } from './statistics.ts';
 
@@ -32,13 +32,13 @@ const SMALL = 2 ** 51;
 const MOST_BYTES_A_VALUE = 10;
 const MOST_BYTES_A_SEQUENCE = 22;
 
-const bench = new Workbench<Loops>(ORC_WASM);
-const loops = bench.module;
+const arena = new WasmArena<Loops>(ORC_WASM);
+const loops = arena.module;
 
 /** `write` takes an address, and returns where its output ends. */
 function append(out: ByteWriter, mostBytes: number, write: (address: number) => number): void {
-  const start = bench.room(mostBytes);
-  out.append(bench.bytes, start, write(start));
+  const start = arena.room(mostBytes);
+  out.append(arena.bytes, start, write(start));
 }
 
 /** A 64-bit integer for each row of a row group. Valid until anything else here is called. */
@@ -48,41 +48,41 @@ export class Integers {
   readonly #values: number;
 
   static ofInts(values: Int32Array | Uint32Array, rows: Uint32Array): Integers {
-    return new Integers(rows).#loaded(loops.loadInts, bench.putRows(values, rows));
+    return new Integers(rows).#loaded(loops.loadInts, arena.putRows(values, rows));
   }
 
   static ofLongs(words: Int32Array, rows: Uint32Array): Integers {
-    return new Integers(rows).#loaded(loops.loadLongs, bench.putRows(words, rows, 2));
+    return new Integers(rows).#loaded(loops.loadLongs, arena.putRows(words, rows, 2));
   }
 
   /** Undefined if one needs more than 64 bits. */
   static ofWideDecimals(words: Int32Array, rows: Uint32Array): Integers | undefined {
     const integers = new Integers(rows);
-    const source = bench.putRows(words, rows, 4);
+    const source = arena.putRows(words, rows, 4);
     return loops.loadWideDecimals(source, integers.#rows, rows.length, integers.#values) ? integers : undefined;
   }
 
   static ofLengths(offsets: Uint32Array, rows: Uint32Array): Integers {
-    return new Integers(rows).#loaded(loops.loadLengths, bench.putRows(offsets, rows, 1, 2));
+    return new Integers(rows).#loaded(loops.loadLengths, arena.putRows(offsets, rows, 1, 2));
   }
 
   static ofNanos(nanos: Int32Array, rows: Uint32Array): Integers {
-    return new Integers(rows).#loaded(loops.loadNanos, bench.putRows(nanos, rows));
+    return new Integers(rows).#loaded(loops.loadNanos, arena.putRows(nanos, rows));
   }
 
   /** With the bounds of the times, in milliseconds. */
   static ofSeconds({ seconds, nanos }: TimestampColumn, rows: Uint32Array): [Integers, min: number, max: number] {
     const integers = new Integers(rows);
-    const [whole, fraction] = [bench.putRows(seconds, rows), bench.putRows(nanos, rows)];
+    const [whole, fraction] = [arena.putRows(seconds, rows), arena.putRows(nanos, rows)];
     loops.loadSeconds(whole, fraction, integers.#rows, rows.length, integers.#values);
     return [integers, Number(loops.least.value), Number(loops.greatest.value)];
   }
 
   private constructor(rows: Uint32Array) {
-    bench.clear();
+    arena.clear();
     this.#count = rows.length;
-    this.#rows = bench.put(rows);
-    this.#values = bench.room(rows.length * 8);
+    this.#rows = arena.put(rows);
+    this.#values = arena.room(rows.length * 8);
   }
 
   /** The bounds are bigints unless all values are small. */
@@ -128,7 +128,7 @@ export class Integers {
 
 /** Writes signed runs of `first`, `first + step` and so on, in a few bytes for each 512 values. */
 export function writeSequence(out: ByteWriter, first: number, step: number, count: number): void {
-  bench.clear();
+  arena.clear();
   append(out, Math.ceil(count / 512) * MOST_BYTES_A_SEQUENCE, (at) =>
     loops.writeSequence(at, BigInt(first), BigInt(step), count, true),
   );
@@ -137,8 +137,8 @@ export function writeSequence(out: ByteWriter, first: number, step: number, coun
 /** In `size` bytes each. */
 export function writeDoubles(out: ByteWriter, values: Float64Array, rows: Uint32Array, size: 4 | 8): Statistics {
   const count = rows.length;
-  bench.clear();
-  const [source, chosen] = [bench.putRows(values, rows), bench.put(rows)];
+  arena.clear();
+  const [source, chosen] = [arena.putRows(values, rows), arena.put(rows)];
   append(out, count * size, (at) => loops.writeDoubles(at, source, chosen, count, size));
   const sum = loops.doubleSum.value;
   // A NaN lies within no bounds.
@@ -157,11 +157,11 @@ export class Bits {
     const { starts } = this;
     for (const [group, rows] of groups.entries()) starts.push(starts[group] + rows.length);
     starts[groups.length] = Math.ceil(starts[groups.length] / 8) * 8;
-    bench.clear();
-    this.#packed = bench.room(starts[groups.length] / 8);
+    arena.clear();
+    this.#packed = arena.room(starts[groups.length] / 8);
     for (const [group, rows] of groups.entries()) {
-      const source = bench.putRows(flags, rows);
-      loops.packBits(this.#packed, starts[group], source, flags.BYTES_PER_ELEMENT, bench.put(rows), rows.length);
+      const source = arena.putRows(flags, rows);
+      loops.packBits(this.#packed, starts[group], source, flags.BYTES_PER_ELEMENT, arena.put(rows), rows.length);
     }
   }
 

@@ -12,7 +12,7 @@ export interface Share extends Assignment {
 }
 
 /** This replica's place in the consumer group. */
-export class GroupSeat {
+export class ConsumerGroup {
   readonly changed = new Wakeup();
   share?: Share;
   /** Why the group cannot be joined. */

@@ -5,11 +5,11 @@ import { type KafkaCluster, type OffsetRange, type Position, partitionKey, parti
 import { qualifiedName } from '../table/names.ts';
 import { offsetKey } from '../table/positions.ts';
 import { BadRecordStop } from './bad-record-stop.ts';
-import { GroupSeat, type Share } from './group-seat.ts';
+import { ConsumerGroup, type Share } from './group-seat.ts';
 import { Health } from './health.ts';
 import { LogWatch } from './log-watch.ts';
 import type { Pipeline, PipelineStatus } from './pipeline.ts';
-import { Progress, storedOffset, storedWatermark } from './progress.ts';
+import { OffsetTracker, storedOffset, storedWatermark } from './progress.ts';
 import { acceptLoss, assertSameTable, beginIfNew, resumePosition } from './resume.ts';
 import type { OpenTarget, Sink } from './sink.ts';
 import { Tenure } from './tenure.ts';
@@ -23,7 +23,7 @@ const DRAIN_POLL_MS = 250;
 
 interface Session {
   readonly kafka: KafkaCluster;
-  readonly seat: GroupSeat;
+  readonly group: ConsumerGroup;
   readonly watch: LogWatch;
 }
 
@@ -55,7 +55,7 @@ export class KafkaPipeline implements Pipeline {
       if (this.#stopping.signal.aborted) return;
       const kafka = await runtime.kafka();
       const watch = new LogWatch(kafka, config.watermark.idleAfter, log);
-      const session = { kafka, watch, seat: new GroupSeat(this.#sink, kafka, this.#health) };
+      const session = { kafka, watch, group: new ConsumerGroup(this.#sink, kafka, this.#health) };
       this.#session = session;
       try {
         await this.#keepGoing(session);
@@ -63,7 +63,7 @@ export class KafkaPipeline implements Pipeline {
         this.#session = undefined;
         watch.close();
         const isStopping = !this.#drains || this.#stopping.signal.aborted;
-        await Promise.all([session.seat.leave(), this.#sink.store.close({ isStopping })]);
+        await Promise.all([session.group.leave(), this.#sink.store.close({ isStopping })]);
       }
     });
   }
@@ -71,14 +71,14 @@ export class KafkaPipeline implements Pipeline {
   stop(): void {
     if (this.#stopping.signal.aborted) return;
     this.#stopping.abort();
-    this.#session?.seat.changed.wake();
+    this.#session?.group.changed.wake();
     // A last commit that is still waiting by then gives up, while there is time to abort its transaction.
-    setTimeout(() => this.#session?.seat.revoke(), this.#sink.runtime.config.shutdownTimeout / 2).unref();
+    setTimeout(() => this.#session?.group.revoke(), this.#sink.runtime.config.shutdownTimeout / 2).unref();
   }
 
   status(): PipelineStatus {
     const { config, store, tableName } = this.#sink;
-    const partitions = (this.#session?.seat.share?.partitions ?? []).flatMap((owned) => {
+    const partitions = (this.#session?.group.share?.partitions ?? []).flatMap((owned) => {
       const range = this.#session?.watch.range(owned);
       const committedOffset = storedOffset(store.positions, owned)?.offset ?? range?.earliest;
       if (committedOffset === undefined) return [];
@@ -105,17 +105,17 @@ export class KafkaPipeline implements Pipeline {
 
   async #keepGoing(session: Session): Promise<void> {
     const { signal } = this.#stopping;
-    const { seat } = session;
+    const { group } = session;
     while (!signal.aborted) {
-      if (seat.failure) throw seat.failure;
-      const { share } = seat;
+      if (group.failure) throw group.failure;
+      const { share } = group;
       try {
         if (this.#drains) this.#drainRanges ??= await this.#wholeLog(session.kafka);
         if (share && share.partitions.length > 0 && !(await this.#serve(session, share))) continue;
-        if (share && seat.isCurrent()) this.#health.working();
+        if (share && group.isCurrent()) this.#health.working();
         if (share && (await this.#isDrained())) return this.#warnOfHeldRecords();
         // Only a drain, or a replica with no share, comes here.
-        if (seat.share === share) await seat.changed.wait(this.#drains && share ? DRAIN_POLL_MS : undefined);
+        if (group.share === share) await group.changed.wait(this.#drains && share ? DRAIN_POLL_MS : undefined);
       } catch (error) {
         if (this.#drains && hasCode(error, 'SAMPLE_EMPTY', 'TOPIC_NOT_FOUND')) throw error;
         if (!isRetryable(error) || !(signal.aborted || share?.revoked.aborted))
@@ -182,7 +182,7 @@ export class KafkaPipeline implements Pipeline {
   }
 
   async #hold(
-    { kafka, seat, watch }: Session,
+    { kafka, group, watch }: Session,
     share: Share,
     target: OpenTarget,
     until?: readonly Position[],
@@ -192,7 +192,7 @@ export class KafkaPipeline implements Pipeline {
     const { positions } = sink.store;
     const { partitions: owned, revoked } = share;
     const everyPartition = partitionsOf(share.topics);
-    const isEntitled = (): boolean => !revoked.aborted && seat.isCurrent();
+    const isEntitled = (): boolean => !revoked.aborted && group.isCurrent();
     const claim = sink.claim(owned.map(offsetKey), CLAIM_GRACE_MS, isEntitled);
 
     await positions.takeOver(claim);
@@ -203,7 +203,7 @@ export class KafkaPipeline implements Pipeline {
     const ownedKeys = owned.map(partitionKey);
     const start = ownedKeys.map((key) => resumePosition(sink, share, ranges.get(key) as OffsetRange));
     if (this.#drains) watch.presumeQuiet(this.#untouchedSinceLastRun(start));
-    if (start.some((position) => storedOffset(positions, position))) seat.publish(start);
+    if (start.some((position) => storedOffset(positions, position))) group.publish(start);
 
     const maxBytes = Math.max(SMALLEST_FETCH_BYTES, Math.min(runtime.budget.fetch, config.batch.maxBytes));
     this.#tenure = new Tenure({
@@ -214,7 +214,7 @@ export class KafkaPipeline implements Pipeline {
       revoked,
       stopping: this.#stopping.signal,
       health: this.#health,
-      progress: new Progress({
+      tracker: new OffsetTracker({
         positions,
         claim,
         owned,
@@ -224,7 +224,7 @@ export class KafkaPipeline implements Pipeline {
         latenessMs: config.watermark.lateness,
       }),
       reader: kafka.reader(start, { maxBytes, maxWaitMs: FETCH_WAIT_MS, until }),
-      onCommit: (reached) => seat.publish(reached),
+      onCommit: (reached) => group.publish(reached),
     });
     try {
       return await this.#tenure.run();

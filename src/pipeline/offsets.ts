@@ -5,7 +5,7 @@ import { type OffsetRange, type Position, partitionKey, partitionsOf, type Topic
 import { qualifiedName } from '../table/names.ts';
 import { wasTakenOver } from '../table/store.ts';
 import { pause } from '../time.ts';
-import { type Destination, positionsAt, withTopicId } from './destinations.ts';
+import { type OffsetSpec, positionsAt, withTopicId } from './destinations.ts';
 import { moveOffsets } from './move-offsets.ts';
 import { storedOffset, storedWatermark } from './progress.ts';
 import type { Runtime } from './runtime.ts';
@@ -70,7 +70,7 @@ export async function readOffsets(config: PipelineConfig, runtime: Runtime): Pro
 }
 
 export interface ResetRequest {
-  readonly to: Destination | { readonly offsets: readonly Position[] };
+  readonly to: OffsetSpec | { readonly offsets: readonly Position[] };
   /** Leaves the pipeline's other topics where they are. */
   readonly topic?: string;
   readonly dryRun: boolean;

@@ -58,7 +58,7 @@ export function assertFollowsOn(
   );
 }
 
-export interface ProgressSettings {
+export interface TrackerSettings {
   readonly positions: StoredPositions;
   readonly claim: Claim;
   readonly table: Table;
@@ -70,12 +70,12 @@ export interface ProgressSettings {
 }
 
 /** What this replica believes to be stored for its partitions, and the commits that move that on. */
-export class Progress {
-  readonly #settings: ProgressSettings;
+export class OffsetTracker {
+  readonly #settings: TrackerSettings;
   #expected: (Position | undefined)[];
 
   /** The positions must be fresh. */
-  constructor(settings: ProgressSettings) {
+  constructor(settings: TrackerSettings) {
     this.#settings = settings;
     this.#expected = settings.owned.map((partition) => storedOffset(settings.positions, partition));
   }

@@ -7,7 +7,7 @@ import { type PartitionReader, type Position, partitionKey } from '../kafka/sour
 import { BadRecordStop } from './bad-record-stop.ts';
 import { type Batch, MOST_RECORDS_IN_CHUNK } from './batch.ts';
 import { type Health, isStale } from './health.ts';
-import type { Progress, Reached } from './progress.ts';
+import type { OffsetTracker, Reached } from './progress.ts';
 import type { OpenTarget, Sink } from './sink.ts';
 import { Wakeup } from './wakeup.ts';
 import { later } from './watermark.ts';
@@ -20,7 +20,7 @@ export interface TenureSettings {
   readonly sink: Sink;
   readonly health: Health;
   readonly target: OpenTarget;
-  readonly progress: Progress;
+  readonly tracker: OffsetTracker;
   readonly reader: PartitionReader;
   readonly start: readonly Position[];
   /** With this, the tenure ends once each partition is committed up to here. */
@@ -218,11 +218,11 @@ export class Tenure {
 
   /** Keeps the batch through an outage: its offsets are checked afresh at each attempt. */
   async #commit(batch: Batch, reached: readonly Reached[]): Promise<void> {
-    const { sink, target, progress, health, stopping, revoked, onCommit } = this.#settings;
+    const { sink, target, tracker, health, stopping, revoked, onCommit } = this.#settings;
     for (;;) {
       try {
         // Stopping does not end a wait for a lock: that commit is the last one, and worth the wait.
-        await sink.commit(batch, target, progress.update(reached), { signal: revoked, onRetry: health.troubled });
+        await sink.commit(batch, target, tracker.update(reached), { signal: revoked, onRetry: health.troubled });
         break;
       } catch (error) {
         if (isStale(error) || hasCode(error, 'COMMIT_UNSETTLED') || stopping.aborted || revoked.aborted) throw error;
@@ -230,16 +230,16 @@ export class Tenure {
         if (revoked.aborted) throw error;
       }
     }
-    progress.committed(reached);
+    tracker.committed(reached);
     health.working();
     onCommit(reached);
   }
 
   async #checkWhileIdle(): Promise<void> {
-    const { sink, target, progress } = this.#settings;
+    const { sink, target, tracker } = this.#settings;
     const reached = [...this.#positions.values()];
     await sink.store.positions.refresh();
-    progress.assertCurrent();
-    if (progress.isWatermarkDue()) await this.#commit(sink.newBatch(target), reached);
+    tracker.assertCurrent();
+    if (tracker.isWatermarkDue()) await this.#commit(sink.newBatch(target), reached);
   }
 }

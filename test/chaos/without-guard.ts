@@ -1,9 +1,9 @@
 // Loaded into a replica with `node --import`, this takes out the fence and the offset check, and nothing else.
 import { Ledger } from '../../src/acid/ledger.ts';
-import { Progress } from '../../src/pipeline/progress.ts';
+import { OffsetTracker } from '../../src/pipeline/progress.ts';
 
 const { fences } = Ledger.prototype;
 Ledger.prototype.fences = function (claim) {
   return fences.call(this, { ...claim, keys: [] });
 };
-Progress.prototype.assertCurrent = () => {};
+OffsetTracker.prototype.assertCurrent = () => {};

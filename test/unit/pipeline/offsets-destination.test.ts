@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseDestination } from '../../../src/cli/offsets.ts';
+import { parseOffsetSpec } from '../../../src/cli/offsets.ts';
 
 test.each([
   ['latest', 'latest'],
@@ -14,10 +14,10 @@ test.each([
       ],
     },
   ],
-])('--to %s', (text, destination) => {
-  expect(parseDestination(text)).toEqual(destination);
+])('--to %s', (text, spec) => {
+  expect(parseOffsetSpec(text)).toEqual(spec);
 });
 
 test.each(['', '42', '2026-01-01T00:00:00', '2026-13-01T00:00:00Z', 'events:0=-1'])('--to "%s" is refused', (text) => {
-  expect(() => parseDestination(text)).toThrow(/a time with its zone/);
+  expect(() => parseOffsetSpec(text)).toThrow(/a time with its zone/);
 });

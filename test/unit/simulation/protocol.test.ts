@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import type { Metastore } from '../../../src/metastore/metastore.ts';
-import { Progress } from '../../../src/pipeline/progress.ts';
+import { OffsetTracker } from '../../../src/pipeline/progress.ts';
 import { Scheduler } from './scheduler.ts';
 import { type Scenario, World } from './world.ts';
 
@@ -96,7 +96,7 @@ describe('it finds the harm when a safeguard is taken out', slow, () => {
     expect(simulateMany(2000, { ...scenario, sabotage })).rejects.toThrow(/: A (record is |stored offset went back)/);
 
   test('the offset check', () => {
-    vi.spyOn(Progress.prototype, 'assertCurrent').mockReturnValue();
+    vi.spyOn(OffsetTracker.prototype, 'assertCurrent').mockReturnValue();
     return expectHarm();
   });
 

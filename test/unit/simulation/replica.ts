@@ -5,7 +5,7 @@ import type { Table } from '../../../src/columns/table.ts';
 import { hasCode, isRetryable } from '../../../src/errors.ts';
 import type { Position } from '../../../src/kafka/source.ts';
 import type { LogWatch } from '../../../src/pipeline/log-watch.ts';
-import { Progress, storedOffset } from '../../../src/pipeline/progress.ts';
+import { OffsetTracker, storedOffset } from '../../../src/pipeline/progress.ts';
 import { offsetKey } from '../../../src/table/positions.ts';
 import type { Warehouse } from '../../../src/table/store.ts';
 import { pause } from '../../../src/time.ts';
@@ -67,7 +67,7 @@ export class Replica extends Actor {
       onTakeover: () => note('takeover'),
     };
     await ledger.takeOver(claim);
-    const progress = new Progress({
+    const tracker = new OffsetTracker({
       positions: ledger,
       claim,
       table,
@@ -84,9 +84,9 @@ export class Replica extends Actor {
         offset: Math.min(logLength, start.offset + random.between(1, 2)),
       }));
       try {
-        const guard = await ledger.guard(progress.update(reached));
+        const guard = await ledger.guard(tracker.update(reached));
         await this.#committer.commit({ writes: [this.#rows(from, reached)], guard });
-        progress.committed(reached);
+        tracker.committed(reached);
         from = reached;
       } catch (error) {
         if (hasCode(error, 'OFFSETS_MOVED', 'COMMIT_UNSETTLED')) throw error;
