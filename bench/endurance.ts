@@ -1,6 +1,6 @@
+import { readOffsets } from '../src/admin/offsets.ts';
 import { parseConfig } from '../src/config/load.ts';
 import { silentLogger } from '../src/log.ts';
-import { readOffsets } from '../src/pipeline/offsets.ts';
 import { openRuntime } from '../src/pipeline/runtime.ts';
 import { hive4 } from '../test/support/hive.ts';
 import { servers, uniqueName, waitFor } from '../test/support/servers.ts';

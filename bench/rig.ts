@@ -3,7 +3,7 @@ import { appendFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { stringify } from 'yaml';
-import { ByteWriter } from '../src/columns/byte-writer.ts';
+import { ByteWriter } from '../src/formats/byte-writer.ts';
 import { hiveJars } from '../src/sandbox/artifacts.ts';
 import { findJava, HADOOP_JAVA_FLAGS, writeUrlLauncher } from '../src/sandbox/java.ts';
 import type { Sandbox } from '../src/sandbox/sandbox.ts';

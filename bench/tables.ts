@@ -1,10 +1,10 @@
 import { linkSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { pino } from 'pino';
-import type { Table } from '../src/columns/table.ts';
+import { connectMetastore } from '../src/clients/metastore/client.ts';
+import type { Metastore } from '../src/clients/metastore/metastore.ts';
 import { parseConfig } from '../src/config/load.ts';
-import { connectMetastore } from '../src/metastore/client.ts';
-import type { Metastore } from '../src/metastore/metastore.ts';
+import type { Table } from '../src/schema/table.ts';
 import { type Hive, hive4 } from '../test/support/hive.ts';
 import type { Workload } from './workloads.ts';
 

@@ -22,7 +22,10 @@ export function examples(...entries: readonly (readonly [purpose: string, comman
 
 /** Loads the file that `-c` names, and makes the logger that it asks for. */
 export async function openConfig(options: ConfigOptions): Promise<{ config: Config; log: Logger }> {
-  const [{ loadConfig }, { createLogger }] = await Promise.all([import('../config/load.ts'), import('./logger.ts')]);
+  const [{ loadConfig }, { createLogger }] = await Promise.all([
+    import('../config/load.ts'),
+    import('./terminal/logger.ts'),
+  ]);
   const config = loadConfig(options.config);
   return { config, log: await createLogger(config.log) };
 }

@@ -1,6 +1,6 @@
 import { CommanderError } from 'commander';
 import { asHivestreamError, hasCode } from '../errors.ts';
-import { printable } from './output.ts';
+import { printable } from './terminal/output.ts';
 
 export const EXIT_FAILED = 1;
 const EXIT_USAGE = 2;

@@ -1,15 +1,15 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
-import { registerCheck } from './check.ts';
 import { examples } from './command.ts';
-import { registerDemo } from './demo.ts';
-import { registerInfer } from './infer.ts';
-import { registerLoad } from './load.ts';
-import { registerOffsets } from './offsets.ts';
-import { registerRejects } from './rejects.ts';
-import { registerRun } from './run.ts';
-import { registerSandbox } from './sandbox.ts';
-import { registerSql } from './sql.ts';
+import { registerCheck } from './commands/check.ts';
+import { registerDemo } from './commands/demo/demo.ts';
+import { registerInfer } from './commands/infer/infer.ts';
+import { registerLoad } from './commands/load/load.ts';
+import { registerOffsets } from './commands/offsets.ts';
+import { registerRejects } from './commands/rejects.ts';
+import { registerRun } from './commands/run.ts';
+import { registerSandbox } from './commands/sandbox.ts';
+import { registerSql } from './commands/sql/sql.ts';
 
 /** Each command imports its heavy code when it runs, so that `--help` and every other command start quickly. */
 export function createProgram(): Command {

@@ -1,4 +1,4 @@
-import type { HiveType } from './types.ts';
+import type { HiveType } from '../schema/types.ts';
 
 export const FIRST_CAPACITY = 64;
 

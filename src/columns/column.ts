@@ -1,7 +1,7 @@
+import type { Field, HiveType } from '../schema/types.ts';
 import { BytesColumn } from './bytes-column.ts';
 import { ColumnBase, RangeColumn } from './column-base.ts';
 import { DoubleColumn, IntColumn, LongColumn, TimestampColumn, WideDecimalColumn } from './number-columns.ts';
-import type { Field, HiveType } from './types.ts';
 
 export { BytesColumn, DoubleColumn, IntColumn, LongColumn, TimestampColumn, WideDecimalColumn };
 

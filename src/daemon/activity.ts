@@ -1,4 +1,4 @@
-import type { RejectedRecord } from '../columns/record.ts';
+import type { RejectedRecord } from '../formats/record.ts';
 import type { CommitReport, PipelineStatus } from '../pipeline/pipeline.ts';
 import { lagOf } from './metrics.ts';
 

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { MIMEType } from 'node:util';
 import type { DelimitedFormat, FormatConfig } from '../config/format.ts';
 import { HivestreamError } from '../errors.ts';
-import type { FileOptions, InputFormat } from '../input/options.ts';
+import type { FileOptions, InputFormat } from '../formats/files/options.ts';
 
 /** None of these is a type that an HTML form can send, which is a second guard against browsers. */
 const FORMATS: ReadonlyMap<string, InputFormat> = new Map([

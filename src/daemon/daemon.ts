@@ -1,10 +1,10 @@
 import { once } from 'node:events';
+import { readOffsets } from '../admin/offsets.ts';
 import type { Config } from '../config/config.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import { configError, HivestreamError } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import { createPipeline } from '../pipeline/create.ts';
-import { readOffsets } from '../pipeline/offsets.ts';
 import { openRuntime } from '../pipeline/runtime.ts';
 import { pause } from '../time.ts';
 import { SAMPLE_MILLISECONDS } from './activity.ts';

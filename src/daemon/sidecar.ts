@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import PQueue from 'p-queue';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import { HivestreamError, hasCode } from '../errors.ts';
-import type { FileOptions } from '../input/options.ts';
+import type { FileOptions } from '../formats/files/options.ts';
 import type { Receipt, RequestPipeline, Submission } from '../pipeline/pipeline.ts';
 import { bodyTooLarge, isGzipped, RequestBudget, receiveBody } from './body.ts';
 import { readingOptions, spellAsParameter, withOwnRules } from './body-format.ts';
@@ -66,7 +66,7 @@ export class Sidecar {
   }
 
   async #split(body: Buffer, options: FileOptions): Promise<Submission> {
-    const { readBody } = await import('../input/input.ts');
+    const { readBody } = await import('../formats/files/input.ts');
     try {
       const piece = await readBody(body, { ...options, maxBytes: this.#mostBytes, spell: spellAsParameter });
       return { bytes: piece.bytes, bounds: piece.bounds, format: withOwnRules(piece.format, this.#config.format) };

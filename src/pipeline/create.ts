@@ -1,9 +1,9 @@
 import type { PipelineConfig } from '../config/pipeline.ts';
-import { HttpPipeline } from './http-pipeline.ts';
-import { KafkaPipeline } from './kafka-pipeline.ts';
+import { HttpPipeline } from './http/http-pipeline.ts';
+import { KafkaPipeline } from './kafka/kafka-pipeline.ts';
 import type { Pipeline, PipelineObserver, RequestPipeline } from './pipeline.ts';
 import type { Runtime } from './runtime.ts';
-import { Sink } from './sink.ts';
+import { Sink } from './sink/sink.ts';
 
 export function createPipeline(
   config: PipelineConfig,

@@ -1,6 +1,6 @@
-import type { RejectedRecord } from '../columns/record.ts';
 import type { FormatConfig } from '../config/format.ts';
 import type { HivestreamError } from '../errors.ts';
+import type { RejectedRecord } from '../formats/record.ts';
 
 export type PipelineState = 'starting' | 'running' | 'retrying' | 'stopped' | 'failed';
 

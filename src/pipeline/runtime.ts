@@ -1,11 +1,11 @@
+import type { KafkaCluster } from '../clients/kafka/kafka.ts';
+import { connectMetastore } from '../clients/metastore/client.ts';
+import { openStorage } from '../clients/storage/open.ts';
 import type { Config } from '../config/config.ts';
-import { EncoderPool } from '../encode/pool.ts';
 import { configError } from '../errors.ts';
-import type { KafkaCluster } from '../kafka/source.ts';
 import type { Logger } from '../log.ts';
-import { connectMetastore } from '../metastore/client.ts';
-import { openStorage } from '../storage/open.ts';
-import type { Warehouse } from '../table/store.ts';
+import type { Warehouse } from '../tables/store.ts';
+import { EncoderPool } from '../workers/pool.ts';
 import { type Budget, divideBudget } from './budget.ts';
 
 /** What the pipelines of one process share. Nothing connects or starts until it is used. */
@@ -26,7 +26,7 @@ export function openRuntime(config: Config, log: Logger): Runtime {
 
   async function loadKafka(): Promise<KafkaCluster> {
     if (!config.kafka) throw configError('This needs Kafka, and none is configured.', 'Set `kafka.brokers`.');
-    return (await import('../kafka/cluster.ts')).connectKafka(config, log);
+    return (await import('../clients/kafka/cluster.ts')).connectKafka(config, log);
   }
 
   return {

@@ -1,11 +1,11 @@
-import type { FileFormat } from '../columns/file-format.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
-import type { EncodePlan } from '../encode/messages.ts';
-import { staticValuesFor } from '../encode/static-values.ts';
-import { openFileFormat } from '../table/file-formats.ts';
-import type { TableLayout } from '../table/layout.ts';
-import { parseTableName } from '../table/names.ts';
-import type { OpenTable, Writer } from '../table/store.ts';
+import { openFileFormat } from '../formats/open-format.ts';
+import type { FileFormat } from '../formats/writing/file-format.ts';
+import { parseTableName } from '../schema/table-names.ts';
+import type { TableLayout } from '../tables/layout.ts';
+import type { OpenTable, Writer } from '../tables/store.ts';
+import type { EncodePlan } from '../workers/messages.ts';
+import { staticValuesFor } from '../workers/static-values.ts';
 import type { Runtime } from './runtime.ts';
 
 /** How records become rows of a table. */

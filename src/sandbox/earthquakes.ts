@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
-import type { OutgoingRecord } from '../kafka/source.ts';
+import type { OutgoingRecord } from '../clients/kafka/kafka.ts';
 
 // The demo's data: the US Geological Survey's earthquakes of one week in 2018, as GeoJSON features.
 

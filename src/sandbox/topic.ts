@@ -1,7 +1,7 @@
+import { METADATA } from '../clients/kafka/apis.ts';
+import { ClusterClient } from '../clients/kafka/client.ts';
 import { kafkaSchema } from '../config/kafka.ts';
 import { hasCode, isRetryable } from '../errors.ts';
-import { METADATA } from '../kafka/apis.ts';
-import { ClusterClient } from '../kafka/client.ts';
 import { pause } from '../time.ts';
 
 const ATTEMPTS = 300;

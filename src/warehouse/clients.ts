@@ -1,7 +1,7 @@
+import type { ExecuteOptions, HiveServerSession, StatementResult } from '../clients/hiveserver/hiveserver.ts';
 import type { Config } from '../config/config.ts';
 import { parseServerUrl } from '../config/server-url.ts';
 import { HivestreamError } from '../errors.ts';
-import type { ExecuteOptions, HiveServerSession, StatementResult } from '../hiveserver/hiveserver.ts';
 import type { Logger } from '../log.ts';
 import type { Runtime } from '../pipeline/runtime.ts';
 import { unlessCancelled } from './cancellation.ts';
@@ -25,7 +25,7 @@ export class Clients {
 
   async server(): Promise<HiveServerSession> {
     this.#assertOpen();
-    this.#server ??= import('../hiveserver/session.ts').then(({ connectHiveServer }) =>
+    this.#server ??= import('../clients/hiveserver/session.ts').then(({ connectHiveServer }) =>
       connectHiveServer(this.#config, this.log).then(oneAtATime),
     );
     return this.#server;

@@ -1,4 +1,4 @@
-import type { TableName } from '../columns/table.ts';
+import type { TableName } from '../schema/table.ts';
 import { createTableSql, field, type TableDefinition } from './sql/table-definition.ts';
 import type { CallOptions, FileFormatName } from './types.ts';
 

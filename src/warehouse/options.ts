@@ -2,7 +2,7 @@ import type { RecordBatch, Table } from 'apache-arrow';
 import type { z } from 'zod';
 import type { configSchema } from '../config/config.ts';
 import type { mappingSchema } from '../config/mapping.ts';
-import type { inputOptionsSchema } from '../input/options.ts';
+import type { inputOptionsSchema } from '../formats/files/options.ts';
 import type { CallOptions, FileFormatName, SaveMode } from './types.ts';
 
 /** The keys of the configuration file that the library uses. */

@@ -1,5 +1,5 @@
 import { configError } from '../errors.ts';
-import type { PartitionTerm } from '../table/partition-spec.ts';
+import type { PartitionTerm } from '../schema/partition-spec.ts';
 import { quoteName } from './sql/quote.ts';
 
 /** The spec that `parsePartitionSpec` reads back as these terms. */

@@ -1,7 +1,7 @@
+import { connectMetastore } from '../../src/clients/metastore/client.ts';
+import type { Metastore } from '../../src/clients/metastore/metastore.ts';
 import { parseConfig } from '../../src/config/load.ts';
 import { silentLogger } from '../../src/log.ts';
-import { connectMetastore } from '../../src/metastore/client.ts';
-import type { Metastore } from '../../src/metastore/metastore.ts';
 import { startHdfs } from '../../src/sandbox/hdfs.ts';
 import { startHive } from '../../src/sandbox/hive.ts';
 import { startKafka } from '../../src/sandbox/kafka.ts';

@@ -1,5 +1,5 @@
 import PQueue from 'p-queue';
-import type { Metastore } from '../../src/metastore/metastore.ts';
+import type { Metastore } from '../../src/clients/metastore/metastore.ts';
 import { hive4, type Rows } from '../support/hive.ts';
 import { PIPELINES } from './records.ts';
 import { type Stage, TRANSACTION_TIMEOUT_MS } from './stage.ts';

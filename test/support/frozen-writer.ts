@@ -3,8 +3,8 @@ import { createServer, request as httpRequest } from 'node:http';
 import { buffer, text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
-import { Staging } from '../../src/acid/staging.ts';
-import type { Storage } from '../../src/storage/storage.ts';
+import type { Storage } from '../../src/clients/storage/storage.ts';
+import { Staging } from '../../src/tables/acid/commit/staging.ts';
 import { uniqueName } from './servers.ts';
 import { fileOf, namesIn, storageWith } from './storage-contract.ts';
 

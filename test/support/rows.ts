@@ -1,6 +1,6 @@
 import { type Column, StructColumn } from '../../src/columns/column.ts';
-import { parseType, typeName } from '../../src/columns/type-names.ts';
-import type { Field, HiveType } from '../../src/columns/types.ts';
+import { parseType, typeName } from '../../src/schema/type-names.ts';
+import type { Field, HiveType } from '../../src/schema/types.ts';
 import { Random } from './random.ts';
 
 /**

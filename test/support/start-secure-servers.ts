@@ -1,5 +1,6 @@
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
+import { WebHdfs } from '../../src/clients/storage/webhdfs.ts';
 import { parseConfig } from '../../src/config/load.ts';
 import { silentLogger } from '../../src/log.ts';
 import { startHdfs } from '../../src/sandbox/hdfs.ts';
@@ -9,7 +10,6 @@ import { startKafka } from '../../src/sandbox/kafka.ts';
 import { freePort } from '../../src/sandbox/ports.ts';
 import type { Sandbox } from '../../src/sandbox/sandbox.ts';
 import type { Settings } from '../../src/sandbox/settings.ts';
-import { WebHdfs } from '../../src/storage/webhdfs.ts';
 import { type Certificates, makeCertificates } from './certificates.ts';
 import { S3A_JARS } from './jars.ts';
 import { type Kdc, startKdc } from './kdc.ts';

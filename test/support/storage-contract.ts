@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, beforeEach, expect, it } from 'vitest';
+import { openStorage } from '../../src/clients/storage/open.ts';
+import type { NewFile, Storage } from '../../src/clients/storage/storage.ts';
 import { parseConfig } from '../../src/config/load.ts';
 import { silentLogger } from '../../src/log.ts';
-import { openStorage } from '../../src/storage/open.ts';
-import type { NewFile, Storage } from '../../src/storage/storage.ts';
 import { uniqueName } from './servers.ts';
 
 export const storageWith = (settings: object) => openStorage(parseConfig(settings), silentLogger);

@@ -5,13 +5,13 @@ import { expect, it } from 'vitest';
 /** Each line may import from itself and from the lines below it. */
 const LAYERS = [
   ['cli', 'index.ts'],
-  ['daemon', 'warehouse', 'sandbox', 'check'],
+  ['daemon', 'admin', 'warehouse', 'sandbox'],
   ['pipeline'],
-  ['acid', 'encode', 'schema'],
-  ['table'],
-  ['kafka', 'metastore', 'hiveserver', 'storage', 'registry', 'input'],
-  ['decode', 'orc', 'parquet', 'text'],
-  ['columns', 'transport', 'config'],
+  ['workers', 'inference'],
+  ['tables'],
+  ['clients'],
+  ['formats'],
+  ['columns', 'schema', 'config'],
   ['bytes.ts', 'errors.ts', 'log.ts', 'time.ts'],
 ];
 

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { listRejects } from '../../src/pipeline/replay.ts';
+import { listRejects } from '../../src/admin/rejects.ts';
 import type { Sandbox } from '../../src/sandbox/sandbox.ts';
 import { scene } from '../integration/pipeline/scene.ts';
 import { type Database, startHiveOn } from '../support/databases.ts';

@@ -1,5 +1,5 @@
-import type { RejectedRecord } from '../../columns/record.ts';
 import { HivestreamError } from '../../errors.ts';
+import type { RejectedRecord } from '../../formats/record.ts';
 import type { RowOptions } from '../options.ts';
 
 /** Hands rejects to the caller, or fails on the first if the caller takes none. Their topic and offset say where. */

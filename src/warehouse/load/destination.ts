@@ -1,9 +1,9 @@
-import type { Table } from '../../columns/table.ts';
 import { hasCode } from '../../errors.ts';
-import type { SpooledRows } from '../../pipeline/spooled-rows.ts';
-import { openLoadStore, TableWriter } from '../../pipeline/table-writer.ts';
-import type { TableLayout } from '../../table/layout.ts';
+import type { Table } from '../../schema/table.ts';
+import type { TableLayout } from '../../tables/layout.ts';
+import type { SpooledRows } from '../../workers/spooled-rows.ts';
 import type { Clients } from '../clients.ts';
+import { openLoadStore, TableWriter } from '../table-writer.ts';
 import { type LoadRequest, rowSettings } from './request.ts';
 
 /** A way into a table: fill and finish the rows, `commit`, and close the rows whatever happens. */

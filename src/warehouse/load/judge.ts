@@ -1,8 +1,8 @@
-import type { Field } from '../../columns/types.ts';
-import { looseName } from '../../decode/loose-names.ts';
 import { HivestreamError } from '../../errors.ts';
-import { qualifiedName } from '../../table/names.ts';
-import { parsePartitionSpec } from '../../table/partition-spec.ts';
+import { looseName } from '../../formats/records/loose-names.ts';
+import { parsePartitionSpec } from '../../schema/partition-spec.ts';
+import { qualifiedName } from '../../schema/table-names.ts';
+import type { Field } from '../../schema/types.ts';
 import type { WriteResult } from '../options.ts';
 import type { Destination } from './destination.ts';
 import type { LoadRequest } from './request.ts';

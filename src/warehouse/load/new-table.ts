@@ -1,11 +1,11 @@
-import type { Field } from '../../columns/types.ts';
-import { looseName } from '../../decode/loose-names.ts';
 import { configError, hasCode } from '../../errors.ts';
-import type { Input } from '../../input/types.ts';
-import { typeFromSettings } from '../../schema/columns.ts';
-import { commonType } from '../../schema/common-type.ts';
-import { inputFields } from '../../schema/input-fields.ts';
-import { parsePartitionSpec } from '../../table/partition-spec.ts';
+import type { Input } from '../../formats/files/types.ts';
+import { looseName } from '../../formats/records/loose-names.ts';
+import { typeFromSettings } from '../../inference/columns.ts';
+import { commonType } from '../../inference/common-type.ts';
+import { inputFields } from '../../inference/input-fields.ts';
+import { parsePartitionSpec } from '../../schema/partition-spec.ts';
+import type { Field } from '../../schema/types.ts';
 import { createTableSql } from '../sql/table-definition.ts';
 import type { LoadRequest } from './request.ts';
 

@@ -1,10 +1,10 @@
-import type { Table, TableName } from '../../columns/table.ts';
-import type { Field } from '../../columns/types.ts';
 import { formatSchema } from '../../config/format.ts';
 import type { MappingConfig } from '../../config/mapping.ts';
 import { limitsSchema } from '../../config/pipeline.ts';
-import type { Input } from '../../input/types.ts';
+import type { Input } from '../../formats/files/types.ts';
 import type { RowSettings } from '../../pipeline/target.ts';
+import type { Table, TableName } from '../../schema/table.ts';
+import type { Field } from '../../schema/types.ts';
 import type { WriteOptions } from '../options.ts';
 import type { SaveMode } from '../types.ts';
 

@@ -1,10 +1,10 @@
 import { stat } from 'node:fs/promises';
 import type { RecordBatch } from 'apache-arrow';
-import type { Field } from '../../columns/types.ts';
 import { configError } from '../../errors.ts';
-import { isArrow, openArrow, openFile, openRows } from '../../input/input.ts';
-import type { InputOptions } from '../../input/options.ts';
-import type { Input } from '../../input/types.ts';
+import { isArrow, openArrow, openFile, openRows } from '../../formats/files/input.ts';
+import type { InputOptions } from '../../formats/files/options.ts';
+import type { Input } from '../../formats/files/types.ts';
+import type { Field } from '../../schema/types.ts';
 import type { WriteSource } from '../options.ts';
 import type { Source } from './request.ts';
 

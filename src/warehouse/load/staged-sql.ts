@@ -1,6 +1,6 @@
-import type { Table } from '../../columns/table.ts';
-import { typeName } from '../../columns/type-names.ts';
-import type { Field } from '../../columns/types.ts';
+import type { Table } from '../../schema/table.ts';
+import { typeName } from '../../schema/type-names.ts';
+import type { Field } from '../../schema/types.ts';
 import { quoteName, quoteTable, quoteText } from '../sql/quote.ts';
 import { columnList } from '../sql/table-definition.ts';
 import { type Staging, withTemporaryTable } from './staging.ts';

@@ -1,5 +1,5 @@
-import type { Table } from '../../columns/table.ts';
-import type { TableLayout } from '../../table/layout.ts';
+import type { Table } from '../../schema/table.ts';
+import type { TableLayout } from '../../tables/layout.ts';
 import type { Clients } from '../clients.ts';
 import { quoteTable } from '../sql/quote.ts';
 import type { LoadRequest } from './request.ts';

@@ -1,7 +1,7 @@
-import { typeName } from '../../columns/type-names.ts';
+import { childOf } from '../../clients/storage/storage.ts';
 import { HivestreamError } from '../../errors.ts';
-import { childOf } from '../../storage/storage.ts';
-import { qualifiedName } from '../../table/names.ts';
+import { qualifiedName } from '../../schema/table-names.ts';
+import { typeName } from '../../schema/type-names.ts';
 import { quoteName, quoteProperties, quoteText } from '../sql/quote.ts';
 import { columnList } from '../sql/table-definition.ts';
 import { type Staging, withTemporaryTable } from './staging.ts';

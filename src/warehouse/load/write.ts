@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { mappingSchema } from '../../config/mapping.ts';
-import { inputOptionsSchema } from '../../input/options.ts';
+import { inputOptionsSchema } from '../../formats/files/options.ts';
 import type { Clients } from '../clients.ts';
 import type { WriteOptions, WriteResult, WriteSource } from '../options.ts';
 import { checked, optionalFunction } from '../settings.ts';

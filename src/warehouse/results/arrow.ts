@@ -1,6 +1,6 @@
 import * as arrow from 'apache-arrow';
-import type { Field, HiveType } from '../../columns/types.ts';
 import { HivestreamError } from '../../errors.ts';
+import type { Field, HiveType } from '../../schema/types.ts';
 import type { ArrowOptions, Row, Value } from '../types.ts';
 import { parseInstant } from './instants.ts';
 import type { Page } from './pages.ts';

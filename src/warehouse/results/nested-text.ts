@@ -1,5 +1,5 @@
-import type { HiveType } from '../../columns/types.ts';
 import { HivestreamError } from '../../errors.ts';
+import type { HiveType } from '../../schema/types.ts';
 import type { Value } from '../types.ts';
 
 const QUOTED = /"[^"\\]*(?:\\.[^"\\]*)*"/y;

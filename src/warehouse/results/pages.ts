@@ -1,5 +1,5 @@
-import type { Field } from '../../columns/types.ts';
-import type { HiveServerSession } from '../../hiveserver/hiveserver.ts';
+import type { HiveServerSession } from '../../clients/hiveserver/hiveserver.ts';
+import type { Field } from '../../schema/types.ts';
 import type { Value } from '../types.ts';
 import { parseNested } from './nested-text.ts';
 import { isNested, resultFields } from './result-fields.ts';

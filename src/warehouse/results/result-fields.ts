@@ -1,7 +1,7 @@
-import { parseType, typeName } from '../../columns/type-names.ts';
-import type { Field, HiveType } from '../../columns/types.ts';
+import type { HiveServerSession, ResultColumn } from '../../clients/hiveserver/hiveserver.ts';
 import { hasCode } from '../../errors.ts';
-import type { HiveServerSession, ResultColumn } from '../../hiveserver/hiveserver.ts';
+import { parseType, typeName } from '../../schema/type-names.ts';
+import type { Field, HiveType } from '../../schema/types.ts';
 import { quoteText } from '../sql/quote.ts';
 import { isReadable } from './nested-text.ts';
 

@@ -1,4 +1,4 @@
-import type { HiveType } from '../../columns/types.ts';
+import type { HiveType } from '../../schema/types.ts';
 import type { Row, Value } from '../types.ts';
 
 /** A value as `hivestream load` reads it back from CSV: BINARY in base64, and a nested value as JSON. */

@@ -1,6 +1,6 @@
-import type { TableName } from '../../columns/table.ts';
 import { configError } from '../../errors.ts';
-import { parseTableName } from '../../table/names.ts';
+import type { TableName } from '../../schema/table.ts';
+import { parseTableName } from '../../schema/table-names.ts';
 import { invalidSql, VARIABLE } from './tokens.ts';
 
 export function quoteName(name: string): string {

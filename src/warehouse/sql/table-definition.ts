@@ -1,8 +1,8 @@
-import type { TableName } from '../../columns/table.ts';
-import { parseType, typeName } from '../../columns/type-names.ts';
-import type { Field } from '../../columns/types.ts';
 import { configError } from '../../errors.ts';
-import { safeDefaultsFor } from '../../table/properties.ts';
+import type { TableName } from '../../schema/table.ts';
+import { parseType, typeName } from '../../schema/type-names.ts';
+import type { Field } from '../../schema/types.ts';
+import { safeDefaultsFor } from '../../tables/properties.ts';
 import { FILE_FORMATS, type FileFormatName } from '../types.ts';
 import { quoteName, quoteProperties, quoteTable, quoteText } from './quote.ts';
 

@@ -1,4 +1,4 @@
-import type { ListChunk } from '../../encode/messages.ts';
+import type { ListChunk } from '../../workers/messages.ts';
 
 const CHUNK_BYTES = 2 ** 20;
 

@@ -1,5 +1,5 @@
 import { HivestreamError } from '../../errors.ts';
-import { POSITION_KEY, type PositionUpdate, type StoredPositions } from '../../table/positions.ts';
+import { POSITION_KEY, type PositionUpdate, type StoredPositions } from '../../tables/positions.ts';
 
 const CLAIM_GRACE_MS = 5000;
 

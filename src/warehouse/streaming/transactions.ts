@@ -1,15 +1,14 @@
 import { z } from 'zod';
-import type { RejectedRecord } from '../../columns/record.ts';
-import type { TableName } from '../../columns/table.ts';
 import type { Config } from '../../config/config.ts';
 import { hiveSchema } from '../../config/hive.ts';
 import { mappingSchema } from '../../config/mapping.ts';
 import { configError, HivestreamError } from '../../errors.ts';
-import { rowJson } from '../../input/input.ts';
-import type { SpooledRows } from '../../pipeline/spooled-rows.ts';
-import { openLoadStore, TableWriter } from '../../pipeline/table-writer.ts';
+import { rowJson } from '../../formats/files/input.ts';
+import type { RejectedRecord } from '../../formats/record.ts';
 import type { RowSettings } from '../../pipeline/target.ts';
-import type { TableStore } from '../../table/store.ts';
+import type { TableName } from '../../schema/table.ts';
+import type { TableStore } from '../../tables/store.ts';
+import type { SpooledRows } from '../../workers/spooled-rows.ts';
 import { cancelled } from '../cancellation.ts';
 import type { Clients } from '../clients.ts';
 import { reportBadRows } from '../load/bad-rows.ts';
@@ -18,6 +17,7 @@ import type { CommitOptions, StreamingOptions } from '../options.ts';
 import { streamingPartitionSpec } from '../partition-text.ts';
 import { checked, openClients, optionalFunction, readSettings } from '../settings.ts';
 import { readTableName } from '../sql/quote.ts';
+import { openLoadStore, TableWriter } from '../table-writer.ts';
 import { RowBuffer } from './row-buffer.ts';
 import { StoredPosition } from './stored-position.ts';
 

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { typeName } from '../../../src/columns/type-names.ts';
 import { valueText } from '../../../src/columns/value-text.ts';
-import { bucketOf } from '../../../src/table/buckets.ts';
-import { partitionName } from '../../../src/table/partition-names.ts';
+import { partitionName } from '../../../src/schema/partition-names.ts';
+import { typeName } from '../../../src/schema/type-names.ts';
+import { bucketOf } from '../../../src/tables/buckets.ts';
 import { hive4 } from '../../support/hive.ts';
 import { createTopic, produce } from '../../support/kafka.ts';
 import { drain } from '../../support/pipeline.ts';

@@ -1,10 +1,10 @@
 import { pino } from 'pino';
 import { describe, expect, test } from 'vitest';
-import { Committer } from '../../../src/acid/committer.ts';
-import { describeWritable } from '../../../src/acid/writable.ts';
 import { parseConfig } from '../../../src/config/load.ts';
+import { openFileFormat } from '../../../src/formats/open-format.ts';
 import { openRuntime } from '../../../src/pipeline/runtime.ts';
-import { openFileFormat } from '../../../src/table/file-formats.ts';
+import { Committer } from '../../../src/tables/acid/commit/committer.ts';
+import { describeWritable } from '../../../src/tables/acid/writable.ts';
 import { type Hive, hive4 } from '../../support/hive.ts';
 import { createTopic, produce } from '../../support/kafka.ts';
 import { drain } from '../../support/pipeline.ts';

@@ -1,4 +1,4 @@
-import type { ResultValue, StatementResult } from '../../../src/hiveserver/hiveserver.ts';
+import type { ResultValue, StatementResult } from '../../../src/clients/hiveserver/hiveserver.ts';
 
 export async function rowsOf(result: StatementResult | Promise<StatementResult>): Promise<ResultValue[][]> {
   const rows = [];

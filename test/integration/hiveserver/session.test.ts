@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import type { HiveServerSession } from '../../../src/clients/hiveserver/hiveserver.ts';
+import { connectHiveServer } from '../../../src/clients/hiveserver/session.ts';
+import { connectMetastore } from '../../../src/clients/metastore/client.ts';
 import { parseConfig } from '../../../src/config/load.ts';
-import type { HiveServerSession } from '../../../src/hiveserver/hiveserver.ts';
-import { connectHiveServer } from '../../../src/hiveserver/session.ts';
 import { silentLogger } from '../../../src/log.ts';
-import { connectMetastore } from '../../../src/metastore/client.ts';
 import { hive3, hive4 } from '../../support/hive.ts';
 import { waitFor } from '../../support/servers.ts';
 import { rowsOf } from './rows.ts';

@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
-import type { KafkaChunk } from '../../../src/kafka/batch.ts';
-import { faultOutside } from '../../../src/kafka/position-checks.ts';
-import type { KafkaCluster } from '../../../src/kafka/source.ts';
+import type { KafkaCluster } from '../../../src/clients/kafka/kafka.ts';
+import { faultOutside } from '../../../src/clients/kafka/position-checks.ts';
+import type { KafkaChunk } from '../../../src/formats/kafka/batch.ts';
 import { startKafka } from '../../../src/sandbox/kafka.ts';
 import { freePort } from '../../../src/sandbox/ports.ts';
 import { Sandbox } from '../../../src/sandbox/sandbox.ts';

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { afterAll, expect, test } from 'vitest';
-import { readOffsets } from '../../../src/pipeline/offsets.ts';
-import { listRejects } from '../../../src/pipeline/replay.ts';
+import { readOffsets } from '../../../src/admin/offsets.ts';
+import { listRejects } from '../../../src/admin/rejects.ts';
 import { createTopic, produce } from '../../support/kafka.ts';
 import { uniqueName, waitFor } from '../../support/servers.ts';
 import { scene } from '../pipeline/scene.ts';

@@ -1,11 +1,11 @@
-import { RecordCursor } from '../../../src/columns/record.ts';
+import { connectKafka } from '../../../src/clients/kafka/cluster.ts';
+import type { Assignment, KafkaCluster, PartitionReader, Subscription } from '../../../src/clients/kafka/kafka.ts';
+import { partitionKey, partitionsOf } from '../../../src/clients/kafka/kafka.ts';
 import { kafkaSchema } from '../../../src/config/kafka.ts';
 import type { KerberosConfig } from '../../../src/config/kerberos.ts';
-import type { KafkaChunk } from '../../../src/kafka/batch.ts';
-import { connectKafka } from '../../../src/kafka/cluster.ts';
-import { RecordReader } from '../../../src/kafka/records.ts';
-import type { Assignment, KafkaCluster, PartitionReader, Subscription } from '../../../src/kafka/source.ts';
-import { partitionKey, partitionsOf } from '../../../src/kafka/source.ts';
+import type { KafkaChunk } from '../../../src/formats/kafka/batch.ts';
+import { RecordReader } from '../../../src/formats/kafka/records.ts';
+import { RecordCursor } from '../../../src/formats/record.ts';
 import { silentLogger } from '../../../src/log.ts';
 import { servers, waitFor } from '../../support/servers.ts';
 

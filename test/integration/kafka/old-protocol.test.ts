@@ -1,6 +1,6 @@
 import { afterAll, afterEach, expect, test, vi } from 'vitest';
-import { METADATA } from '../../../src/kafka/apis.ts';
-import { Connection } from '../../../src/kafka/connection.ts';
+import { METADATA } from '../../../src/clients/kafka/apis.ts';
+import { Connection } from '../../../src/clients/kafka/connection.ts';
 import { createTopic, produce } from '../../support/kafka.ts';
 import { uniqueName } from '../../support/servers.ts';
 import { closeClusters, connect, joinGroup, readTopic, readUntil, valuesOf } from './helpers.ts';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { readOffsets, resetOffsets } from '../../../src/pipeline/offsets.ts';
+import { readOffsets, resetOffsets } from '../../../src/admin/offsets.ts';
 import { produce, produceAndHold, withAdmin } from '../../support/kafka.ts';
 import { uniqueName, waitFor } from '../../support/servers.ts';
 import { scene } from '../pipeline/scene.ts';

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { checkPipeline } from '../../../src/check/pipeline.ts';
+import { checkPipeline } from '../../../src/admin/check/pipeline.ts';
+import { replayRejects } from '../../../src/admin/rejects.ts';
 import { parseConfig } from '../../../src/config/load.ts';
-import { replayRejects } from '../../../src/pipeline/replay.ts';
 import { hive4 } from '../../support/hive.ts';
 import { createTopic, produce } from '../../support/kafka.ts';
 import { settingsFor } from '../../support/pipeline.ts';

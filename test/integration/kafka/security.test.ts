@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { inspect } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import type { KafkaCluster } from '../../../src/kafka/source.ts';
+import type { KafkaCluster } from '../../../src/clients/kafka/kafka.ts';
 import { startKafka } from '../../../src/sandbox/kafka.ts';
 import { freePort } from '../../../src/sandbox/ports.ts';
 import { Sandbox } from '../../../src/sandbox/sandbox.ts';

@@ -1,10 +1,10 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import type { Table } from '../../../src/columns/table.ts';
+import { connectMetastore } from '../../../src/clients/metastore/client.ts';
+import type { Metastore, NewTable } from '../../../src/clients/metastore/metastore.ts';
 import { parseConfig } from '../../../src/config/load.ts';
 import { silentLogger } from '../../../src/log.ts';
-import { connectMetastore } from '../../../src/metastore/client.ts';
-import type { Metastore, NewTable } from '../../../src/metastore/metastore.ts';
+import type { Table } from '../../../src/schema/table.ts';
 import { hive3, hive4 } from '../../support/hive.ts';
 import { waitFor } from '../../support/servers.ts';
 

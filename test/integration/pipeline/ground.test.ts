@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { resetOffsets } from '../../../src/pipeline/offsets.ts';
+import { resetOffsets } from '../../../src/admin/offsets.ts';
 import { hive4 } from '../../support/hive.ts';
 import { produce, recreateTopic, withAdmin } from '../../support/kafka.ts';
 import { waitFor } from '../../support/servers.ts';

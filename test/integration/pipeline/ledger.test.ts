@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { readOffsets } from '../../../src/pipeline/offsets.ts';
+import { readOffsets } from '../../../src/admin/offsets.ts';
 import { hive4 } from '../../support/hive.ts';
 import { waitFor } from '../../support/servers.ts';
 import { range, scene, VERSIONS } from './scene.ts';

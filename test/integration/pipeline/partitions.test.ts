@@ -1,6 +1,6 @@
 import { renameSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { check } from '../../../src/check/check.ts';
+import { check } from '../../../src/admin/check/check.ts';
 import { hive4 } from '../../support/hive.ts';
 import { scene } from './scene.ts';
 

@@ -1,10 +1,10 @@
 import { describe, expect, test } from 'vitest';
-import { readHeaders } from '../../../src/columns/headers.ts';
-import { RecordCursor } from '../../../src/columns/record.ts';
+import { listRejects, replayRejects } from '../../../src/admin/rejects.ts';
 import { parseConfig } from '../../../src/config/load.ts';
-import { RecordReader } from '../../../src/kafka/records.ts';
+import { readHeaders } from '../../../src/formats/kafka/headers.ts';
+import { RecordReader } from '../../../src/formats/kafka/records.ts';
+import { RecordCursor } from '../../../src/formats/record.ts';
 import { silentLogger } from '../../../src/log.ts';
-import { listRejects, replayRejects } from '../../../src/pipeline/replay.ts';
 import { openRuntime } from '../../../src/pipeline/runtime.ts';
 import { hive4 } from '../../support/hive.ts';
 import { createTopic, produce } from '../../support/kafka.ts';

@@ -1,7 +1,7 @@
 import { afterAll } from 'vitest';
+import { readOffsets } from '../../../src/admin/offsets.ts';
 import { parseConfig } from '../../../src/config/load.ts';
 import { silentLogger } from '../../../src/log.ts';
-import { readOffsets } from '../../../src/pipeline/offsets.ts';
 import { openRuntime } from '../../../src/pipeline/runtime.ts';
 import { hive3, hive4 } from '../../support/hive.ts';
 import { createTopic, produce } from '../../support/kafka.ts';

@@ -3,11 +3,11 @@ import { mkdirSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { linesIn } from '../../../src/acid/text-files.ts';
 import { hiveJars } from '../../../src/sandbox/artifacts.ts';
 import { resolveJars } from '../../../src/sandbox/jars.ts';
 import { javaCommand } from '../../../src/sandbox/java.ts';
 import { Sandbox } from '../../../src/sandbox/sandbox.ts';
+import { linesIn } from '../../../src/tables/acid/bookkeeping/text-files.ts';
 import { hive4 } from '../../support/hive.ts';
 import { storageWith } from '../../support/storage-contract.ts';
 import { range, scene } from '../pipeline/scene.ts';

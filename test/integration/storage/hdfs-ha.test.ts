@@ -1,7 +1,7 @@
 import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import type { Storage } from '../../../src/clients/storage/storage.ts';
 import { Sandbox } from '../../../src/sandbox/sandbox.ts';
-import type { Storage } from '../../../src/storage/storage.ts';
 import { startHdfsPair } from '../../support/hdfs-pair.ts';
 import { hive4 } from '../../support/hive.ts';
 import { startLateRelay } from '../../support/late-relay.ts';

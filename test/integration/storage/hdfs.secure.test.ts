@@ -1,9 +1,9 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { WebHdfs } from '../../../src/clients/storage/webhdfs.ts';
 import { parseConfig } from '../../../src/config/load.ts';
 import { silentLogger } from '../../../src/log.ts';
-import { WebHdfs } from '../../../src/storage/webhdfs.ts';
 import { hasKerberos } from '../../support/kdc.ts';
 import { secure, secureSettings } from '../../support/secure.ts';
 import { uniqueName } from '../../support/servers.ts';

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { connectMetastore } from '../../../src/clients/metastore/client.ts';
 import { parseConfig } from '../../../src/config/load.ts';
 import { silentLogger } from '../../../src/log.ts';
-import { connectMetastore } from '../../../src/metastore/client.ts';
 import { Daemon } from '../../support/daemon.ts';
 import { createTopic, produce, useBroker } from '../../support/kafka.ts';
 import { hasKerberos, REALM } from '../../support/kdc.ts';

@@ -1,9 +1,9 @@
-import { check } from '../../../src/check/check.ts';
+import { check } from '../../../src/admin/check/check.ts';
+import { connectHiveServer } from '../../../src/clients/hiveserver/session.ts';
+import { connectMetastore } from '../../../src/clients/metastore/client.ts';
+import type { Metastore } from '../../../src/clients/metastore/metastore.ts';
 import { parseConfig } from '../../../src/config/load.ts';
-import { connectHiveServer } from '../../../src/hiveserver/session.ts';
 import { silentLogger } from '../../../src/log.ts';
-import { connectMetastore } from '../../../src/metastore/client.ts';
-import type { Metastore } from '../../../src/metastore/metastore.ts';
 import { uniqueName } from '../../support/servers.ts';
 import { rowsOf } from '../hiveserver/rows.ts';
 

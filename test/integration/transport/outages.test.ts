@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { connectHiveServer } from '../../../src/clients/hiveserver/session.ts';
 import { parseConfig } from '../../../src/config/load.ts';
-import { connectHiveServer } from '../../../src/hiveserver/session.ts';
 import { silentLogger } from '../../../src/log.ts';
 import { freePort } from '../../../src/sandbox/ports.ts';
 import { hive4 } from '../../support/hive.ts';

@@ -4,9 +4,9 @@ import { tableFromArrays, tableToIPC } from 'apache-arrow';
 import avro from 'avsc';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { describe, expect, it } from 'vitest';
+import { connectMetastore } from '../../../src/clients/metastore/client.ts';
 import { parseConfig } from '../../../src/config/load.ts';
 import { silentLogger } from '../../../src/log.ts';
-import { connectMetastore } from '../../../src/metastore/client.ts';
 import { ACID, collect, openFixture } from './fixture.ts';
 
 const { database, settings, hive, query, lines, tables, file, locationOf } = await openFixture();

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { acidFolders, committedFolders, finishedThrough } from '../../../src/acid/folders.ts';
+import { acidFolders, committedFolders, finishedThrough } from '../../../src/tables/acid/folders.ts';
 
 const ids = (highWaterMark, open = [], aborted = []) => ({
   highWaterMark,

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { LedgerEntries } from '../../../src/acid/ledger-entries.ts';
+import { LedgerEntries } from '../../../src/tables/acid/bookkeeping/ledger-entries.ts';
 
 const rowOf = (commitId, partition) => ({ commitId, committedAt: 0, entry: { kind: 'offset', topic: 't', partition } });
 const steps = fc.array(fc.tuple(fc.constantFrom('write', 'write', 'write', 'abort', 'list', 'snapshot'), fc.nat(2)), {

@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from 'vitest';
-import { acidFolders, committedFolders, deltaName } from '../../../src/acid/folders.ts';
-import { LedgerUpkeep } from '../../../src/acid/ledger-upkeep.ts';
+import { LedgerUpkeep } from '../../../src/tables/acid/bookkeeping/ledger-upkeep.ts';
+import { acidFolders, committedFolders, deltaName } from '../../../src/tables/acid/folders.ts';
 
 afterEach(() => vi.useRealTimers());
 

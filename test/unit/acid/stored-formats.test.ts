@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { Fences } from '../../../src/acid/fences.ts';
-import { formatLedgerRow, parseLedgerRow } from '../../../src/acid/ledger-rows.ts';
-import { formatRejectRow, parseRejectRow } from '../../../src/acid/reject-rows.ts';
-import { digestOf } from '../../../src/pipeline/idempotency.ts';
+import { digestOf } from '../../../src/pipeline/http/idempotency.ts';
+import { formatLedgerRow, parseLedgerRow } from '../../../src/tables/acid/bookkeeping/ledger-rows.ts';
+import { formatRejectRow, parseRejectRow } from '../../../src/tables/acid/bookkeeping/reject-rows.ts';
+import { Fences } from '../../../src/tables/acid/commit/fences.ts';
 
 // These lines are what released versions have stored. They must keep opening: add to them, and never edit them.
 const TIME = Date.parse('2026-01-02T03:04:05.600Z');

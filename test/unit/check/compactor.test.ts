@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { judgeCompactor } from '../../../src/check/compactor.ts';
+import { judgeCompactor } from '../../../src/admin/check/compactor.ts';
 
 const compaction = (state: string, hoursAgo: number, table = 't') => ({
   table: { database: 'd', table },

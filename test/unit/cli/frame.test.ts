@@ -1,8 +1,8 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
-import { formatTable } from '../../../src/cli/output.ts';
 import { createProgram } from '../../../src/cli/program.ts';
+import { formatTable } from '../../../src/cli/terminal/output.ts';
 import { MAIN } from '../../support/daemon.ts';
 
 const withDescendants = (command) => [command, ...command.commands.flatMap(withDescendants)];

@@ -1,12 +1,12 @@
 import { type Column, StructColumn } from '../../../src/columns/column.ts';
-import { RecordCursor, type Rejection } from '../../../src/columns/record.ts';
-import { parseType } from '../../../src/columns/type-names.ts';
-import type { Field } from '../../../src/columns/types.ts';
 import { valueText } from '../../../src/columns/value-text.ts';
 import { formatSchema } from '../../../src/config/format.ts';
 import { decodeLimitsSchema, mappingSchema } from '../../../src/config/mapping.ts';
-import { createDecoder } from '../../../src/decode/create-decoder.ts';
-import { decodeServices } from '../../../src/schema/decode-services.ts';
+import { RecordCursor, type Rejection } from '../../../src/formats/record.ts';
+import { createDecoder } from '../../../src/formats/records/create-decoder.ts';
+import { decodeServices } from '../../../src/inference/decode-services.ts';
+import { parseType } from '../../../src/schema/type-names.ts';
+import type { Field } from '../../../src/schema/types.ts';
 
 const BARE_IN_JSON = new Set(['boolean', 'tinyint', 'smallint', 'int', 'bigint', 'float', 'double', 'decimal']);
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { readHeaders } from '../../../src/columns/headers.ts';
-import { typeName } from '../../../src/columns/type-names.ts';
-import { TypeGuess } from '../../../src/schema/type-guess.ts';
+import { readHeaders } from '../../../src/formats/kafka/headers.ts';
+import { TypeGuess } from '../../../src/inference/type-guess.ts';
+import { typeName } from '../../../src/schema/type-names.ts';
 import { type Columns, table } from './harness.ts';
 
 describe('from', () => {

@@ -1,7 +1,7 @@
 // Blocks of records are read by other code than single ones. Whatever the input, both must give the same.
 import fc from 'fast-check';
 import { expect } from 'vitest';
-import { RecordCursor, type Rejection } from '../../../src/columns/record.ts';
+import { RecordCursor, type Rejection } from '../../../src/formats/record.ts';
 import { type Columns, jdbcText, table } from './harness.ts';
 
 type Value = string | Buffer;

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { createColumn, type DoubleColumn, type TimestampColumn } from '../../../src/columns/column.ts';
-import { parseType } from '../../../src/columns/type-names.ts';
-import { columnFromText } from '../../../src/decode/from-text.ts';
-import { Decimal, Time, type TypedValue, writeValue } from '../../../src/decode/values/typed.ts';
-import { ValueWriter } from '../../../src/decode/values/writer.ts';
+import { columnFromText } from '../../../src/formats/records/from-text.ts';
+import { Decimal, Time, type TypedValue, writeValue } from '../../../src/formats/records/values/typed.ts';
+import { ValueWriter } from '../../../src/formats/records/values/writer.ts';
+import { parseType } from '../../../src/schema/type-names.ts';
 import { jdbcText, table } from './harness.ts';
 import { VALUE_CASES } from './value-cases.ts';
 

@@ -2,11 +2,11 @@ import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
 import { mappingSchema } from '../../../src/config/mapping.ts';
 import { limitsSchema } from '../../../src/config/pipeline.ts';
-import { Encoder } from '../../../src/encode/encoder.ts';
-import { EncoderPool } from '../../../src/encode/pool.ts';
-import { SpooledRows } from '../../../src/pipeline/spooled-rows.ts';
-import { openFileFormat } from '../../../src/table/file-formats.ts';
-import { fileBody } from '../../../src/table/rows.ts';
+import { openFileFormat } from '../../../src/formats/open-format.ts';
+import { fileBody } from '../../../src/tables/rows.ts';
+import { Encoder } from '../../../src/workers/encoder.ts';
+import { EncoderPool } from '../../../src/workers/pool.ts';
+import { SpooledRows } from '../../../src/workers/spooled-rows.ts';
 
 /** Text files show which rows went where without any reader. */
 const plan = {

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { typeName } from '../../../src/columns/type-names.ts';
-import { hiveFieldsOf } from '../../../src/decode/avro/hive-types.ts';
-import { parseAvroSchema } from '../../../src/decode/avro/schema.ts';
+import { hiveFieldsOf } from '../../../src/formats/records/avro/hive-types.ts';
+import { parseAvroSchema } from '../../../src/formats/records/avro/schema.ts';
+import { typeName } from '../../../src/schema/type-names.ts';
 import { avroRecord, avroType, framed } from '../../support/registry.ts';
 import { decoding } from './harness.ts';
 

@@ -1,8 +1,8 @@
 import { StructColumn } from '../../../src/columns/column.ts';
 import { formatSchema } from '../../../src/config/format.ts';
 import { decodeLimitsSchema, mappingSchema } from '../../../src/config/mapping.ts';
-import { createDecoder } from '../../../src/decode/create-decoder.ts';
-import { decodeServices } from '../../../src/schema/decode-services.ts';
+import { createDecoder } from '../../../src/formats/records/create-decoder.ts';
+import { decodeServices } from '../../../src/inference/decode-services.ts';
 import { fieldsOf } from '../../support/rows.ts';
 import { jdbcText, recordOf } from '../decode/harness.ts';
 

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { formatSchema } from '../../../src/config/format.ts';
-import { proposeTable } from '../../../src/schema/propose.ts';
+import { proposeTable } from '../../../src/inference/propose.ts';
 import { makeCertificates } from '../../support/certificates.ts';
 import { avroRecord, avroType, framed, StandInRegistry } from '../../support/registry.ts';
 import { decoding } from './harness.ts';

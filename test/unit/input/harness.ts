@@ -2,9 +2,9 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
-import { typeName } from '../../../src/columns/type-names.ts';
-import { openFile } from '../../../src/input/input.ts';
-import { inputFields } from '../../../src/schema/input-fields.ts';
+import { openFile } from '../../../src/formats/files/input.ts';
+import { inputFields } from '../../../src/inference/input-fields.ts';
+import { typeName } from '../../../src/schema/type-names.ts';
 import { fieldsOf } from '../../support/rows.ts';
 import { decoding } from '../formats/harness.ts';
 

@@ -1,12 +1,12 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { CsvSplitter } from '../../../src/input/csv-splitter.ts';
-import { openFile, readBody } from '../../../src/input/input.ts';
-import { jsonSplitter } from '../../../src/input/json-splitter.ts';
-import { Reading } from '../../../src/input/options.ts';
-import { LineSplitter, RecordList } from '../../../src/input/splitter.ts';
-import { inputFields } from '../../../src/schema/input-fields.ts';
+import { CsvSplitter } from '../../../src/formats/files/csv/splitter.ts';
+import { openFile, readBody } from '../../../src/formats/files/input.ts';
+import { jsonSplitter } from '../../../src/formats/files/json-splitter.ts';
+import { Reading } from '../../../src/formats/files/options.ts';
+import { LineSplitter, RecordList } from '../../../src/formats/files/splitter.ts';
+import { inputFields } from '../../../src/inference/input-fields.ts';
 import { loadedFile, recordsOf, saved } from './harness.ts';
 
 const ROWS = [

@@ -7,7 +7,7 @@ import { parquetWriteBuffer } from 'hyparquet-writer';
 import { compressFrameSync } from 'lz4-napi';
 import { compressSync } from 'snappy';
 import { describe, expect, test } from 'vitest';
-import { isArrow, openArrow, openFile, openRows, readBody, rowJson } from '../../../src/input/input.ts';
+import { isArrow, openArrow, openFile, openRows, readBody, rowJson } from '../../../src/formats/files/input.ts';
 import { avroRecord } from '../../support/registry.ts';
 import { loaded, loadedFile, recordsOf, saved } from './harness.ts';
 

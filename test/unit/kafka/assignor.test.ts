@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { type Applicant, planShares } from '../../../src/kafka/assignor.ts';
-import { partitionKey, partitionsOf, type TopicDescription } from '../../../src/kafka/source.ts';
+import { type Applicant, planShares } from '../../../src/clients/kafka/assignor.ts';
+import { partitionKey, partitionsOf, type TopicDescription } from '../../../src/clients/kafka/kafka.ts';
 
 function applicant(id: string, topics: TopicDescription[], owned: number[] = [], generation = 1): Applicant {
   return { id, topics, owned: owned.map((partition) => ({ topic: 'a', partition })), generation };

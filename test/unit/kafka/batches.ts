@@ -2,9 +2,9 @@ import zlib from 'node:zlib';
 import { crc32c } from '@node-rs/crc32';
 import { compressFrameSync } from 'lz4-napi';
 import { compressSync } from 'snappy';
-import { RecordCursor } from '../../../src/columns/record.ts';
-import type { KafkaChunk } from '../../../src/kafka/batch.ts';
-import { RecordReader } from '../../../src/kafka/records.ts';
+import type { KafkaChunk } from '../../../src/formats/kafka/batch.ts';
+import { RecordReader } from '../../../src/formats/kafka/records.ts';
+import { RecordCursor } from '../../../src/formats/record.ts';
 
 export interface TestRecord {
   offset: number;

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { decompress } from '../../../src/kafka/decompress.ts';
-import { Inflated, TooLarge } from '../../../src/kafka/inflated.ts';
+import { Inflated, TooLarge } from '../../../src/formats/compression/inflated.ts';
+import { decompress } from '../../../src/formats/kafka/decompress.ts';
 import { codecNames, codecs } from './batches.ts';
 
 const compressing = codecNames.filter((name) => name !== 'none');

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { RecordCursor } from '../../../src/columns/record.ts';
+import { type AbortedTransaction, committedChunk, splitChunk } from '../../../src/clients/kafka/chunks.ts';
 import { HivestreamError } from '../../../src/errors.ts';
-import type { KafkaChunk } from '../../../src/kafka/batch.ts';
-import { type AbortedTransaction, committedChunk, splitChunk } from '../../../src/kafka/chunks.ts';
-import { RecordReader } from '../../../src/kafka/records.ts';
+import type { KafkaChunk } from '../../../src/formats/kafka/batch.ts';
+import { RecordReader } from '../../../src/formats/kafka/records.ts';
+import { RecordCursor } from '../../../src/formats/record.ts';
 import { batchOf, chunkOf, codecNames, markerOf, readAll, recordsAt, sealed } from './batches.ts';
 
 const maybeBytes = fc.option(fc.uint8Array({ maxLength: 200, size: 'medium' }));

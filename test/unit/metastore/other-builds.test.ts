@@ -2,10 +2,7 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
 import thrift from 'thrift';
 import { expect, onTestFinished, test } from 'vitest';
-import type { Table } from '../../../src/columns/table.ts';
-import { parseConfig } from '../../../src/config/load.ts';
-import { silentLogger } from '../../../src/log.ts';
-import { connectMetastore } from '../../../src/metastore/client.ts';
+import { connectMetastore } from '../../../src/clients/metastore/client.ts';
 import {
   type Fields,
   int,
@@ -16,8 +13,11 @@ import {
   textMap,
   texts,
   writeStruct,
-} from '../../../src/transport/thrift-struct.ts';
-import { protocolOver, WireReader, WireType, WireWriter } from '../../../src/transport/thrift-wire.ts';
+} from '../../../src/clients/transport/thrift-struct.ts';
+import { protocolOver, WireReader, WireType, WireWriter } from '../../../src/clients/transport/thrift-wire.ts';
+import { parseConfig } from '../../../src/config/load.ts';
+import { silentLogger } from '../../../src/log.ts';
+import type { Table } from '../../../src/schema/table.ts';
 
 const { MessageType, TApplicationExceptionType } = thrift.Thrift;
 const NAME = { database: 'd', table: 't' };

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { readSnapshot } from '../../../src/metastore/snapshot.ts';
+import { readSnapshot } from '../../../src/clients/metastore/snapshot.ts';
 import { Random } from '../../support/random.ts';
 
 /** A table's writes in any order of transactions, after the housekeeper has been through some. */

@@ -1,7 +1,7 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { ByteWriter } from '../../../src/columns/byte-writer.ts';
-import { deflate, LARGEST_BLOCK } from '../../../src/orc/deflate.ts';
+import { ByteWriter } from '../../../src/formats/byte-writer.ts';
+import { deflate, LARGEST_BLOCK } from '../../../src/formats/compression/deflate.ts';
 import { Dice } from '../../support/rows.ts';
 
 /** The compressed size, once zlib has given the bytes back; undefined if they were left alone. */

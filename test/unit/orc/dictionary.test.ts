@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { BytesColumn } from '../../../src/columns/column.ts';
-import { buildDictionary } from '../../../src/columns/dictionary.ts';
+import { buildDictionary } from '../../../src/formats/writing/dictionary.ts';
 import { Dice } from '../../support/rows.ts';
 
 /** Each row as its entry gives it back, and the number of entries. */

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { BytesColumn } from '../../../src/columns/column.ts';
-import { extremeRows } from '../../../src/columns/text-bounds.ts';
+import { extremeRows } from '../../../src/formats/writing/text-bounds.ts';
 
 test('the extremes are those of a sort by bytes, however long a beginning the values share', () => {
   const ending = fc.array(fc.constantFrom(0, 1, 0x7f, 0x80, 0xff), { maxLength: 3 });

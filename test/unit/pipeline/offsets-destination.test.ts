@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseOffsetSpec } from '../../../src/cli/offsets.ts';
+import { parseOffsetSpec } from '../../../src/cli/commands/offsets.ts';
 
 test.each([
   ['latest', 'latest'],

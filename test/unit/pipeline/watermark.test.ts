@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { advanceWatermark } from '../../../src/pipeline/watermark.ts';
+import { advanceWatermark } from '../../../src/pipeline/kafka/watermark.ts';
 
 const active = (eventTime) => ({ eventTime, isIdle: false });
 const idle = (eventTime) => ({ eventTime, isIdle: true });

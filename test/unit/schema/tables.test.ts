@@ -1,14 +1,14 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
-import { ConfigTemplate } from '../../../src/cli/config-template.ts';
-import { parseType, typeName } from '../../../src/columns/type-names.ts';
+import { ConfigTemplate } from '../../../src/cli/commands/infer/config-template.ts';
 import { formatSchema } from '../../../src/config/format.ts';
 import { pipelineSchema } from '../../../src/config/pipeline.ts';
-import { mappedColumns } from '../../../src/schema/columns.ts';
-import { commonType } from '../../../src/schema/common-type.ts';
-import { detectFormat } from '../../../src/schema/detect-format.ts';
-import { columnsForNewTable } from '../../../src/schema/new-table.ts';
-import { proposeTable } from '../../../src/schema/propose.ts';
+import { mappedColumns } from '../../../src/inference/columns.ts';
+import { commonType } from '../../../src/inference/common-type.ts';
+import { detectFormat } from '../../../src/inference/detect-format.ts';
+import { columnsForNewTable } from '../../../src/inference/new-table.ts';
+import { proposeTable } from '../../../src/inference/propose.ts';
+import { parseType, typeName } from '../../../src/schema/type-names.ts';
 import { avroRecord, framed, StandInRegistry } from '../../support/registry.ts';
 import { fieldsOf } from '../../support/rows.ts';
 

@@ -1,4 +1,4 @@
-import type { IdSnapshot } from '../../../src/metastore/metastore.ts';
+import type { IdSnapshot } from '../../../src/clients/metastore/metastore.ts';
 import { isValid, type WriteIds } from './transaction-tables.ts';
 
 /** A base or a delta folder. */

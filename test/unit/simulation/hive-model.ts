@@ -1,4 +1,4 @@
-import type { IdSnapshot } from '../../../src/metastore/metastore.ts';
+import type { IdSnapshot } from '../../../src/clients/metastore/metastore.ts';
 import type { Random } from '../../support/random.ts';
 import { acidState, type Span } from './acid-state.ts';
 import type { MemoryMetastore } from './memory-metastore.ts';

@@ -1,5 +1,5 @@
+import type { LockComponent, LockHolder, LockState } from '../../../src/clients/metastore/metastore.ts';
 import { HivestreamError } from '../../../src/errors.ts';
-import type { LockComponent, LockHolder, LockState } from '../../../src/metastore/metastore.ts';
 
 /** The modes that each mode waits for, as in Hive's CheckLockFunction. */
 const WAITS_FOR = {

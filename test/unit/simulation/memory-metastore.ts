@@ -1,5 +1,5 @@
-import type { Partition, Table, TableName } from '../../../src/columns/table.ts';
-import type { IdSnapshot, LockComponent, NewTable } from '../../../src/metastore/metastore.ts';
+import type { IdSnapshot, LockComponent, NewTable } from '../../../src/clients/metastore/metastore.ts';
+import type { Partition, Table, TableName } from '../../../src/schema/table.ts';
 import { LockQueue } from './lock-queue.ts';
 import type { MemoryStorage } from './memory-storage.ts';
 import { type Release, TRANSACTION_TIMEOUT_MS, TransactionTables } from './transaction-tables.ts';

@@ -1,5 +1,5 @@
+import type { FolderEntry, NewFile, Storage } from '../../../src/clients/storage/storage.ts';
 import { HivestreamError } from '../../../src/errors.ts';
-import type { FolderEntry, NewFile, Storage } from '../../../src/storage/storage.ts';
 
 /** By file name. */
 export type Folder = Map<string, string>;

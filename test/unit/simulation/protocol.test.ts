@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import type { Metastore } from '../../../src/metastore/metastore.ts';
-import { OffsetTracker } from '../../../src/pipeline/progress.ts';
+import type { Metastore } from '../../../src/clients/metastore/metastore.ts';
+import { OffsetTracker } from '../../../src/pipeline/kafka/offset-tracker.ts';
 import { Scheduler } from './scheduler.ts';
 import { type Scenario, World } from './world.ts';
 

@@ -1,5 +1,5 @@
+import type { IdSnapshot } from '../../../src/clients/metastore/metastore.ts';
 import { HivestreamError } from '../../../src/errors.ts';
-import type { IdSnapshot } from '../../../src/metastore/metastore.ts';
 
 export const TRANSACTION_TIMEOUT_MS = 10_000;
 /** `metastore.txn.opentxn.timeout`: a transaction this young may still have an unseen neighbour. */

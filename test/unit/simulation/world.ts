@@ -1,8 +1,8 @@
-import type { Table, TableName } from '../../../src/columns/table.ts';
+import type { Metastore } from '../../../src/clients/metastore/metastore.ts';
+import { readSnapshot, type SnapshotSource } from '../../../src/clients/metastore/snapshot.ts';
 import { HivestreamError } from '../../../src/errors.ts';
 import { silentLogger } from '../../../src/log.ts';
-import type { Metastore } from '../../../src/metastore/metastore.ts';
-import { readSnapshot, type SnapshotSource } from '../../../src/metastore/snapshot.ts';
+import type { Table, TableName } from '../../../src/schema/table.ts';
 import { Random } from '../../support/random.ts';
 import { audit } from './audit.ts';
 import { HiveModel } from './hive-model.ts';

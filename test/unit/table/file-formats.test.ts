@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import type { FileSpec } from '../../../src/columns/file-format.ts';
-import { bucketOf } from '../../../src/table/buckets.ts';
-import { openFileFormat } from '../../../src/table/file-formats.ts';
-import { partitionName } from '../../../src/table/partition-names.ts';
+import { openFileFormat } from '../../../src/formats/open-format.ts';
+import type { FileSpec } from '../../../src/formats/writing/file-format.ts';
+import { partitionName } from '../../../src/schema/partition-names.ts';
+import { bucketOf } from '../../../src/tables/buckets.ts';
 import { batchOf, Dice, fieldsOf, randomRows, SCALAR_FIELDS, type Value } from '../../support/rows.ts';
 
 const FORMATS = ['orc', 'parquet', 'text'] as const;

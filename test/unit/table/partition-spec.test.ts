@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { staticValuesOf } from '../../../src/table/partition-spec.ts';
+import { staticValuesOf } from '../../../src/schema/partition-spec.ts';
 
 test.each([
   [undefined, [undefined, undefined]],

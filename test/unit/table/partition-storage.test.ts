@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { columnsFor } from '../../../src/table/partition-storage.ts';
+import { columnsFor } from '../../../src/tables/acid/commit/partition-storage.ts';
 
 const FORMATS = {
   text: { inputFormat: 'a.TextInputFormat', serde: 'a.LazySimpleSerDe' },

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import thrift from 'thrift';
 import { describe, expect, test } from 'vitest';
-import { withoutStackTrace } from '../../../src/transport/java-errors.ts';
-import { MessageScanner } from '../../../src/transport/thrift-scanner.ts';
+import { withoutStackTrace } from '../../../src/clients/transport/java-errors.ts';
+import { MessageScanner } from '../../../src/clients/transport/thrift-scanner.ts';
 import {
   type Fields,
   flag,
@@ -17,14 +17,14 @@ import {
   textMap,
   texts,
   writeStruct,
-} from '../../../src/transport/thrift-struct.ts';
+} from '../../../src/clients/transport/thrift-struct.ts';
 import {
   type ProtocolName,
   protocolOver,
   WireReader,
   WireType,
   WireWriter,
-} from '../../../src/transport/thrift-wire.ts';
+} from '../../../src/clients/transport/thrift-wire.ts';
 
 const { fields: anyFields } = fc.letrec((tie) => ({
   fields: fc.dictionary(fc.integer({ min: 1, max: 40 }).map(String), tie('value'), { maxKeys: 5 }),

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { ProgressBar } from '../../../src/cli/progress-bar.ts';
+import { ProgressBar } from '../../../src/cli/terminal/progress-bar.ts';
 import { parseConfig } from '../../../src/config/load.ts';
 import * as library from '../../../src/index.ts';
 

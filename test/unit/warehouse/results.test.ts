@@ -1,6 +1,6 @@
 import { Table, tableFromIPC, tableToIPC } from 'apache-arrow';
 import { describe, expect, it } from 'vitest';
-import { parseType } from '../../../src/columns/type-names.ts';
+import { parseType } from '../../../src/schema/type-names.ts';
 import { parseInstant } from '../../../src/warehouse/results/instants.ts';
 import { parseNested } from '../../../src/warehouse/results/nested-text.ts';
 import { QueryResult } from '../../../src/warehouse/results/query-result.ts';

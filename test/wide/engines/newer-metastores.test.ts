@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { readOffsets } from '../../../src/admin/offsets.ts';
+import { replayRejects } from '../../../src/admin/rejects.ts';
 import { parseConfig } from '../../../src/config/load.ts';
 import { HiveStreamingConnection } from '../../../src/index.ts';
 import { silentLogger } from '../../../src/log.ts';
-import { readOffsets } from '../../../src/pipeline/offsets.ts';
-import { replayRejects } from '../../../src/pipeline/replay.ts';
 import { openRuntime } from '../../../src/pipeline/runtime.ts';
 import type { Sandbox } from '../../../src/sandbox/sandbox.ts';
 import { range, whileWriting } from '../../integration/pipeline/scene.ts';

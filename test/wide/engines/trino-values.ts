@@ -1,4 +1,4 @@
-import type { HiveType } from '../../../src/columns/types.ts';
+import type { HiveType } from '../../../src/schema/types.ts';
 import type { Value } from '../../support/rows.ts';
 
 /** What `Trino.query` must give for a value of `rows.ts`, once `comparable` has been through it. */

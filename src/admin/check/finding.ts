@@ -1,0 +1,31 @@
+import { asHivestreamError } from '../../errors.ts';
+
+/** One line of the report. A warning does not fail the check; `skipped` follows from an earlier failure. */
+export interface Finding {
+  readonly status: 'ok' | 'warning' | 'failed' | 'skipped';
+  /** Such as `kafka` or `events: table`. */
+  readonly subject: string;
+  /** What was seen, and for a problem the fix. */
+  readonly message: string;
+  /** The error's code, for a failure. */
+  readonly code?: string;
+}
+
+/** Text means that all is well. */
+export type Verdict = string | { readonly warning: string };
+
+export async function examine(subject: string, probe: () => Promise<Verdict>): Promise<Finding> {
+  try {
+    const verdict = await probe();
+    return typeof verdict === 'string'
+      ? { status: 'ok', subject, message: verdict }
+      : { status: 'warning', subject, message: verdict.warning };
+  } catch (error) {
+    const { code, message } = asHivestreamError(error);
+    return { status: 'failed', subject, message, code };
+  }
+}
+
+export function skipped(subject: string, needs: string): Finding {
+  return { status: 'skipped', subject, message: `Needs ${needs}.` };
+}

@@ -1,0 +1,93 @@
+import type { PipelineConfig } from '../config/pipeline.ts';
+import type { RejectedRecord } from '../formats/record.ts';
+import type { Runtime } from '../pipeline/runtime.ts';
+import { Sink } from '../pipeline/sink/sink.ts';
+import { rowSettingsOf, writerOf } from '../pipeline/target.ts';
+import type { StoredReject } from '../tables/store.ts';
+import { openLoadStore, TableWriter } from '../warehouse/table-writer.ts';
+import type { SpooledRows } from '../workers/spooled-rows.ts';
+
+export interface RejectFilter {
+  readonly code?: string;
+  readonly topic?: string;
+}
+
+export interface ReplayResult {
+  readonly stored: number;
+  readonly stillRejected: number;
+}
+
+/** One transaction replays this many records at most, since their ids are held in memory. */
+const RECORDS_PER_COMMIT = 500_000;
+
+export async function* listRejects(
+  config: PipelineConfig,
+  runtime: Runtime,
+  { code, topic }: RejectFilter,
+): AsyncGenerator<StoredReject[]> {
+  for await (const rejects of new Sink(config, runtime).store.rejects()) {
+    yield rejects.filter((reject) => (code ?? reject.code) === reject.code && (topic ?? reject.topic) === reject.topic);
+  }
+}
+
+/**
+ * Decodes the stored rejects again. Those that are good now move to the table, and leave the rejects table, in one
+ * transaction: so a replay that is interrupted or run twice doubles nothing.
+ */
+export async function replayRejects(
+  config: PipelineConfig,
+  runtime: Runtime,
+  options: RejectFilter & { readonly dryRun: boolean; readonly signal?: AbortSignal },
+): Promise<ReplayResult> {
+  const owner = writerOf(config);
+  const store = openLoadStore(runtime, owner);
+  const writer = await TableWriter.open(runtime, store, owner.table, rowSettingsOf(config));
+  for (let stored = 0; ; ) {
+    const rows = writer.begin();
+    try {
+      const { mended, stillRejected, isComplete } = await decodeAgain(
+        listRejects(config, runtime, options),
+        rows,
+        options,
+      );
+      if (mended.size > 0 && !options.dryRun)
+        await writer.commit(rows, { rejects: { remove: mended }, signal: options.signal });
+      stored += mended.size;
+      if (!isComplete) continue;
+      await store.close({ signal: options.signal });
+      return { stored, stillRejected };
+    } finally {
+      await rows.close();
+    }
+  }
+}
+
+interface Attempt {
+  /** The ids of the rejects that became rows. */
+  readonly mended: ReadonlySet<string>;
+  readonly stillRejected: number;
+  readonly isComplete: boolean;
+}
+
+async function decodeAgain(
+  source: AsyncIterable<StoredReject[]>,
+  rows: SpooledRows,
+  { dryRun, signal }: { readonly dryRun: boolean; readonly signal?: AbortSignal },
+): Promise<Attempt> {
+  const mended = new Set<string>();
+  let stillRejected = 0;
+  let isComplete = true;
+  const strike = (rejects: readonly RejectedRecord[]): void => {
+    for (const { id } of rejects) mended.delete(id as string);
+    stillRejected += rejects.length;
+  };
+  for await (const rejects of source) {
+    signal?.throwIfAborted();
+    for (const { id } of rejects) mended.add(id);
+    strike(await rows.write({ kind: 'copied', records: rejects }));
+    isComplete = dryRun || rows.rows < RECORDS_PER_COMMIT;
+    if (!isComplete) break;
+  }
+  strike(await rows.finish());
+  return { mended, stillRejected, isComplete };
+}

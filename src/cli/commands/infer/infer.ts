@@ -1,0 +1,70 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type ConfigOptions, configOption, examples } from '../../command.ts';
+
+export interface InferOptions extends ConfigOptions {
+  readonly brokers?: string;
+  readonly metastore?: string;
+  readonly table?: string;
+  readonly registry?: string;
+  readonly schemaFile?: string;
+  readonly delimiter?: string;
+  readonly pattern?: string;
+  readonly fields?: string;
+  readonly sample?: number;
+  readonly ddl?: boolean;
+}
+
+export function registerInfer(program: Command): void {
+  program
+    .command('infer')
+    .summary('propose a table and a pipeline for a topic')
+    .description(
+      "Reads a topic's oldest and newest records, and prints a configuration that creates a table for them and fills " +
+        "it, with the table's DDL above. It changes nothing.",
+    )
+    .argument('<topic>', 'the Kafka topic')
+    .option('--brokers <list>', 'host:port, with commas between; instead of a configuration')
+    .addOption(configOption())
+    .option('--metastore <uri>', 'for the printed configuration; with --brokers the default is thrift://localhost:9083')
+    .option('--table <name>', "name or database.name; the default is the topic's name")
+    .addOption(
+      new Option('--registry <url>', 'the records are Avro, with this schema registry').conflicts([
+        'schemaFile',
+        'delimiter',
+        'pattern',
+        'fields',
+      ]),
+    )
+    .addOption(
+      new Option('--schema-file <file>', 'the records are Avro, in this schema').conflicts([
+        'delimiter',
+        'pattern',
+        'fields',
+      ]),
+    )
+    .addOption(
+      new Option('--delimiter <text>', 'the records are delimited text; the usual delimiters are recognised').conflicts(
+        'pattern',
+      ),
+    )
+    .option('--pattern <regex>', 'the records are text, and the groups of this pattern are the fields')
+    .option('--fields <names>', 'the names of delimited fields or of groups, with commas between')
+    .option('--sample <records>', 'how many records to read; the default is 2000', parseCount)
+    .option('--ddl', 'print only the CREATE TABLE statement')
+    .addHelpText(
+      'after',
+      examples(
+        ['Start from a topic name alone', 'infer events --brokers localhost:9092 > hivestream.yaml'],
+        ['Avro with a registry', 'infer orders --brokers localhost:9092 --registry http://localhost:8081'],
+        ["Log in to Kafka as a configuration says, and print the table's DDL", 'infer events -c hivestream.yaml --ddl'],
+      ),
+    )
+    .action(async (topic: string, options: InferOptions) =>
+      (await import('./print-proposal.ts')).infer(topic, options),
+    );
+}
+
+function parseCount(text: string): number {
+  if (!/^[1-9]\d{0,5}$/.test(text)) throw new InvalidArgumentError('Write a number from 1 to 999999.');
+  return Number(text);
+}

@@ -1,0 +1,54 @@
+import { HivestreamError, hasCode } from '../../errors.ts';
+
+export type Cell = string | number | bigint | boolean | null | undefined;
+
+const ESCAPES: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+
+/** Writes to standard output at the reader's pace. If the reader has left, the command unwinds and exits with 0. */
+export function write(data: string | Uint8Array): Promise<void> {
+  return new Promise((resolve, reject) => {
+    process.stdout.write(data, (error) => {
+      if (!error) resolve();
+      else if (hasCode(error, 'EPIPE', 'ERR_STREAM_DESTROYED')) reject(new HivestreamError('OUTPUT_CLOSED', ''));
+      else reject(new HivestreamError('OUTPUT_FAILED', `Cannot write the output: ${error.message}.`, { cause: error }));
+    });
+  });
+}
+
+export function print(line: string): Promise<void> {
+  return write(`${line}\n`);
+}
+
+export function printJson(value: unknown): Promise<void> {
+  return print(JSON.stringify(value, undefined, 2));
+}
+
+export function printTable(headings: readonly string[], rows: readonly (readonly Cell[])[]): Promise<void> {
+  return print(formatTable(headings, rows));
+}
+
+/** Aligned columns under a ruled heading. Numbers stand to the right; null is NULL and undefined a dash. */
+export function formatTable(headings: readonly string[], rows: readonly (readonly Cell[])[]): string {
+  const texts = [headings, ...rows].map((row) => row.map(cellText));
+  const widths = headings.map((_, column) => texts.reduce((widest, row) => Math.max(widest, row[column].length), 0));
+  const numeric = headings.map((_, column) => rows.some((row) => ['number', 'bigint'].includes(typeof row[column])));
+  const [heading, ...lines] = texts.map((row) =>
+    row
+      .map((text, column) => (numeric[column] ? text.padStart(widths[column]) : text.padEnd(widths[column])))
+      .join('  ')
+      .trimEnd(),
+  );
+  return [heading, widths.map((width) => '-'.repeat(width)).join('  '), ...lines].join('\n');
+}
+
+/** Spells out control characters, so that a record's text cannot steer the terminal. */
+export function printable(text: string): string {
+  return text.replace(
+    /\p{Cc}/gu,
+    (control) => ESCAPES[control] ?? `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
+}
+
+function cellText(cell: Cell): string {
+  return cell === null ? 'NULL' : printable(String(cell ?? '-'));
+}

@@ -1,0 +1,119 @@
+import { hasCode } from '../../errors.ts';
+import type { Constraints, Table, TableName } from '../../schema/table.ts';
+import { flag, ints, long, type Struct, struct, structs, text, texts } from '../transport/thrift-struct.ts';
+import type { MetastoreCalls } from './calls.ts';
+import type { CreationLock } from './creation-lock.ts';
+import { readSetting } from './facts.ts';
+import type { NewTable, Revision } from './metastore.ts';
+import { changed, KEEP_STATISTICS, newTableFields, noWriteIds, TABLE, tableFrom } from './objects.ts';
+
+const INSERT_ONLY_TABLES = 2;
+/** Without these, Hive 4 refuses to create a transactional table. */
+const WRITE_CAPABILITIES = texts(['HIVEFULLACIDWRITE', 'HIVEMANAGEDINSERTWRITE']);
+
+/** Tables. An alter call replaces the whole object, so each one sends back what it has just read, unknown fields too. */
+export class Catalog {
+  readonly #calls: MetastoreCalls;
+  readonly #creation: CreationLock;
+  readonly #owner: string;
+
+  constructor(calls: MetastoreCalls, creation: CreationLock, owner: string) {
+    this.#creation = creation;
+    this.#calls = calls;
+    this.#owner = owner;
+  }
+
+  async getTable(name: TableName): Promise<Table | undefined> {
+    try {
+      return tableFrom(await readTable(this.#calls, name));
+    } catch (error) {
+      if (hasCode(error, 'TABLE_NOT_FOUND')) return undefined;
+      throw error;
+    }
+  }
+
+  async getConstraints(name: TableName): Promise<Constraints> {
+    const catalog = (await readTable(this.#calls, name)).text(TABLE.catalog) ?? 'hive';
+    const parameters = { 1: struct({ 1: text(catalog), 2: text(name.database), 3: text(name.table) }) };
+    const enabled = async (method: string, enabledField: number): Promise<Struct[]> => {
+      const reply = await this.#calls.read({ method, parameters, throws: { 2: 'TABLE_NOT_FOUND' } });
+      const constraints = reply.struct(0).structs(1);
+      return constraints.filter((constraint) => constraint.flag(enabledField));
+    };
+    const columnOf = (constraint: Struct): string => constraint.text(4) ?? '';
+    const notNull = await enabled('get_not_null_constraints', 6);
+    const defaults = await enabled('get_default_constraints', 7);
+    return {
+      notNull: new Set(notNull.map(columnOf)),
+      defaults: new Map(defaults.map((constraint) => [columnOf(constraint), constraint.text(5) ?? ''])),
+    };
+  }
+
+  async createTable(table: NewTable): Promise<boolean> {
+    const definition = struct(newTableFields(table, this.#owner));
+    const throws = { 1: 'TABLE_EXISTS', 2: 'TABLE_INVALID', 4: 'TABLE_INVALID' } as const;
+    try {
+      await this.#creation.write(table.name, {
+        method: 'create_table_req',
+        parameters: { 1: struct({ 1: definition, 9: WRITE_CAPABILITIES, 10: text('hivestream') }) },
+        throws,
+        older: { method: 'create_table', parameters: { 1: definition }, throws },
+      });
+      return true;
+    } catch (error) {
+      if (hasCode(error, 'TABLE_EXISTS')) return false;
+      if (!hasCode(error, 'METASTORE_FAILED')) throw error;
+      // Hive 4 has no exception of its own for a missing database here.
+      await requireDatabase(this.#calls, table.name.database);
+      throw error;
+    }
+  }
+
+  async alterTable(name: TableName, revise: Revision<Table>): Promise<void> {
+    const current = await readTable(this.#calls, name);
+    const change = await revise(tableFrom(current));
+    if (!change) return;
+    const [database, table, altered] = [text(name.database), text(name.table), struct(changed(current, TABLE, change))];
+    await this.#calls.write({
+      method: 'alter_table_req',
+      parameters: { 1: struct({ 2: database, 3: table, 4: altered, 5: KEEP_STATISTICS }) },
+      older: {
+        method: 'alter_table_with_environment_context',
+        parameters: { 1: database, 2: table, 3: altered, 4: KEEP_STATISTICS },
+      },
+    });
+  }
+
+  /** The statistics of no columns: the one call that sets the write id and does not replace the table. */
+  async stampTable(name: TableName, writeId: number): Promise<void> {
+    const target = struct({ 1: flag(true), 2: text(name.database), 3: text(name.table) });
+    const statistics = structs([{ 1: target, 2: structs([]), 4: text('hive') }]);
+    await this.#calls.write({
+      method: 'update_table_column_statistics_req',
+      parameters: { 1: struct({ 1: statistics, 3: long(writeId), 4: noWriteIds(name), 5: text('hive') }) },
+    });
+  }
+}
+
+/** Naming no processor capabilities keeps Hive 4 from showing us a translated table. */
+export async function readTable(calls: MetastoreCalls, { database, table }: TableName): Promise<Struct> {
+  const reply = await calls.read({
+    method: 'get_table_req',
+    parameters: { 1: struct({ 1: text(database), 2: text(table), 3: struct({ 1: ints([INSERT_ONLY_TABLES]) }) }) },
+    throws: { 2: 'TABLE_NOT_FOUND' },
+  });
+  return reply.struct(0).struct(1);
+}
+
+/** Gives its folders. Throws DATABASE_NOT_FOUND. */
+export async function requireDatabase(calls: MetastoreCalls, database: string): Promise<string[]> {
+  const catalog = await readSetting(calls, 'metastore.catalog.default', 'hive');
+  const throws = { 1: 'DATABASE_NOT_FOUND' } as const;
+  const reply = await calls.read({
+    method: 'get_database_req',
+    parameters: { 1: struct({ 1: text(database), 2: text(catalog) }) },
+    throws,
+    older: { method: 'get_database', parameters: { 1: text(database) }, throws },
+  });
+  return [3, 10].flatMap((field) => reply.struct(0).text(field) || []);
+}

@@ -1,0 +1,147 @@
+import type {
+  ColumnDescription,
+  Constraints,
+  Partition,
+  Properties,
+  Stored,
+  Table,
+  TableName,
+} from '../../schema/table.ts';
+
+/** What to replace in a table or a partition. */
+export interface Change {
+  readonly properties?: Properties;
+  readonly columns?: readonly ColumnDescription[];
+  readonly location?: string;
+}
+
+/** Is given the object as it has just been read. Undefined leaves it alone. */
+export type Revision<Kind extends Stored> = (current: Kind) => Change | undefined | Promise<Change | undefined>;
+
+/** A managed table at its database's default location. */
+export interface NewTable {
+  readonly name: TableName;
+  readonly format: 'orc' | 'parquet' | 'text';
+  readonly columns: readonly ColumnDescription[];
+  readonly partitionColumns: readonly ColumnDescription[];
+  readonly properties: Properties;
+  readonly serdeProperties?: Properties;
+}
+
+export interface LockComponent {
+  readonly mode: 'sharedRead' | 'sharedWrite' | 'exclusive';
+  readonly table: TableName;
+  /** An escaped name such as `dt=2026-01-01`; absent for the whole table. */
+  readonly partition?: string;
+  /** Sent as a transactional INSERT, which records the write in TXN_COMPONENTS. Otherwise NO_TXN, which only locks. */
+  readonly recordsWrite?: boolean;
+}
+
+export interface LockState {
+  readonly lockId: number;
+  readonly acquired: boolean;
+}
+
+export interface LockHolder {
+  readonly table: string;
+  /** Zero for a lock outside any transaction. */
+  readonly transactionId: number;
+  readonly acquired: boolean;
+  readonly agent: string;
+}
+
+/** Ids above the high-water mark, open or aborted are not committed. */
+export interface IdSnapshot {
+  readonly highWaterMark: number;
+  readonly open: ReadonlySet<number>;
+  readonly aborted: ReadonlySet<number>;
+}
+
+export interface Snapshot {
+  readonly transactions: IdSnapshot;
+  readonly writeIds: IdSnapshot;
+}
+
+export interface WriteNotice {
+  readonly transactionId: number;
+  readonly writeId: number;
+  readonly table: TableName;
+  readonly partitionValues: readonly string[];
+  readonly folder: string;
+  /** Names within the folder. */
+  readonly files: readonly string[];
+}
+
+export interface ServerFacts {
+  readonly version: string;
+  readonly majorVersion: number;
+  readonly transactionTimeoutMs: number;
+  readonly defaultPartitionName: string;
+  readonly wantsWriteNotices: boolean;
+  readonly insertLock: 'sharedRead' | 'sharedWrite';
+  /** Whether the compactor would empty a full ACID folder whose path is not ASCII. */
+  readonly needsAsciiPaths: boolean;
+  /** Its housekeeper deletes the write ids of open transactions, which then read as committed. */
+  readonly forgetsOpenWrites: boolean;
+}
+
+/**
+ * The metastore calls that hivestream makes. Calls may overlap, each has a deadline, and a broken connection is
+ * replaced by one to the next address. A call that changes something is never sent twice behind the caller's back.
+ *
+ * Errors that callers tell apart: METASTORE_UNAVAILABLE (retryable; the call may or may not have taken effect),
+ * TXN_LIMIT (retryable), TXN_ABORTED and TXN_UNKNOWN (retryable with a new transaction), TABLE_NOT_FOUND.
+ */
+export interface Metastore {
+  /** Asked once, then remembered. Refuses Hive 2 by name. */
+  facts(): Promise<ServerFacts>;
+
+  getTable(name: TableName): Promise<Table | undefined>;
+  /** Where its external tables go, and on Hive 4 perhaps its managed ones. */
+  databaseFolders(database: string): Promise<string[]>;
+  getConstraints(name: TableName): Promise<Constraints>;
+  /** False if the table was there already. */
+  createTable(table: NewTable): Promise<boolean>;
+  /** An alter call replaces the whole object, so the caller needs a lock that keeps other DDL away. */
+  alterTable(name: TableName, revise: Revision<Table>): Promise<void>;
+  /** Sets the `statisticsWriteId`, and ends any claim that the statistics are accurate. It replaces nothing else. */
+  stampTable(name: TableName, writeId: number): Promise<void>;
+
+  partitionNames(name: TableName): Promise<string[]>;
+  /** Those of the escaped names that exist, in any order. Takes any number. */
+  getPartitions(name: TableName, partitionNames: readonly string[]): Promise<Partition[]>;
+  /** Creates those that are missing, at the default location. Takes any number, and tolerates a racing creator. */
+  addPartitions(table: Table, values: readonly (readonly string[])[], properties?: Properties): Promise<void>;
+  /** As `alterTable`. `writeId` becomes their `statisticsWriteId`. Takes any number. */
+  alterPartitions(
+    table: Table,
+    partitionNames: readonly string[],
+    revise: Revision<Partition>,
+    writeId?: number,
+  ): Promise<void>;
+  /**
+   * The characters that the metastore's database can hold in a partition's name, as the inside of a character class.
+   * Undefined if it holds them all. Asked once, then remembered.
+   */
+  partitionCharacters(): Promise<string | undefined>;
+
+  openTransaction(agent: string): Promise<number>;
+  allocateWriteId(transactionId: number, table: TableName): Promise<number>;
+  lock(transactionId: number, components: readonly LockComponent[], agent: string): Promise<LockState>;
+  checkLock(transactionId: number, lockId: number): Promise<LockState>;
+  /** Held and awaited locks on the tables of a database. */
+  showLocks(database: string): Promise<LockHolder[]>;
+  /** Records inserts into these partitions, for the compactor and the cleaner. Takes any number. */
+  registerPartitions(transactionId: number, writeId: number, table: TableName, names: readonly string[]): Promise<void>;
+  /** Keeps the cleaner of compactions away from the table until the transaction ends. */
+  holdCleaner(transactionId: number, table: TableName): Promise<void>;
+  notifyWrite(notice: WriteNotice): Promise<void>;
+  /** Throws unless the transaction is still open. Never waits behind another call. */
+  heartbeat(transactionId: number): Promise<void>;
+  commit(transactionId: number): Promise<void>;
+  abort(transactionId: number): Promise<void>;
+  /** Exact for every write id that was given out before the call, which Hive's own answer is not. */
+  snapshot(table: TableName): Promise<Snapshot>;
+
+  close(): Promise<void>;
+}

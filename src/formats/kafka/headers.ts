@@ -1,0 +1,29 @@
+import { asBuffer } from '../../bytes.ts';
+
+/** Reads a record's headers from Kafka's encoding: a count, then each name and value after its length. */
+export function readHeaders(bytes: Uint8Array): [name: string, value: Uint8Array | undefined][] {
+  const buffer = asBuffer(bytes);
+  let at = 0;
+
+  function zigzagVarint(): number {
+    let value = 0;
+    for (let shift = 0; at < buffer.length && shift < 35; shift += 7) {
+      const byte = buffer[at++];
+      value |= (byte & 0x7f) << shift;
+      if (byte < 0x80) break;
+    }
+    return (value >>> 1) ^ -(value & 1);
+  }
+  function lengthAndBytes(): Buffer | undefined {
+    const length = zigzagVarint();
+    if (length < 0) return undefined;
+    at += length;
+    return buffer.subarray(at - length, at);
+  }
+
+  const headers: [string, Uint8Array | undefined][] = [];
+  for (let count = zigzagVarint(); count > 0 && at < buffer.length; count--) {
+    headers.push([lengthAndBytes()?.toString() ?? '', lengthAndBytes()]);
+  }
+  return headers;
+}

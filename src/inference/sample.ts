@@ -1,0 +1,75 @@
+import { type KafkaCluster, type OffsetRange, partitionsOf } from '../clients/kafka/kafka.ts';
+import type { TopicChoice } from '../config/topics.ts';
+import { RecordReader } from '../formats/kafka/records.ts';
+import { RecordCursor } from '../formats/record.ts';
+
+export const SAMPLE_RECORDS = 2000;
+const SAMPLE_BYTES = 32 * 2 ** 20;
+const LARGEST_BATCH = 256 * 2 ** 20;
+const MOST_PARTITIONS = 16;
+const MOST_IDLE_READS = 50;
+
+export interface TopicSample {
+  readonly topics: readonly string[];
+  /** The values, the oldest first; no tombstones. */
+  readonly records: readonly Buffer[];
+  /** The topic of each record. Without it, all are from the first. */
+  readonly origins?: readonly string[];
+}
+
+export function originOf({ topics, origins }: TopicSample, index: number): string {
+  return origins?.[index] ?? topics[0];
+}
+
+/** Takes the oldest and the newest records, since a table must hold both. It joins no group and stores no offset. */
+export async function sampleTopics(
+  kafka: KafkaCluster,
+  choice: TopicChoice,
+  size: number = SAMPLE_RECORDS,
+): Promise<TopicSample> {
+  const topics = await kafka.describeTopics(choice);
+  const ranges = (await kafka.offsetRanges(partitionsOf(topics)))
+    .filter(({ earliest, latest }) => latest > earliest)
+    .sort((a, b) => a.partition - b.partition)
+    .slice(0, MOST_PARTITIONS);
+  const each = Math.ceil(size / ranges.length / 2);
+  const newest = ranges.map((range) => ({ ...range, earliest: Math.max(range.earliest, range.latest - each) }));
+  const oldest = ranges.map((range, index) => ({ ...range, latest: newest[index].earliest }));
+  const stretches = [...oldest, ...newest].filter(({ earliest, latest }) => latest > earliest);
+  const records: Buffer[][] = [];
+  for (const stretch of stretches)
+    records.push(await readStretch(kafka, stretch, each, SAMPLE_BYTES / stretches.length));
+  const origins = records.flatMap((values, index) => values.map(() => stretches[index].topic));
+  return { topics: topics.map(({ topic }) => topic), records: records.flat(), origins };
+}
+
+async function readStretch(
+  kafka: KafkaCluster,
+  range: OffsetRange,
+  most: number,
+  mostBytes: number,
+): Promise<Buffer[]> {
+  const { topic, partition, earliest, latest } = range;
+  const until = [{ topic, partition, offset: latest }];
+  const reader = kafka.reader([{ topic, partition, offset: earliest }], { maxBytes: 2 ** 20, maxWaitMs: 100, until });
+  const cursor = new RecordCursor();
+  const values: Buffer[] = [];
+  let bytes = 0;
+  try {
+    for (let next = earliest, idleReads = 0; next < latest && idleReads < MOST_IDLE_READS; idleReads++) {
+      for (const chunk of await reader.read()) {
+        for (const records = new RecordReader(chunk, LARGEST_BATCH); records.next(cursor); ) {
+          if (cursor.valueStart < 0) continue;
+          bytes += cursor.valueEnd - cursor.valueStart;
+          values.push(Buffer.from(cursor.bytes.subarray(cursor.valueStart, cursor.valueEnd)));
+          if (values.length === most || bytes > mostBytes) return values;
+        }
+        next = chunk.nextOffset;
+        idleReads = 0;
+      }
+    }
+    return values;
+  } finally {
+    reader.close();
+  }
+}

@@ -1,0 +1,59 @@
+import type { DelimitedFormat, FormatConfig, RegexFormat } from '../config/format.ts';
+import { commonest } from '../formats/files/commonest.ts';
+import { showField } from '../formats/records/delimited/decoder.ts';
+import { FieldSplitter } from '../formats/records/delimited/field-splitter.ts';
+import { looseName, snakeName } from '../formats/records/loose-names.ts';
+import { RecordText } from '../formats/records/record-text.ts';
+import type { Field } from '../schema/types.ts';
+import { TypeGuess } from './type-guess.ts';
+
+/** Infers a column for each field of these records of text. Records that cannot be read are passed over. */
+export async function guessFields(format: FormatConfig, records: readonly Buffer[]): Promise<Field[]> {
+  if (format.type === 'delimited') return guessDelimited(format, records);
+  if (format.type === 'regex') return guessGroups(format, records);
+  const guess = new TypeGuess();
+  for (const record of records) guess.seeJson(record, 0, record.length);
+  return Array.from(guess.members, ([name, member]) => fieldOf(name, member));
+}
+
+async function guessDelimited(format: DelimitedFormat, records: readonly Buffer[]): Promise<Field[]> {
+  const text = await RecordText.open(format.encoding, format.escape);
+  const splitter = new FieldSplitter(format);
+  const split = (record: Buffer): boolean =>
+    !(text.read(record, 0, record.length) ?? text.check() ?? splitter.split(text.bytes, text.start, text.end));
+  const width = format.fields?.length ?? commonest(records.flatMap((record) => (split(record) ? splitter.count : [])));
+  const guesses = Array.from({ length: width }, () => new TypeGuess());
+  for (const record of records) {
+    if (!split(record) || (splitter.count < width && !format.allowShortRecords)) continue;
+    for (const [field, guess] of guesses.slice(0, splitter.count).entries()) {
+      if (guess.wanted) showField(guess, splitter.textOf(text.bytes, field), splitter.isQuoted(field), format);
+    }
+  }
+  return positionalFields(format.fields, guesses);
+}
+
+async function guessGroups(format: RegexFormat, records: readonly Buffer[]): Promise<Field[]> {
+  const { LinearPattern } = await import('../formats/records/regex/pattern.ts');
+  const { openGroupReader } = await import('../formats/records/regex/decoder.ts');
+  const pattern = new LinearPattern(format);
+  const readGroups = await openGroupReader(format, pattern);
+  const guesses = Array.from({ length: pattern.groupCount }, () => new TypeGuess());
+  for (const groups of records.map(readGroups).filter((result) => Array.isArray(result))) {
+    for (const [index, value] of groups.entries()) if (value) guesses[index].seeText(value, 0, value.length);
+  }
+  return positionalFields(pattern.names, guesses);
+}
+
+function positionalFields(names: readonly string[] | undefined, guesses: readonly TypeGuess[]): Field[] {
+  const looseNames = names?.map(looseName) ?? [];
+  return guesses.flatMap((guess, index) => {
+    const name = names?.[index] ?? `column_${index + 1}`;
+    // The decoder finds a tidied name only where no other field has the same.
+    const isUnique = looseNames.indexOf(looseName(name)) === looseNames.lastIndexOf(looseName(name));
+    return name === '' ? [] : fieldOf(isUnique ? snakeName(name) : name, guess);
+  });
+}
+
+function fieldOf(name: string, guess: TypeGuess): Field {
+  return { name, type: guess.type ?? { kind: 'string' } };
+}

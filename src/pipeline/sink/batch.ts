@@ -1,0 +1,103 @@
+import { release } from '../../bytes.ts';
+import type { RejectedRecord } from '../../formats/record.ts';
+import type { DecodeFindings } from '../../formats/records/decoder.ts';
+import { FileSet } from '../../workers/file-set.ts';
+import { mergeFindings } from '../../workers/findings.ts';
+import type { Chunk, EncodeOutput } from '../../workers/messages.ts';
+import type { PackedSegment } from '../../workers/packed-segment.ts';
+import type { PooledEncoder } from '../../workers/pool.ts';
+import type { Budget } from '../budget.ts';
+import type { PipelineObserver } from '../pipeline.ts';
+
+/** What a segment or a reject weighs beyond its bytes. With many small ones, that is most of their weight. */
+export const REJECT_OVERHEAD = 1000;
+const SEGMENT_OVERHEAD = 400;
+
+/** A tiny bad record becomes a far heavier reject, so what is with the threads is limited in records as well as bytes. */
+export const MOST_RECORDS_IN_CHUNK = 32_768;
+
+function recordsIn(chunk: Chunk): number {
+  if (chunk.kind === 'kafka') return chunk.recordCount;
+  return chunk.kind === 'list' ? chunk.bounds.length / 2 : chunk.records.length;
+}
+
+/** A micro-batch: chunks go in, and segments and rejects collect until it is sealed. */
+export class Batch {
+  readonly files = new FileSet<PackedSegment>();
+  rejects: RejectedRecord[] = [];
+  rows = 0;
+  tombstones = 0;
+  /** Of segments and rejects. */
+  heldBytes = 0;
+  /** Of chunks that no thread has finished. */
+  queuedBytes = 0;
+  #queuedRecords = 0;
+  findings: DecodeFindings = mergeFindings([]);
+  /** The first failure to encode. `seal` throws it. */
+  failure?: unknown;
+  readonly #encoder: PooledEncoder;
+  readonly #observer: Pick<PipelineObserver, 'spent'>;
+  readonly #pending = new Set<Promise<unknown>>();
+
+  constructor(encoder: PooledEncoder, observer: Pick<PipelineObserver, 'spent'>) {
+    this.#encoder = encoder;
+    this.#observer = observer;
+  }
+
+  /** Whether the threads have as much as they should be given for now. */
+  isBackedUp({ queued, queuedRecords }: Budget): boolean {
+    return this.queuedBytes >= queued || this.#queuedRecords >= queuedRecords;
+  }
+
+  /** Calls `done` when a thread has finished with the chunk, without an output if it failed. */
+  add(chunk: Chunk, done: (output?: EncodeOutput) => void = () => {}): void {
+    const size = chunk.kind === 'copied' ? 0 : chunk.bytes.length;
+    const records = recordsIn(chunk);
+    this.queuedBytes += size;
+    this.#queuedRecords += records;
+    const work = this.#collect(this.#encoder.add(chunk)).then((output) => {
+      this.queuedBytes -= size;
+      this.#queuedRecords -= records;
+      this.#pending.delete(work);
+      done(output);
+    });
+    this.#pending.add(work);
+  }
+
+  /** Ends the batch at once: chunks that are added to the encoder from here on belong to the next. */
+  async seal(): Promise<void> {
+    const flushes = this.#encoder.flush().map((flush) => this.#collect(flush));
+    const [outputs] = await Promise.all([Promise.all(flushes), Promise.all(this.#pending)]);
+    if (this.failure) throw this.failure;
+    this.findings = mergeFindings(outputs.flatMap((output) => output?.findings ?? []));
+  }
+
+  release(): void {
+    for (const segment of this.files.items()) release(segment.bytes);
+    this.rejects = [];
+    this.heldBytes = 0;
+  }
+
+  async #collect(work: Promise<EncodeOutput>): Promise<EncodeOutput | undefined> {
+    try {
+      const output = await work;
+      for (const { partitionValues, bucket, segment } of output.segments) {
+        this.files.add(partitionValues, bucket, segment);
+        this.rows += segment.rows;
+        this.heldBytes += segment.bytes.length + segment.summary.length + SEGMENT_OVERHEAD;
+      }
+      for (const reject of output.rejects) {
+        this.rejects.push(reject);
+        this.heldBytes +=
+          reject.value.length + (reject.key?.length ?? 0) + (reject.headers?.length ?? 0) + REJECT_OVERHEAD;
+      }
+      this.tombstones += output.tombstones;
+      this.#observer.spent('decode', output.decodeSeconds);
+      this.#observer.spent('encode', output.encodeSeconds);
+      return output;
+    } catch (error) {
+      this.failure ??= error;
+      return undefined;
+    }
+  }
+}

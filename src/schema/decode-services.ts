@@ -1,9 +1,0 @@
-import type { FormatConfig } from '../config/format.ts';
-import type { DecodeServices } from '../decode/decoder.ts';
-import { registryServices } from '../registry/services.ts';
-import { TypeGuess } from './type-guess.ts';
-
-/** How a decoder learns what its records hold: from their registry, or else from their values. */
-export function decodeServices(format: FormatConfig): DecodeServices {
-  return { ...registryServices(format), newGuess: (samples) => new TypeGuess(samples) };
-}

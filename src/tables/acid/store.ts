@@ -1,0 +1,140 @@
+import { messageOf } from '../../errors.ts';
+import type { TableName } from '../../schema/table.ts';
+import { parseTableName } from '../../schema/table-names.ts';
+import { fileBody } from '../rows.ts';
+import type {
+  Commit,
+  CommitResult,
+  OpenTable,
+  StoredReject,
+  TableRecipe,
+  TableRows,
+  TableStore,
+  Warehouse,
+  Writer,
+} from '../store.ts';
+import { addColumns } from './alter-table.ts';
+import { Ledger } from './bookkeeping/ledger.ts';
+import { RejectsTable } from './bookkeeping/rejects-table.ts';
+import { Committer } from './commit/committer.ts';
+import { createIfMissing } from './create-table.ts';
+import { findRisks, minorCompactionFault } from './risks.ts';
+import { StatisticsWatch } from './statistics/watch.ts';
+import type { TableWrite } from './table-write.ts';
+import { confirmUnchanged, describeWritable, type WritableTable } from './writable.ts';
+
+/** Hive's transactional tables. Positions and rejects are rows of two more such tables, so one transaction takes all. */
+export class AcidStore implements TableStore {
+  readonly positions: Ledger;
+  readonly #warehouse: Warehouse;
+  readonly #agent: string;
+  readonly #bookkeepingTables: readonly TableName[];
+  readonly #rejects: RejectsTable;
+  readonly #committer: Committer;
+  readonly #statistics: StatisticsWatch;
+
+  constructor(warehouse: Warehouse, writer: Writer) {
+    const offsetsTable = parseTableName(writer.offsetsTable, writer.table.database);
+    const rejectsTable = parseTableName(writer.rejectsTable, writer.table.database);
+    this.positions = new Ledger(warehouse, offsetsTable, writer.name);
+    this.#warehouse = warehouse;
+    this.#agent = writer.agent;
+    this.#bookkeepingTables = [offsetsTable, rejectsTable];
+    this.#rejects = new RejectsTable(warehouse, rejectsTable, writer.name);
+    this.#committer = new Committer(warehouse, writer.agent);
+    this.#statistics = new StatisticsWatch(warehouse, this.#committer.recentWrites);
+  }
+
+  async open(name: TableName, ifMissing?: TableRecipe): Promise<OpenTable> {
+    const warehouse = this.#warehouse;
+    await this.#committer.settle();
+    if (ifMissing) await createIfMissing(warehouse, name, ifMissing);
+    const writable = await describeWritable(warehouse.metastore, name);
+    return {
+      ...writable,
+      prepare: (withRejects) => this.#prepare(withRejects),
+      maintain: () => this.#maintain(writable),
+      addColumns: (columns, signal) => addColumns(warehouse, writable.table, columns, { agent: this.#agent, signal }),
+      findRisks: () => findRisks(warehouse, writable.table, this.#bookkeepingTables),
+    };
+  }
+
+  async commit({ tables, rejects, positions, signal, onRetry }: Commit): Promise<CommitResult> {
+    const written = { bytes: 0 };
+    const guard = positions && (await this.positions.guard(positions));
+    const writes = [...tables.map((rows) => this.#writeOf(rows, written)), ...(await this.#rejectWrites(rejects))];
+    const result = await this.#committer.commit({ writes, guard, signal, onRetry });
+    await this.#tidyUp(tables, signal);
+    return { ...result, ...written };
+  }
+
+  rejects(): AsyncIterable<StoredReject[]> {
+    return this.#rejects.read();
+  }
+
+  async countWrites(name: TableName): ReturnType<TableStore['countWrites']> {
+    const { highWaterMark, open } = (await this.#warehouse.metastore.snapshot(name)).writeIds;
+    return { begun: highWaterMark, open: open.size };
+  }
+
+  /** Also tries once more to leave no transaction open. */
+  async close({ isStopping = false, signal }: Parameters<TableStore['close']>[0] = {}): Promise<void> {
+    await Promise.allSettled([
+      this.positions.settle(),
+      this.#committer.settle(),
+      this.#statistics.close(isStopping, signal),
+    ]);
+  }
+
+  async #prepare(withRejects: boolean): Promise<void> {
+    await this.positions.createTable();
+    if (withRejects) await this.#rejects.createTable();
+  }
+
+  #maintain({ table, layout }: WritableTable): void {
+    if (this.#statistics.has(table.name)) return;
+    this.#statistics.add(table.name);
+    const fault = minorCompactionFault(table, layout.file.hiveMajorVersion);
+    if (fault) this.#warehouse.log.warn({ code: 'MINOR_COMPACTION_UNSAFE' }, fault);
+  }
+
+  #writeOf({ target, partitions, overwrite, beforeCreating }: TableRows, written: { bytes: number }): TableWrite {
+    async function* counted(body: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+      for await (const part of body) {
+        written.bytes += part.length;
+        yield part;
+      }
+    }
+    return {
+      table: target.table,
+      partitions: partitions.map(({ values, files }) => ({
+        values,
+        files: files.map((file) => ({
+          bucket: file.bucket,
+          body: (writeId) => counted(fileBody(target.format, file, writeId)),
+        })),
+      })),
+      overwrite,
+      beforeCreating,
+      confirm: () => confirmUnchanged(this.#warehouse.metastore, target),
+    };
+  }
+
+  async #rejectWrites(change: Commit['rejects']): Promise<TableWrite[]> {
+    if (!change) return [];
+    if ('remove' in change) return [await this.#rejects.remove(change.remove)];
+    return change.add.length === 0 ? [] : [await this.#rejects.append(change.add)];
+  }
+
+  /** The rows are committed, so nothing here may fail the call. */
+  async #tidyUp(tables: readonly TableRows[], signal?: AbortSignal): Promise<void> {
+    const unwatched = tables.map(({ target }) => target.table).filter(({ name }) => !this.#statistics.has(name));
+    if (unwatched.length === 0) return;
+    try {
+      await this.#committer.settle();
+      for (const table of unwatched) await this.#statistics.mend(table, signal);
+    } catch (error) {
+      this.#warehouse.log.warn(`Could not tidy up after a commit: ${messageOf(error)}`);
+    }
+  }
+}

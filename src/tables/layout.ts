@@ -1,0 +1,19 @@
+import type { FileSpec } from '../formats/writing/file-format.ts';
+import type { Field } from '../schema/types.ts';
+
+export interface Bucketing {
+  readonly count: number;
+  readonly version: 1 | 2;
+  /** Indexes of the table's columns, in the order in which Hive hashes them. */
+  readonly columns: readonly number[];
+}
+
+/** How a table's rows are spread over folders and files, and encoded. Plain data. */
+export interface TableLayout {
+  readonly file: FileSpec;
+  readonly partitionColumns: readonly Field[];
+  readonly defaultPartitionName: string;
+  /** Those that the metastore can hold in a partition value, as the inside of a character class, if not all. */
+  readonly partitionCharacters?: string;
+  readonly bucketing?: Bucketing;
+}

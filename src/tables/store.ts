@@ -1,0 +1,116 @@
+import type { Metastore } from '../clients/metastore/metastore.ts';
+import type { Storage } from '../clients/storage/storage.ts';
+import { type HivestreamError, hasCode } from '../errors.ts';
+import type { RejectedRecord } from '../formats/record.ts';
+import type { FileFormat } from '../formats/writing/file-format.ts';
+import type { Logger } from '../log.ts';
+import type { ColumnDescription, Properties, Table, TableName } from '../schema/table.ts';
+import type { Field } from '../schema/types.ts';
+import type { TableLayout } from './layout.ts';
+import type { PositionUpdate, StoredPositions } from './positions.ts';
+import type { PartitionRows } from './rows.ts';
+
+/** One writer's way into tables of one kind. This is all that the code above `tables/` knows of that kind. */
+export interface TableStore {
+  /** Reads a table as it is now. Throws, with the reason, for one that is missing or cannot be written. */
+  open(name: TableName, ifMissing?: TableRecipe): Promise<OpenTable>;
+  readonly positions: StoredPositions;
+  /**
+   * Stores all of it or none. After COMMIT_UNSETTLED only the stored positions tell which, and after any other error
+   * it is none. TABLE_CHANGED means that the table must be opened again, and the rows encoded again.
+   */
+  commit(commit: Commit): Promise<CommitResult>;
+  /** The writer's committed rejects, some at a time, oldest first. */
+  rejects(): AsyncIterable<StoredReject[]>;
+  /** By anyone: the writes to a table that have ever begun, and those of them that have not ended. */
+  countWrites(name: TableName): Promise<{ readonly begun: number; readonly open: number }>;
+  /** Waits for what runs in the background: briefly if the process `isStopping`. It never fails. */
+  close(options?: { readonly isStopping?: boolean; readonly signal?: AbortSignal }): Promise<void>;
+}
+
+/** A table as it was when it was opened. */
+export interface OpenTable {
+  readonly table: Table;
+  readonly layout: TableLayout;
+  /** Creates whatever holds the positions, and the rejects if asked, ahead of the first commit that needs it. */
+  prepare(withRejects: boolean): Promise<void>;
+  /** Looks after the table in the background until the store is closed. Without this, each commit tidies up. */
+  maintain(): void;
+  /** Appends those of the columns that the table does not have yet. */
+  addColumns(columns: readonly ColumnDescription[], signal?: AbortSignal): Promise<void>;
+  /** What an operator should mend so that the table keeps its rows and stays quick to read, if anything. */
+  findRisks(): Promise<string | undefined>;
+}
+
+export interface Warehouse {
+  readonly metastore: Metastore;
+  readonly storage: Storage;
+  readonly log: Logger;
+}
+
+/** A pipeline, a load or a library connection. */
+export interface Writer {
+  /** Its positions and rejects are stored under this name. */
+  readonly name: string;
+  /** How the metastore's own listings name it. */
+  readonly agent: string;
+  /** The two tables below are in this one's database. */
+  readonly table: TableName;
+  readonly offsetsTable: string;
+  readonly rejectsTable: string;
+}
+
+export interface TableRecipe {
+  /** Each column's type, by its name. */
+  readonly partitionedBy: Readonly<Record<string, string>>;
+  readonly properties?: Properties;
+  /** Asked only if the table has to be created. */
+  columns(): Promise<Field[]>;
+}
+
+export interface Patience {
+  /** Ends waiting, though never in the middle of a call. */
+  readonly signal?: AbortSignal;
+  onRetry?(error: HivestreamError): void;
+}
+
+export interface Commit extends Patience {
+  /** Each table at most once. */
+  readonly tables: readonly TableRows[];
+  /** A removal, by ids, fails the commit with REPLAY_RACED unless all of them are still stored. */
+  readonly rejects?: { readonly add: readonly NewReject[] } | { readonly remove: ReadonlySet<string> };
+  readonly positions?: PositionUpdate;
+}
+
+export interface TableRows {
+  /** The table as it was opened, and the format in which the rows were encoded for it. */
+  readonly target: OpenTable & { readonly format: FileFormat };
+  readonly partitions: readonly PartitionRows[];
+  /** The rows replace what these partitions hold. */
+  readonly overwrite?: boolean;
+  /** May refuse the creation of this many partitions. */
+  beforeCreating?(count: number): void;
+}
+
+export interface CommitResult {
+  readonly transactionId: number;
+  /** Of the files that hold the rows. */
+  readonly bytes: number;
+  readonly seconds: { readonly lock: number; readonly write: number; readonly commit: number };
+}
+
+export interface NewReject extends RejectedRecord {
+  /** The table that the record was meant for. */
+  readonly table: string;
+}
+
+export interface StoredReject extends NewReject {
+  /** Unique among a writer's rejects. */
+  readonly id: string;
+  readonly rejectedAt: number;
+}
+
+/** Whether a commit failed because another writer ended it, as one does that finds its claim held for too long. */
+export function wasTakenOver(error: unknown): boolean {
+  return hasCode(error, 'TXN_ABORTED', 'TXN_UNKNOWN', 'STORAGE_FOLDER_DELETED', 'STORAGE_FOLDER_TAKEN');
+}
