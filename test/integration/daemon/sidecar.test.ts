@@ -4,7 +4,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Daemon, jsonLines } from '../../support/daemon.ts';
 import { hive4 } from '../../support/hive.ts';
 import { TcpProxy } from '../../support/proxy.ts';
-import { whileWriting } from '../pipeline/scene.ts';
+import { whileWriting } from '../../support/scene.ts';
 
 let database: string;
 let settings: { hive: object; pipelines: object[] };

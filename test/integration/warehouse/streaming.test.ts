@@ -3,8 +3,8 @@ import { pipeline } from 'node:stream/promises';
 import { afterEach, describe, expect, it } from 'vitest';
 import { HiveStreamingConnection } from '../../../src/index.ts';
 import { TcpProxy } from '../../support/proxy.ts';
+import { whileWriting } from '../../support/scene.ts';
 import { waitFor } from '../../support/servers.ts';
-import { whileWriting } from '../pipeline/scene.ts';
 import { ACID, openFixture } from './fixture.ts';
 
 const { database, settings, query, lines } = await openFixture();

@@ -8,7 +8,6 @@ import { typeName } from '../../../src/schema/type-names.ts';
 import type { Field } from '../../../src/schema/types.ts';
 import { Committer } from '../../../src/tables/acid/commit/committer.ts';
 import { describeWritable } from '../../../src/tables/acid/writable.ts';
-import { range, scene, VERSIONS, whileWriting } from '../../integration/pipeline/scene.ts';
 import { hive4 } from '../../support/hive.ts';
 import { produce } from '../../support/kafka.ts';
 import { settingsFor } from '../../support/pipeline.ts';
@@ -22,6 +21,7 @@ import {
   SCALAR_FIELDS,
   type Value,
 } from '../../support/rows.ts';
+import { range, scene, VERSIONS, whileWriting } from '../../support/scene.ts';
 import { SERVERS_VARIABLE, servers, waitFor } from '../../support/servers.ts';
 import { reportingSandbox, startTestServers } from '../../support/start-servers.ts';
 import { startTrino, type Trino } from './trino.ts';
