@@ -1,32 +1,67 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import { expect, it } from 'vitest';
 
-/** Each line may import from itself and from the lines below it. */
-const LAYERS = [
-  ['cli', 'index.ts'],
-  ['daemon', 'admin', 'warehouse', 'sandbox'],
-  ['pipeline'],
-  ['workers', 'inference'],
-  ['tables'],
-  ['clients'],
-  ['formats'],
-  ['columns', 'schema', 'config'],
-  ['bytes.ts', 'errors.ts', 'log.ts', 'time.ts'],
+/** In each of these folders, a name imports only from the lines below its own. `*` stands for its other files. */
+const LAYERS = {
+  src: [
+    'cli index.ts',
+    'daemon sandbox',
+    'admin',
+    'warehouse',
+    'pipeline',
+    'workers',
+    'tables inference',
+    'clients',
+    'formats',
+    'columns',
+    'schema config',
+    'bytes.ts errors.ts log.ts time.ts',
+  ],
+  'src/cli': ['main.ts', 'program.ts', 'commands', '*', 'terminal'],
+  'src/pipeline': ['create.ts', 'kafka http', 'sink', '*'],
+  'src/tables': ['open-store.ts', 'acid', '*'],
+  'src/tables/acid': ['store.ts', 'bookkeeping risks.ts', 'commit', 'statistics', '*'],
+  'src/clients': ['kafka metastore hiveserver storage registry', 'transport'],
+  'src/formats': ['open-format.ts', 'files', 'records orc parquet text', 'kafka writing', 'compression', 'wasm', '*'],
+};
+
+/** These have no twin in src/: they test the product as a whole, or hold the parts of one test or one module. */
+const WITHOUT_TWIN = [
+  'test/integration/chaos',
+  'test/integration/deploy',
+  'test/integration/package',
+  'test/wide/engines',
+  'test/unit/tables/acid/simulation',
+  'assembly/formats/compression/deflate',
+  'assembly/formats/records/blocks/shredder',
+  'assembly/formats/writing/texts',
 ];
 
 const IMPORT = /(?:^(?:import|export) (type )?[^';]*|import\()'(\.[^']*\.ts)'/gm;
 
-const files = readdirSync('src', { recursive: true, encoding: 'utf8' }).filter((file) => file.endsWith('.ts'));
+const filesIn = (folder: string) =>
+  readdirSync(folder, { recursive: true, encoding: 'utf8' })
+    .filter((file) => file.endsWith('.ts'))
+    .map((file) => `${folder}/${file}`);
+const isIn = (folder: string, file: string) => file.startsWith(`${folder}/`);
+
+const files = filesIn('src');
 const imports = files.flatMap((from) =>
-  [...readFileSync(`src/${from}`, 'utf8').matchAll(IMPORT)].map(([, onlyTypes, path]) => ({
+  [...readFileSync(from, 'utf8').matchAll(IMPORT)].map(([, onlyTypes, path]) => ({
     from,
     to: posix.join(posix.dirname(from), path),
     onlyTypes,
   })),
 );
-const areaOf = (file: string) => file.split('/')[0];
-const depthOf = (file: string) => LAYERS.findIndex((areas) => areas.includes(areaOf(file)));
+
+/** The name under which the folder's layers have a file, and its line there. */
+function placeIn(folder: string, file: string) {
+  const lineOf = (name: string) => LAYERS[folder].findIndex((line) => line.split(' ').includes(name));
+  const [own] = posix.relative(folder, file).split('/');
+  const name = own.endsWith('.ts') && lineOf(own) < 0 ? '*' : own;
+  return { name, line: lineOf(name) };
+}
 
 function cyclesIn(edges: (readonly [string, string])[]): string[] {
   const targets = Map.groupBy(edges, ([from]) => from);
@@ -40,21 +75,44 @@ function cyclesIn(edges: (readonly [string, string])[]): string[] {
   return [...targets.keys()].flatMap((node) => visit(node, []));
 }
 
-it('gives each file a layer', () => {
-  expect(files.filter((file) => depthOf(file) < 0)).toEqual([]);
+it.each(Object.keys(LAYERS))('gives each file of %s a layer', (folder) => {
+  expect(files.filter((file) => isIn(folder, file) && placeIn(folder, file).line < 0)).toEqual([]);
 });
 
-it('imports nothing from a higher layer', () => {
-  expect(imports.length).toBeGreaterThan(files.length);
-  expect(imports.filter(({ from, to }) => depthOf(to) < depthOf(from))).toEqual([]);
-});
-
-it('has no cycle between folders', () => {
-  const edges = imports.map(({ from, to }) => [areaOf(from), areaOf(to)] as const);
-  expect(cyclesIn(edges.filter(([from, to]) => from !== to))).toEqual([]);
+it.each(Object.keys(LAYERS))('imports only downwards in %s', (folder) => {
+  const inside = imports.filter(({ from, to }) => isIn(folder, from) && isIn(folder, to));
+  const upwards = inside.filter(({ from, to }) => {
+    const [user, used] = [placeIn(folder, from), placeIn(folder, to)];
+    return used.name !== user.name && used.line <= user.line;
+  });
+  expect(inside.length).toBeGreaterThan(0);
+  expect(upwards).toEqual([]);
 });
 
 it('has no cycle between files, but for types', () => {
   const edges = imports.filter(({ onlyTypes }) => !onlyTypes).map(({ from, to }) => [from, to] as const);
+  expect(edges.length).toBeGreaterThan(files.length);
   expect(cyclesIn(edges)).toEqual([]);
+});
+
+it('reaches a kind of table through its store alone', () => {
+  const kindOf = (file: string) => /^src\/tables\/([^/]+)\//.exec(file)?.[1];
+  const ways = imports.filter(({ from, to }) => kindOf(to) && kindOf(to) !== kindOf(from));
+  expect(ways.map(({ from, to }) => [from, to])).toEqual([['src/tables/open-store.ts', 'src/tables/acid/store.ts']]);
+});
+
+it('keeps write ids, deltas and fences out of all that is above tables/', () => {
+  const { line } = placeIn('src', 'src/tables');
+  const mentions = files
+    .filter((file) => placeIn('src', file).line < line)
+    .flatMap((file) => readFileSync(file, 'utf8').match(/\w*(write.?id|delta|fence|ledger)\w*/gi) ?? []);
+  // A metric keeps the name that it was released with.
+  expect(mentions).toEqual(['fence_takeovers_total']);
+});
+
+it.each(['test/unit', 'test/integration', 'test/wide', 'assembly'])('lays out %s as src/ is', (root) => {
+  const strays = filesIn(root)
+    .filter((file) => !WITHOUT_TWIN.some((folder) => isIn(folder, file)))
+    .filter((file) => !existsSync(posix.dirname(file).replace(root, 'src')));
+  expect(strays).toEqual([]);
 });

@@ -3,7 +3,7 @@ import type { FileOptions } from '../../../formats/files/options.ts';
 
 const WHOLE_NUMBER = /^\d+$/;
 
-/** The flags that say how to read a file. src/input checks their values. */
+/** The flags that say how to read a file. formats/files checks their values. */
 export function addInputFlags(command: Command): Command {
   return command
     .addOption(

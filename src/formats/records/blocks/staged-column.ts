@@ -6,7 +6,7 @@ import type { ValueWriter } from '../values/writer.ts';
 const KINDS = ['text', 'boolean', 'int', 'long', 'double', 'date', 'timestamp', 'list', 'map', 'struct'] as const;
 type Kind = (typeof KINDS)[number];
 
-/** The exports of assembly/formats/records/blocks/shredder.ts that concern columns. A column is known by its address. */
+/** The exports of the shredder that concern columns. A column is known by its address. */
 export interface Staging {
   readonly memory: WasmMemory;
   readonly joinedTexts: WasmGlobal;
