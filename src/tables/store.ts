@@ -22,10 +22,9 @@ export interface TableStore {
   commit(commit: Commit): Promise<CommitResult>;
   /** The writer's committed rejects, some at a time, oldest first. */
   rejects(): AsyncIterable<StoredReject[]>;
-  /** By anyone: the writes to a table that have ever begun, and those of them that have not ended. */
-  countWrites(name: TableName): Promise<{ readonly begun: number; readonly open: number }>;
-  /** Waits for what runs in the background: briefly if the process `isStopping`. It never fails. */
-  close(options?: { readonly isStopping?: boolean; readonly signal?: AbortSignal }): Promise<void>;
+  countWrites(name: TableName): Promise<WriteCounts>;
+  /** Waits for what runs in the background. It never fails. */
+  close(options?: CloseOptions): Promise<void>;
 }
 
 /** A table as it was when it was opened. */
@@ -75,10 +74,10 @@ export interface Patience {
 }
 
 export interface Commit extends Patience {
-  /** Each table at most once. */
+  /** Each table at most once. A kind that cannot commit several tables together must refuse more than one. */
   readonly tables: readonly TableRows[];
   /** A removal, by ids, fails the commit with REPLAY_RACED unless all of them are still stored. */
-  readonly rejects?: { readonly add: readonly NewReject[] } | { readonly remove: ReadonlySet<string> };
+  readonly rejects?: { readonly add: readonly TableRejects[] } | { readonly remove: ReadonlySet<string> };
   readonly positions?: PositionUpdate;
 }
 
@@ -93,21 +92,36 @@ export interface TableRows {
 }
 
 export interface CommitResult {
+  /** Names the commit in the log and on the status page. */
   readonly transactionId: number;
   /** Of the files that hold the rows. */
   readonly bytes: number;
   readonly seconds: { readonly lock: number; readonly write: number; readonly commit: number };
 }
 
-export interface NewReject extends RejectedRecord {
-  /** The table that the record was meant for. */
+export interface TableRejects {
+  /** The table that the records were meant for. */
   readonly table: string;
+  readonly records: readonly RejectedRecord[];
 }
 
-export interface StoredReject extends NewReject {
+export interface StoredReject extends RejectedRecord, Pick<TableRejects, 'table'> {
   /** Unique among a writer's rejects. */
   readonly id: string;
   readonly rejectedAt: number;
+}
+
+/** Of one table, by anyone. */
+export interface WriteCounts {
+  /** Since the table was created. */
+  readonly begun: number;
+  readonly open: number;
+}
+
+export interface CloseOptions {
+  /** The process has been told to stop, so the wait is brief. */
+  readonly isStopping?: boolean;
+  readonly signal?: AbortSignal;
 }
 
 /** Whether a commit failed because another writer ended it, as one does that finds its claim held for too long. */

@@ -38,7 +38,8 @@ const WITHOUT_TWIN = [
   'assembly/formats/writing/texts',
 ];
 
-const IMPORT = /(?:^(?:import|export) (type )?[^';]*|import\()'(\.[^']*\.ts)'/gm;
+const ACID_WORD = /\w*(write.?id|delta|fence|ledger|highWaterMark|metastore\.openTransaction|TXN_[AU])\w*/gi;
+const IMPORT = /(?:^(?:import|export) (type )?[^';]*|import\(\s*)'(\.[^']*\.ts)'/gm;
 
 const filesIn = (folder: string) =>
   readdirSync(folder, { recursive: true, encoding: 'utf8' })
@@ -75,6 +76,11 @@ function cyclesIn(edges: (readonly [string, string])[]): string[] {
   return [...targets.keys()].flatMap((node) => visit(node, []));
 }
 
+it('sees every import, however it is written', () => {
+  const paths = files.flatMap((file) => readFileSync(file, 'utf8').match(/['"`]\.\.?\/[^'"`]*\.ts['"`]/g) ?? []);
+  expect(imports.length).toBe(paths.length);
+});
+
 it.each(Object.keys(LAYERS))('gives each file of %s a layer', (folder) => {
   expect(files.filter((file) => isIn(folder, file) && placeIn(folder, file).line < 0)).toEqual([]);
 });
@@ -105,9 +111,18 @@ it('keeps write ids, deltas and fences out of all that is above tables/', () => 
   const { line } = placeIn('src', 'src/tables');
   const mentions = files
     .filter((file) => placeIn('src', file).line < line)
-    .flatMap((file) => readFileSync(file, 'utf8').match(/\w*(write.?id|delta|fence|ledger)\w*/gi) ?? []);
-  // A metric keeps the name that it was released with.
-  expect(mentions).toEqual(['fence_takeovers_total']);
+    .flatMap(
+      (file) =>
+        readFileSync(file, 'utf8')
+          .match(ACID_WORD)
+          ?.map((word) => `${file} ${word}`) ?? [],
+    );
+  expect(mentions.sort()).toEqual([
+    // An empty transaction, to read the metastore's clock.
+    'src/admin/check/metastore.ts metastore.openTransaction',
+    // A metric keeps the name that it was released with.
+    'src/daemon/metrics.ts fence_takeovers_total',
+  ]);
 });
 
 it.each(['test/unit', 'test/integration', 'test/wide', 'assembly'])('lays out %s as src/ is', (root) => {

@@ -1,5 +1,4 @@
-import type { KafkaChunk } from '../../formats/kafka/batch.ts';
-import { BatchWalker } from '../../formats/kafka/batch.ts';
+import { BatchWalker, type KafkaChunk } from '../../formats/kafka/batch.ts';
 import { RecordReader } from '../../formats/kafka/records.ts';
 import { RecordCursor } from '../../formats/record.ts';
 import type { Position, TopicPartition } from './kafka.ts';

@@ -1,7 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasCode } from '../../errors.ts';
-import type { ColumnDescription, Partition, Properties, Table, TableName } from '../../schema/table.ts';
-import { isSameColumn } from '../../schema/table.ts';
+import {
+  type ColumnDescription,
+  isSameColumn,
+  type Partition,
+  type Properties,
+  type Table,
+  type TableName,
+} from '../../schema/table.ts';
 import { flag, long, type Struct, short, struct, structs, text, texts } from '../transport/thrift-struct.ts';
 import { inSlices, type MetastoreCalls } from './calls.ts';
 import { readTable } from './catalog.ts';

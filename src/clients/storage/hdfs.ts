@@ -4,8 +4,7 @@ import { configError, hasCode } from '../../errors.ts';
 import type { Logger } from '../../log.ts';
 import { asDeleted, folderDeleted, folderTaken, parentMissing, storageFailure } from './failures.ts';
 import { blocksOf, draftName, fileModeOf, forEachFile } from './files.ts';
-import type { Backend } from './missing-folders.ts';
-import { childOf, type FolderEntry, type NewFile, type StagedFolder } from './storage.ts';
+import { type Backend, childOf, type FolderEntry, type NewFile, type StagedFolder } from './storage.ts';
 import { type Operation, WebHdfs } from './webhdfs.ts';
 
 const BLOCK_BYTES = 256 * 1024;

@@ -14,8 +14,7 @@ import {
   timedOut,
 } from './failures.ts';
 import { coalesced, draftName, fileModeOf, forEachFile } from './files.ts';
-import type { Backend } from './missing-folders.ts';
-import type { FolderEntry, NewFile, StagedFolder } from './storage.ts';
+import type { Backend, FolderEntry, NewFile, StagedFolder } from './storage.ts';
 
 const BLOCK_BYTES = 64 * 1024;
 /** How a mount without owners, modes or folder syncs says so, and how the kernel refuses to give a file away. */

@@ -1,11 +1,5 @@
 import { posix } from 'node:path';
-import type { Storage } from './storage.ts';
-
-/** One kind of storage, which takes plain paths. */
-export interface Backend extends Omit<Storage, 'makeParents'> {
-  /** The same for folders on one file system. Undefined if there is no such folder. */
-  volumeOf(folder: string): Promise<string | undefined>;
-}
+import type { Backend } from './storage.ts';
 
 /** See `Storage.makeParents`. False if a mount may be missing. Each new folder takes after the one above it. */
 export async function makeParents(backend: Backend, path: string, landmarks: readonly string[]): Promise<boolean> {

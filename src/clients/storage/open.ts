@@ -5,8 +5,8 @@ import type { Logger } from '../../log.ts';
 import { parentMissing } from './failures.ts';
 import { LocalStorage } from './local.ts';
 import { type Location, parseLocation, pathWithin } from './location.ts';
-import { type Backend, makeParents } from './missing-folders.ts';
-import type { FolderEntry, NewFile, StagedFolder, Storage } from './storage.ts';
+import { makeParents } from './missing-folders.ts';
+import type { Backend, FolderEntry, NewFile, StagedFolder, Storage } from './storage.ts';
 
 /** Routes by each location's scheme. A backend is loaded, and connects, when a location first needs it. */
 export function openStorage(config: Config, log: Logger): Storage {

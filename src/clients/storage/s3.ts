@@ -19,9 +19,8 @@ import { withDeadline } from '../transport/deadline.ts';
 import { asDeleted, folderDeleted, folderTaken, timedOut } from './failures.ts';
 import { blocksOf, draftName, forEachFile } from './files.ts';
 import { responseBody } from './http.ts';
-import type { Backend } from './missing-folders.ts';
 import { createS3Client, s3Failure } from './s3-client.ts';
-import { childOf, type FolderEntry, type NewFile, type StagedFolder } from './storage.ts';
+import { type Backend, childOf, type FolderEntry, type NewFile, type StagedFolder } from './storage.ts';
 
 /** The most that one request copies. A copy in parts could be completed after the cleaner had deleted its source. */
 const LARGEST_FILE = 5 * 2 ** 30;

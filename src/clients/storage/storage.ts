@@ -50,6 +50,12 @@ export interface Storage {
   close(): Promise<void>;
 }
 
+/** One kind of storage, which takes plain paths. */
+export interface Backend extends Omit<Storage, 'makeParents'> {
+  /** The same for folders on one file system. Undefined if there is no such folder. */
+  volumeOf(folder: string): Promise<string | undefined>;
+}
+
 export function childOf(folder: string, name: string): string {
   return folder.endsWith('/') ? folder + name : `${folder}/${name}`;
 }

@@ -1,8 +1,7 @@
 import { HivestreamError, messageOf } from '../../errors.ts';
 import { Inflated, TooLarge } from '../compression/inflated.ts';
 import type { RecordCursor } from '../record.ts';
-import type { KafkaChunk } from './batch.ts';
-import { BatchWalker } from './batch.ts';
+import { BatchWalker, type KafkaChunk } from './batch.ts';
 import { decompress, UNCOMPRESSED } from './decompress.ts';
 
 /** Moves a cursor over the records of a chunk. It verifies and decompresses each batch as it gets there. */

@@ -1,7 +1,6 @@
 import { HivestreamError } from '../../errors.ts';
 import type { RejectedRecord } from '../../formats/record.ts';
-import type { PositionUpdate } from '../../tables/positions.ts';
-import { requestKey } from '../../tables/positions.ts';
+import { type PositionUpdate, requestKey } from '../../tables/positions.ts';
 import type { Patience } from '../../tables/store.ts';
 import type { ListChunk } from '../../workers/messages.ts';
 import type { Budget } from '../budget.ts';

@@ -2,8 +2,13 @@ import { type Position, partitionKey, type TopicPartition } from '../../clients/
 import { HivestreamError } from '../../errors.ts';
 import type { Table } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
-import type { Claim, PositionUpdate, StoredPositions } from '../../tables/positions.ts';
-import { type OffsetEntry, offsetKey } from '../../tables/positions.ts';
+import {
+  type Claim,
+  type OffsetEntry,
+  offsetKey,
+  type PositionUpdate,
+  type StoredPositions,
+} from '../../tables/positions.ts';
 import type { LogWatch } from './log-watch.ts';
 import { advanceWatermark, later } from './watermark.ts';
 

@@ -6,7 +6,7 @@ import type { TableName } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import { openStore } from '../../tables/open-store.ts';
 import type { Claim, PositionUpdate } from '../../tables/positions.ts';
-import type { NewReject, Patience, TableStore } from '../../tables/store.ts';
+import type { Patience, TableStore } from '../../tables/store.ts';
 import type { PooledEncoder } from '../../workers/pool.ts';
 import type { PipelineObserver } from '../pipeline.ts';
 import type { Runtime } from '../runtime.ts';
@@ -116,7 +116,7 @@ export class Sink {
     const { transactionId, bytes, seconds } = await this.store.commit({
       ...patience,
       tables: [{ target, partitions: files.rows((segment) => segment), beforeCreating: this.#newPartitions.take }],
-      rejects: { add: await this.#rejectsToStore(batch) },
+      rejects: { add: [{ table: qualifiedName(this.tableName), records: await this.#rejectsToStore(batch) }] },
       positions,
     });
 
@@ -127,7 +127,7 @@ export class Sink {
     this.log.info({ transaction: transactionId, ...sizes, rejects: rejects.length, seconds: elapsed }, 'Committed');
   }
 
-  async #rejectsToStore(batch: Batch): Promise<NewReject[]> {
+  async #rejectsToStore(batch: Batch): Promise<RejectedRecord[]> {
     const { name, rejects } = this.config;
     let forTable = this.#leftByTopic.get(batch) ?? batch.rejects;
     // Kafka cannot join the table's commit. Sending first means that a crash may repeat a reject, and never lose one.
@@ -135,7 +135,6 @@ export class Sink {
       forTable = await sendDeadLetters(await this.runtime.kafka(), rejects.topic, batch.rejects, name, this.log);
       this.#leftByTopic.set(batch, forTable);
     }
-    const table = qualifiedName(this.tableName);
-    return forTable.map((reject) => ({ ...reject, table }));
+    return forTable;
   }
 }

@@ -3,6 +3,7 @@ import type { TableName } from '../../schema/table.ts';
 import { parseTableName } from '../../schema/table-names.ts';
 import { fileBody } from '../rows.ts';
 import type {
+  CloseOptions,
   Commit,
   CommitResult,
   OpenTable,
@@ -11,6 +12,7 @@ import type {
   TableRows,
   TableStore,
   Warehouse,
+  WriteCounts,
   Writer,
 } from '../store.ts';
 import { addColumns } from './alter-table.ts';
@@ -47,7 +49,7 @@ export class AcidStore implements TableStore {
 
   async open(name: TableName, ifMissing?: TableRecipe): Promise<OpenTable> {
     const warehouse = this.#warehouse;
-    await this.#committer.settle();
+    await this.#settleForPipeline();
     if (ifMissing) await createIfMissing(warehouse, name, ifMissing);
     const writable = await describeWritable(warehouse.metastore, name);
     return {
@@ -72,18 +74,22 @@ export class AcidStore implements TableStore {
     return this.#rejects.read();
   }
 
-  async countWrites(name: TableName): ReturnType<TableStore['countWrites']> {
+  async countWrites(name: TableName): Promise<WriteCounts> {
     const { highWaterMark, open } = (await this.#warehouse.metastore.snapshot(name)).writeIds;
     return { begun: highWaterMark, open: open.size };
   }
 
-  /** Also tries once more to leave no transaction open. */
-  async close({ isStopping = false, signal }: Parameters<TableStore['close']>[0] = {}): Promise<void> {
+  async close({ isStopping = false, signal }: CloseOptions = {}): Promise<void> {
     await Promise.allSettled([
       this.positions.settle(),
-      this.#committer.settle(),
+      this.#settleForPipeline(),
       this.#statistics.close(isStopping, signal),
     ]);
+  }
+
+  /** Aborts what a pipeline has left open, whose fences hold up other replicas. Other callers are not kept waiting. */
+  async #settleForPipeline(): Promise<void> {
+    if (this.#statistics.isWatching) await this.#committer.settle();
   }
 
   async #prepare(withRejects: boolean): Promise<void> {
@@ -123,7 +129,7 @@ export class AcidStore implements TableStore {
   async #rejectWrites(change: Commit['rejects']): Promise<TableWrite[]> {
     if (!change) return [];
     if ('remove' in change) return [await this.#rejects.remove(change.remove)];
-    return change.add.length === 0 ? [] : [await this.#rejects.append(change.add)];
+    return change.add.every(({ records }) => records.length === 0) ? [] : [await this.#rejects.append(change.add)];
   }
 
   /** The rows are committed, so nothing here may fail the call. */

@@ -3,13 +3,13 @@ import type { FileBody, NewFile } from '../../clients/storage/storage.ts';
 import { partitionName } from '../../schema/partition-names.ts';
 import type { Partition, Table, TableName } from '../../schema/table.ts';
 
-export interface FileWrite {
+interface FileWrite {
   readonly bucket: number;
   /** Called under the transaction's locks, perhaps more than once. */
   body(writeId: number): FileBody;
 }
 
-export interface PartitionWrite {
+interface PartitionWrite {
   /** Empty for a table without partitions. */
   readonly values: readonly string[];
   readonly files: readonly FileWrite[];

@@ -1,8 +1,10 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { HivestreamError } from '../../../src/errors.ts';
 import { rowSettingsOf, targetFor, writerOf } from '../../../src/pipeline/target.ts';
 import { openStore } from '../../../src/tables/open-store.ts';
 import { POSITION_KEY } from '../../../src/tables/positions.ts';
 import { SpooledRows } from '../../../src/workers/spooled-rows.ts';
+import { hive3 } from '../../support/hive.ts';
 import { scene, VERSIONS } from '../../support/scene.ts';
 
 const claim = { keys: [POSITION_KEY], graceMs: 1000, isEntitled: () => true };
@@ -25,10 +27,8 @@ async function twoTables(hive) {
     return { target, partitions: rows.partitions() };
   }
   const rejectFor = (table, offset) => ({
-    ...recordAt(offset, '{'),
-    code: 'BAD',
-    message: 'Bad.',
     table: `${database}.${table}`,
+    records: [{ ...recordAt(offset, '{'), code: 'BAD', message: 'Bad.' }],
   });
 
   return {
@@ -42,6 +42,8 @@ async function twoTables(hive) {
     async asHiveSeesIt() {
       const rejects = await hive.query(`SELECT kafka_offset, target_table FROM ${database}.hivestream_rejects`);
       const positions = await hive.query(`SELECT detail FROM ${database}.hivestream_offsets`);
+      const ids = await hive.query(`SELECT reject_id FROM ${database}.hivestream_rejects`);
+      expect(new Set(ids.flat()).size).toBe(rejects.length);
       return {
         events: await s.ids(),
         others: await s.ids(`${database}.others`),
@@ -78,4 +80,31 @@ describe.each(VERSIONS)('on %s', (_, hive) => {
     expect(store.positions.get('position', POSITION_KEY)).toEqual({ kind: 'position', position: 'after 1' });
     await store.close();
   });
+});
+
+test('after an abort that failed, a pipeline tries again as it closes, and a load is not kept waiting', async () => {
+  const { runtime, config } = await scene({ hive: hive3 });
+  const aborts = [];
+  const outage = new HivestreamError('METASTORE_UNAVAILABLE', 'It is down.', { retryable: true });
+  const metastore = {
+    ...runtime.metastore,
+    allocateWriteId: () => Promise.reject(outage),
+    abort: (id) => Promise.reject(outage).finally(() => aborts.push(id)),
+  };
+  onTestFinished(async () => {
+    for (const id of new Set(aborts)) await runtime.metastore.abort(id);
+  });
+
+  async function abortsAfterFailure(isPipeline) {
+    const writer = { ...writerOf(config), name: isPipeline ? 'pipeline' : 'load' };
+    const store = openStore({ ...runtime, metastore }, writer);
+    const table = await store.open(writer.table);
+    if (isPipeline) table.maintain();
+    await expect(store.commit({ tables: [], positions: moveTo('next') })).rejects.toBe(outage);
+    const before = aborts.length;
+    if (!isPipeline) await store.open(writer.table);
+    await store.close();
+    return aborts.length - before;
+  }
+  expect([await abortsAfterFailure(false), await abortsAfterFailure(true)]).toEqual([0, 1]);
 });

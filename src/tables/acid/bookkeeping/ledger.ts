@@ -3,8 +3,14 @@ import { childOf } from '../../../clients/storage/storage.ts';
 import { hasCode, messageOf } from '../../../errors.ts';
 import type { Table, TableName } from '../../../schema/table.ts';
 import { qualifiedName } from '../../../schema/table-names.ts';
-import type { Claim, EntryOf, PositionUpdate, StoredPositions } from '../../positions.ts';
-import { type Entry, keyOf } from '../../positions.ts';
+import {
+  type Claim,
+  type Entry,
+  type EntryOf,
+  keyOf,
+  type PositionUpdate,
+  type StoredPositions,
+} from '../../positions.ts';
 import type { Warehouse } from '../../store.ts';
 import type { Guard } from '../commit/committer.ts';
 import { Fences } from '../commit/fences.ts';

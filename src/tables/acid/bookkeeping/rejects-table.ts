@@ -1,7 +1,7 @@
 import { childOf } from '../../../clients/storage/storage.ts';
 import { HivestreamError } from '../../../errors.ts';
 import type { TableName } from '../../../schema/table.ts';
-import type { NewReject, StoredReject, Warehouse } from '../../store.ts';
+import type { StoredReject, TableRejects, Warehouse } from '../../store.ts';
 import type { TableWrite } from '../table-write.ts';
 import { Transaction } from '../transaction.ts';
 import { formatRejectRow, parseRejectRow, REJECTS_SCHEMA } from './reject-rows.ts';
@@ -22,13 +22,14 @@ export class RejectsTable {
     await this.#table.ensure();
   }
 
-  async append(rejects: readonly NewReject[]): Promise<TableWrite> {
+  async append(rejects: readonly TableRejects[]): Promise<TableWrite> {
     const rejectedAt = Date.now();
-    return this.#table.write(await this.#table.ensure(), (writeId) =>
-      rowsAsBytes(rejects.entries(), ([index, reject]) =>
-        formatRejectRow({ ...reject, id: `${writeId}-${index}`, rejectedAt }),
-      ),
-    );
+    function* numbered(writeId: number): Generator<StoredReject> {
+      let index = 0;
+      for (const { table, records } of rejects)
+        for (const record of records) yield { ...record, id: `${writeId}-${index++}`, rejectedAt, table };
+    }
+    return this.#table.write(await this.#table.ensure(), (writeId) => rowsAsBytes(numbered(writeId), formatRejectRow));
   }
 
   /** Overwrites the pipeline's rejects with all others that are stored when the exclusive lock is held. */

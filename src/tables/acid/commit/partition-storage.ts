@@ -1,6 +1,11 @@
 import { HivestreamError } from '../../../errors.ts';
-import type { ColumnDescription, Partition, StorageDescription, Table } from '../../../schema/table.ts';
-import { isSameColumn } from '../../../schema/table.ts';
+import {
+  type ColumnDescription,
+  isSameColumn,
+  type Partition,
+  type StorageDescription,
+  type Table,
+} from '../../../schema/table.ts';
 import { qualifiedName } from '../../../schema/table-names.ts';
 import { parseType, typeName } from '../../../schema/type-names.ts';
 import type { HiveType } from '../../../schema/types.ts';

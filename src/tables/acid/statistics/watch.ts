@@ -31,6 +31,10 @@ export class StatisticsWatch {
     this.#recentWrites = recentWrites;
   }
 
+  get isWatching(): boolean {
+    return this.#reviews.size > 0;
+  }
+
   has(table: TableName): boolean {
     return this.#reviews.has(qualifiedName(table));
   }

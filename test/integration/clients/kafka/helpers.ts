@@ -1,6 +1,12 @@
 import { connectKafka } from '../../../../src/clients/kafka/cluster.ts';
-import type { Assignment, KafkaCluster, PartitionReader, Subscription } from '../../../../src/clients/kafka/kafka.ts';
-import { partitionKey, partitionsOf } from '../../../../src/clients/kafka/kafka.ts';
+import {
+  type Assignment,
+  type KafkaCluster,
+  type PartitionReader,
+  partitionKey,
+  partitionsOf,
+  type Subscription,
+} from '../../../../src/clients/kafka/kafka.ts';
 import { kafkaSchema } from '../../../../src/config/kafka.ts';
 import type { KerberosConfig } from '../../../../src/config/kerberos.ts';
 import type { KafkaChunk } from '../../../../src/formats/kafka/batch.ts';
