@@ -29,7 +29,7 @@ test.each([
 test('a closed pipe lets a command clean up, and is no failure', async () => {
   const script = `
     import { reportFailure, surviveClosedPipes } from './src/cli/exit.ts';
-    import { print } from './src/cli/output.ts';
+    import { print } from './src/cli/terminal/output.ts';
     surviveClosedPipes();
     try { for (;;) await print('row'); } catch (error) { process.exitCode = reportFailure(error); console.error('clean'); }`;
   const child = spawn(process.execPath, ['--input-type=module', '-e', script]);
