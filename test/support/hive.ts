@@ -53,11 +53,14 @@ export class Hive {
       return !rows.some(busy) && new Set(rows.map(([id]) => id));
     });
     await this.query(`ALTER TABLE ${table} ${partitionSpec ? `PARTITION (${partitionSpec})` : ''} COMPACT '${type}'`);
+    let rows: Rows = [];
     await waitFor(`${type} compaction of ${table}`, async () => {
-      const rows = (await compactions()).filter(([id]) => !earlier.has(id));
-      const failure = rows.find((row) => row[5] === 'failed' || row[5] === 'refused');
-      if (failure) throw new Error(`Hive did not compact ${table}: ${failure.join(' | ')}`);
+      rows = (await compactions()).filter(([id]) => !earlier.has(id));
+      if (rows.some((row) => row[5] === 'failed' || row[5] === 'refused'))
+        throw new Error(`Hive did not compact ${table}`);
       return rows.length > 0 && rows.every((row) => (cleaned ? row[5] === 'succeeded' : !busy(row)));
+    }).catch((cause) => {
+      throw new Error([cause.message, ...rows.map((row) => row.join(' | '))].join('\n'), { cause });
     });
   }
 
