@@ -15,7 +15,7 @@ debian_packages() {
 }
 
 system_packages() {
-  debian_packages krb5-kdc krb5-admin-server krb5-user libgssapi-krb5-2 openssl prometheus chromium
+  debian_packages krb5-kdc krb5-admin-server krb5-user libgssapi-krb5-2 openssl prometheus chromium postgresql
 }
 
 databases() {
