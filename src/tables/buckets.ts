@@ -1,5 +1,5 @@
 import type { Column, RowBatch } from '../columns/column.ts';
-import { HivestreamError } from '../errors.ts';
+import { unsupportedTable } from '../errors.ts';
 import { typeName } from '../schema/type-names.ts';
 import type { Field } from '../schema/types.ts';
 import type { Bucketing } from './layout.ts';
@@ -33,10 +33,9 @@ export function bucketOf(batch: RowBatch, { count, version, columns }: Bucketing
 
 // For these types Hive hashes Java's internal buffers or time zone, so its own buckets are not reproducible.
 function refuseKey({ name, type }: Field): never {
-  throw new HivestreamError(
-    'TABLE_UNSUPPORTED',
+  throw unsupportedTable(
     `The table is bucketed by ${name}, and Hive's hash of ${typeName(type)} cannot be reproduced.`,
-    { fix: 'Bucket it by a boolean, integer, floating-point, date or text column.' },
+    'Bucket it by a boolean, integer, floating-point, date or text column.',
   );
 }
 

@@ -1,6 +1,7 @@
 import { pipeline, Readable } from 'node:stream';
 import { createUnzip } from 'node:zlib';
 import { Decompress } from 'fzstd';
+import { viewOf } from '../../bytes.ts';
 import type { ByteStream } from '../byte-stream.ts';
 import { unbzipped } from './bzip2.ts';
 import { bytesOf, Inflated } from './inflated.ts';
@@ -43,7 +44,7 @@ async function* unblocked(stream: ByteStream, decode: ChunkDecoder): Bytes {
   const take = async (count: number): Promise<DataView> => {
     const taken = await stream.take(count);
     if (taken.length < count) throw new Error('a block is cut short');
-    return new DataView(taken.buffer, taken.byteOffset, count);
+    return viewOf(taken);
   };
   const output = Inflated.borrow();
   try {

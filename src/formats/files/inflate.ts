@@ -1,5 +1,6 @@
 import { inflateRawSync } from 'node:zlib';
 import { Decompress } from 'fzstd';
+import { viewOf } from '../../bytes.ts';
 import { hasCode } from '../../errors.ts';
 import { joined } from '../byte-stream.ts';
 import { Inflated, TooLarge } from '../compression/inflated.ts';
@@ -17,7 +18,7 @@ export function inflate(codec: BlockCodec, bytes: Uint8Array, maxBytes: number, 
   const output = Inflated.borrow();
   output.reset(maxBytes);
   try {
-    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const view = viewOf(bytes);
     if (codec === 'lz4') inflateLz4(view, 0, bytes.length, output);
     else if (codec === 'snappy') inflateSnappy(view, 0, bytes.length, output);
     else if (codec === 'zstd') new Decompress((part) => output.append(part)).push(bytes, true);

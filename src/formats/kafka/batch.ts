@@ -1,4 +1,5 @@
 import { crc32c } from '@node-rs/crc32';
+import { viewOf } from '../../bytes.ts';
 import { HivestreamError } from '../../errors.ts';
 
 /**
@@ -55,7 +56,7 @@ export class BatchWalker {
   constructor(origin: Origin, bytes: Uint8Array) {
     this.#origin = origin;
     this.#bytes = bytes;
-    this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.#view = viewOf(bytes);
   }
 
   /** False when no whole batch is left: a fetch ends wherever its size limit falls. */

@@ -1,3 +1,4 @@
+import { asBuffer, viewOf } from '../../bytes.ts';
 import { HivestreamError, messageOf } from '../../errors.ts';
 import { Inflated, TooLarge } from '../compression/inflated.ts';
 import type { RecordCursor } from '../record.ts';
@@ -23,12 +24,11 @@ export class RecordReader {
   #hasOwnTimestamps = true;
 
   constructor(chunk: KafkaChunk, maxBatchBytes: number) {
-    const { buffer, byteOffset, length } = chunk.bytes;
     this.#chunk = chunk;
     this.#maxBatchBytes = maxBatchBytes;
     this.#batch = new BatchWalker(chunk, chunk.bytes);
-    this.#encoded = Buffer.from(buffer, byteOffset, length);
-    this.#encodedView = new DataView(buffer, byteOffset, length);
+    this.#encoded = asBuffer(chunk.bytes);
+    this.#encodedView = viewOf(chunk.bytes);
     this.#bytes = this.#encoded;
   }
 

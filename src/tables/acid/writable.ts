@@ -1,5 +1,5 @@
 import type { Metastore } from '../../clients/metastore/metastore.ts';
-import { HivestreamError } from '../../errors.ts';
+import { HivestreamError, unsupportedTable } from '../../errors.ts';
 import type { Table, TableName } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import { fileFormatOf, layoutOf, tableNotFound } from '../describe.ts';
@@ -14,7 +14,7 @@ export interface WritableTable {
 }
 
 function unsupported(table: Table, problem: string, fix: string): HivestreamError {
-  return new HivestreamError('TABLE_UNSUPPORTED', `The table ${qualifiedName(table.name)} ${problem}.`, { fix });
+  return unsupportedTable(`The table ${qualifiedName(table.name)} ${problem}.`, fix);
 }
 
 /** Why rows cannot be committed straight to this table, if they cannot. */

@@ -1,6 +1,6 @@
 import type { Snapshot } from '../../../clients/metastore/metastore.ts';
 import { childOf, type FileBody } from '../../../clients/storage/storage.ts';
-import { HivestreamError } from '../../../errors.ts';
+import { HivestreamError, unsupportedTable } from '../../../errors.ts';
 import { partitionName } from '../../../schema/partition-names.ts';
 import { type ColumnDescription, isSameColumn, type Table, type TableName } from '../../../schema/table.ts';
 import { qualifiedName } from '../../../schema/table-names.ts';
@@ -147,12 +147,9 @@ export class BookkeepingTable {
       partitionColumns.map(({ name }) => name).join() === 'pipeline' &&
       this.#schema.columns.every((column, at) => isSameColumn(column, storage.columns[at]));
     if (isOurs) return;
-    throw new HivestreamError(
-      'TABLE_UNSUPPORTED',
+    throw unsupportedTable(
       `The table ${qualifiedName(this.name)} is not laid out as hivestream makes it.`,
-      {
-        fix: `If hivestream made it, undo the change: another table would lack what this one has stored. If it is someone else's, name another in \`${this.#schema.setting}\`.`,
-      },
+      `If hivestream made it, undo the change: another table would lack what this one has stored. If it is someone else's, name another in \`${this.#schema.setting}\`.`,
     );
   }
 }

@@ -1,4 +1,4 @@
-import { HivestreamError } from '../../../errors.ts';
+import { type HivestreamError, unsupportedTable } from '../../../errors.ts';
 import {
   type ColumnDescription,
   isSameColumn,
@@ -16,10 +16,9 @@ import { fileFormatOf } from '../../describe.ts';
 const INTEGER_DIGITS: Readonly<Record<string, number>> = { tinyint: 3, smallint: 5, int: 10, bigint: 19 };
 
 function differs(partition: Partition, table: Table, difference: string, fix: string): HivestreamError {
-  return new HivestreamError(
-    'TABLE_UNSUPPORTED',
+  return unsupportedTable(
     `The partition ${partition.name} of ${qualifiedName(table.name)} differs from its table in ${difference}.`,
-    { fix },
+    fix,
   );
 }
 
