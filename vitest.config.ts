@@ -20,7 +20,16 @@ export default defineConfig({
   test: {
     reporters: ['./test/support/skipped-reporter.ts', 'default'],
     projects: [
-      { test: { name: 'unit', include: ['test/unit/**/*.test.ts'], testTimeout: 30_000, env } },
+      {
+        test: {
+          name: 'unit',
+          include: ['test/unit/**/*.test.ts'],
+          testTimeout: 30_000,
+          // The default leaves a core idle, which is half of a small machine.
+          maxWorkers: availableParallelism(),
+          env,
+        },
+      },
       {
         test: {
           name: 'integration',

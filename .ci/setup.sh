@@ -29,6 +29,15 @@ s3_server() {
   ln -sf "$tools/moto/bin/moto_server" "$tools/bin/"
 }
 
+serializers() {
+  serializers-python -c 'import confluent_kafka, grpc_tools' && return
+  python3 -m venv --clear "$tools/serializers"
+  "$tools/serializers/bin/pip" install --no-compile 'confluent-kafka[avro,protobuf,json,schemaregistry]==2.16.1' grpcio-tools==1.86.0
+  # Through a link, Python would not find its environment.
+  printf '#!/bin/sh\nexec "%s" "$@"\n' "$tools/serializers/bin/python" >"$tools/bin/serializers-python"
+  chmod +x "$tools/bin/serializers-python"
+}
+
 helm_binary() {
   helm version && return
   # Unoptimised, it builds sooner.

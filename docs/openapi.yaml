@@ -67,7 +67,7 @@ paths:
         "400":
           {
             $ref: "#/components/responses/Refusal",
-            description: "The body cannot be split into records, or a header or parameter is wrong.",
+            description: "The body cannot be split into records or lacks its CSV header, or a header or parameter is wrong.",
           }
         "401": { $ref: "#/components/responses/Refusal", description: The token is missing or wrong. }
         "403": { $ref: "#/components/responses/Refusal", description: The request came from a web page. }
@@ -163,7 +163,7 @@ components:
       type: object
       required: [stored, rejectedCount, rejected, repeated]
       properties:
-        stored: { type: integer, description: Records that are now in the table. }
+        stored: { type: integer, description: Rows that are now in the table. A record may give none or several. }
         rejectedCount: { type: integer }
         rejected:
           type: array
@@ -203,6 +203,13 @@ components:
               name: { type: string }
               state: { type: string, enum: [starting, running, retrying, stopped, failed] }
               code: { type: string, description: Of the error that holds it up. }
+              concern:
+                type: object
+                description: Present while the pipeline runs but stores little of what it reads. It does not affect readiness.
+                required: [code, message]
+                properties:
+                  code: { type: string, enum: [MOSTLY_REJECTED, ALL_SKIPPED] }
+                  message: { type: string, description: Counts and codes. It never quotes a record. }
 
     Offsets:
       type: object

@@ -1,4 +1,11 @@
 export { HivestreamError } from './errors.ts';
+export type {
+  ExactNumber,
+  Transform,
+  TransformContext,
+  TransformResult,
+  TransformValue,
+} from './formats/records/steps/transform-types.ts';
 export type { CreateTableBuilder } from './warehouse/create-table-builder.ts';
 export type { MergeBuilder } from './warehouse/merge-builder.ts';
 export type {

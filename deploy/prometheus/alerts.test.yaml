@@ -85,22 +85,22 @@ tests:
           series: 'hivestream_consumer_lag_records{job="hivestream",pipeline="losing",topic="t",partition="0"}',
           values: 0+50000x60,
         }
-      - { series: 'hivestream_rows_committed_total{job="hivestream",pipeline="losing"}', values: 0+60000x60 }
+      - { series: 'hivestream_records_committed_total{job="hivestream",pipeline="losing"}', values: 0+60000x60 }
       - {
           series: 'hivestream_consumer_lag_records{job="hivestream",pipeline="level",topic="t",partition="0"}',
           values: 900000x60,
         }
-      - { series: 'hivestream_rows_committed_total{job="hivestream",pipeline="level"}', values: 0+60000x60 }
+      - { series: 'hivestream_records_committed_total{job="hivestream",pipeline="level"}', values: 0+60000x60 }
       - {
           series: 'hivestream_consumer_lag_records{job="hivestream",pipeline="gaining",topic="t",partition="0"}',
           values: 9000000-50000x60,
         }
-      - { series: 'hivestream_rows_committed_total{job="hivestream",pipeline="gaining"}', values: 0+60000x60 }
+      - { series: 'hivestream_records_committed_total{job="hivestream",pipeline="gaining"}', values: 0+60000x60 }
       - {
           series: 'hivestream_consumer_lag_records{job="hivestream",pipeline="rush",topic="t",partition="0"}',
           values: 100000+1000x60,
         }
-      - { series: 'hivestream_rows_committed_total{job="hivestream",pipeline="rush"}', values: 0+6000000x60 }
+      - { series: 'hivestream_records_committed_total{job="hivestream",pipeline="rush"}', values: 0+6000000x60 }
     alert_rule_test:
       - { eval_time: 15m, alertname: HivestreamLagGrowing }
       - eval_time: 50m
@@ -115,11 +115,11 @@ tests:
     interval: 1m
     input_series:
       - { series: 'hivestream_records_rejected_total{job="hivestream",pipeline="untidy"}', values: 0+100x30 }
-      - { series: 'hivestream_rows_committed_total{job="hivestream",pipeline="untidy"}', values: 0+900x30 }
+      - { series: 'hivestream_records_committed_total{job="hivestream",pipeline="untidy"}', values: 0+1000x30 }
       - { series: 'hivestream_records_rejected_total{job="hivestream",pipeline="tidy"}', values: 0+1x30 }
-      - { series: 'hivestream_rows_committed_total{job="hivestream",pipeline="tidy"}', values: 0+900x30 }
+      - { series: 'hivestream_records_committed_total{job="hivestream",pipeline="tidy"}', values: 0+900x30 }
       - { series: 'hivestream_records_rejected_total{job="hivestream",pipeline="idle"}', values: 0x30 }
-      - { series: 'hivestream_rows_committed_total{job="hivestream",pipeline="idle"}', values: 0x30 }
+      - { series: 'hivestream_records_committed_total{job="hivestream",pipeline="idle"}', values: 0x30 }
     alert_rule_test:
       - eval_time: 20m
         alertname: HivestreamRejects
@@ -128,6 +128,50 @@ tests:
             exp_annotations:
               summary: untidy rejects 10% of its records.
               runbook: docs/operations.md#hivestreamrejects
+
+  - name: a concern or notices that last alert, and those that pass do not
+    interval: 1m
+    input_series:
+      - series: 'hivestream_pipeline_concern{job="hivestream",pipeline="wrong",code="MOSTLY_REJECTED"}'
+        values: 1x40
+      - series: 'hivestream_pipeline_concern{job="hivestream",pipeline="wrong",code="ALL_SKIPPED"}'
+        values: 0x40
+      - series: 'hivestream_records_rejected_total{job="hivestream",pipeline="wrong"}'
+        values: 300x40
+      - series: 'hivestream_pipeline_concern{job="hivestream",pipeline="quiet",code="MOSTLY_REJECTED"}'
+        values: 1x40
+      - series: 'hivestream_records_rejected_total{job="hivestream",pipeline="quiet"}'
+        values: 1x40
+      - series: 'hivestream_pipeline_concern{job="hivestream",pipeline="blip",code="MOSTLY_REJECTED"}'
+        values: 0x37 1x2
+      - series: 'hivestream_pipeline_concern{job="hivestream",pipeline="choosy",code="ALL_SKIPPED"}'
+        values: 1x40
+      - series: 'hivestream_notices_total{job="hivestream",pipeline="doubtful",code="PATH_MISMATCH"}'
+        values: 0+5x40
+      - series: 'hivestream_notices_total{job="hivestream",pipeline="once",code="PATH_MISMATCH"}'
+        values: 0x33 5x6
+    alert_rule_test:
+      - eval_time: 40m
+        alertname: HivestreamMostlyRejected
+        exp_alerts:
+          - exp_labels: { job: hivestream, pipeline: wrong, severity: critical }
+            exp_annotations:
+              summary: wrong rejects more records than it stores.
+              runbook: docs/operations.md#hivestreammostlyrejected
+      - eval_time: 40m
+        alertname: HivestreamAllSkipped
+        exp_alerts:
+          - exp_labels: { job: hivestream, pipeline: choosy, severity: warning }
+            exp_annotations:
+              summary: choosy skips every record that it reads.
+              runbook: docs/operations.md#hivestreamallskipped
+      - eval_time: 40m
+        alertname: HivestreamNotices
+        exp_alerts:
+          - exp_labels: { job: hivestream, pipeline: doubtful, code: PATH_MISMATCH, severity: warning }
+            exp_annotations:
+              summary: doubtful keeps storing rows with PATH_MISMATCH.
+              runbook: docs/operations.md#hivestreamnotices
 
   - name: retention alerts while there is still time, but not for a backfill that gains or an empty log
     interval: 1m

@@ -43,7 +43,7 @@ groups:
         expr: |
           min_over_time(sum by (job, pipeline) (hivestream_consumer_lag_records)[10m:30s])
           > min_over_time(sum by (job, pipeline) (hivestream_consumer_lag_records)[10m:30s] offset 10m)
-          > 300 * sum by (job, pipeline) (rate(hivestream_rows_committed_total[10m]))
+          > 300 * sum by (job, pipeline) (rate(hivestream_records_committed_total[10m]))
           > 10000
         for: 15m
         labels: { severity: warning }
@@ -54,13 +54,40 @@ groups:
       - alert: HivestreamRejects
         expr: |
           sum by (job, pipeline) (rate(hivestream_records_rejected_total[10m]))
-          / sum by (job, pipeline) (rate(hivestream_records_rejected_total[10m]) + rate(hivestream_rows_committed_total[10m]))
+          / sum by (job, pipeline) (rate(hivestream_records_committed_total[10m]))
           > 0.01
         for: 5m
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.pipeline }} rejects {{ $value | humanizePercentage }} of its records."
           runbook: docs/operations.md#hivestreamrejects
+
+      # On a quiet topic, the first record after a restart may be a bad one. That should wake nobody.
+      - alert: HivestreamMostlyRejected
+        expr: |
+          max by (job, pipeline) (hivestream_pipeline_concern{code="MOSTLY_REJECTED"}) == 1
+          unless sum by (job, pipeline) (hivestream_records_rejected_total) == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.pipeline }} rejects more records than it stores."
+          runbook: docs/operations.md#hivestreammostlyrejected
+
+      - alert: HivestreamAllSkipped
+        expr: max by (job, pipeline) (hivestream_pipeline_concern{code="ALL_SKIPPED"}) == 1
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.pipeline }} skips every record that it reads."
+          runbook: docs/operations.md#hivestreamallskipped
+
+      - alert: HivestreamNotices
+        expr: sum by (job, pipeline, code) (rate(hivestream_notices_total[10m])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.pipeline }} keeps storing rows with {{ $labels.code }}."
+          runbook: docs/operations.md#hivestreamnotices
 
       # The pipeline stands in the oldest fifth of the log and is not gaining. A backfill that gains is left alone.
       - alert: HivestreamRetentionClose

@@ -14,6 +14,8 @@ export interface RejectFilter {
 
 export interface ReplayResult {
   readonly stored: number;
+  /** Those that `where` or a transform passes over now. They leave the rejects table too. */
+  readonly skipped?: number;
   readonly stillRejected: number;
 }
 
@@ -42,7 +44,7 @@ export async function replayRejects(
   const owner = writerOf(config);
   const store = openLoadStore(runtime, owner);
   const writer = await TableWriter.open(runtime, store, owner.table, rowSettingsOf(config));
-  for (let stored = 0; ; ) {
+  for (let stored = 0, skipped = 0; ; ) {
     const rows = writer.begin();
     try {
       const { mended, stillRejected, isComplete } = await decodeAgain(
@@ -52,10 +54,11 @@ export async function replayRejects(
       );
       if (mended.size > 0 && !options.dryRun)
         await writer.commit(rows, { rejects: { remove: mended }, signal: options.signal });
-      stored += mended.size;
+      stored += mended.size - rows.skipped;
+      skipped += rows.skipped;
       if (!isComplete) continue;
       await store.close({ signal: options.signal });
-      return { stored, stillRejected };
+      return { stored, stillRejected, ...(skipped > 0 && { skipped }) };
     } finally {
       await rows.close();
     }
@@ -63,7 +66,7 @@ export async function replayRejects(
 }
 
 interface Attempt {
-  /** The ids of the rejects that became rows. */
+  /** The ids of the rejects that are no longer bad. */
   readonly mended: ReadonlySet<string>;
   readonly stillRejected: number;
   readonly isComplete: boolean;

@@ -1,4 +1,4 @@
-import { Option } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
 import type { Config } from '../config/config.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import { configError } from '../errors.ts';
@@ -13,6 +13,11 @@ export function configOption(): Option {
   return new Option('-c, --config <file>', 'the YAML configuration')
     .env('HIVESTREAM_CONFIG')
     .default('hivestream.yaml');
+}
+
+export function parseCount(text: string): number {
+  if (/^[1-9]\d*$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Give a whole number above zero.');
 }
 
 /** For `addHelpText('after', …)`. Each example is what it does, and the words after `hivestream`. */
@@ -40,6 +45,11 @@ export function choosePipeline(config: Config, name: string | undefined): Pipeli
   if (names === '') throw configError('The configuration has no pipelines.', 'Add one under `pipelines`.');
   const problem = name === undefined ? 'There are several pipelines.' : `There is no pipeline ${name}.`;
   throw configError(problem, `Choose one with --pipeline: ${names}.`);
+}
+
+/** The pipeline of this name, or all that read Kafka. */
+export function chooseKafkaPipelines(config: Config, name: string | undefined): PipelineConfig[] {
+  return name === undefined ? config.pipelines.filter(({ http }) => !http) : [choosePipeline(config, name)];
 }
 
 /** Fires on the first SIGINT or SIGTERM, so that the command can clean up. A second Ctrl-C ends the process. */

@@ -6,6 +6,7 @@ import { registerDemo } from './commands/demo/demo.ts';
 import { registerInfer } from './commands/infer/infer.ts';
 import { registerLoad } from './commands/load/load.ts';
 import { registerOffsets } from './commands/offsets.ts';
+import { registerPreview } from './commands/preview.ts';
 import { registerRejects } from './commands/rejects.ts';
 import { registerRun } from './commands/run.ts';
 import { registerSandbox } from './commands/sandbox.ts';
@@ -30,6 +31,7 @@ export function createProgram(): Command {
     .addHelpText('after', '\nExit status: 0 done, 1 failed, 2 wrong usage or configuration.');
   registerRun(program);
   registerCheck(program);
+  registerPreview(program);
   registerInfer(program);
   registerOffsets(program);
   registerRejects(program);

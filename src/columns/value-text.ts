@@ -28,6 +28,27 @@ export function valueText(column: Column, row: number): string {
   }
 }
 
+/** Any value for people to read. An ARRAY, a MAP or a STRUCT is JSON. */
+export function cellText(column: Column, row: number): string | null {
+  if (column.present[row] === 0) return null;
+  if (column.layout === 'struct') {
+    return `{${column.children.map((member, at) => `${JSON.stringify(column.fields[at].name)}:${partText(member, row)}`)}}`;
+  }
+  if (column.layout !== 'list' && column.layout !== 'map') return valueText(column, row);
+  const items = Array.from(
+    { length: column.offsets[row + 1] - column.offsets[row] },
+    (_, at) => column.offsets[row] + at,
+  );
+  if (column.layout === 'list') return `[${items.map((item) => partText(column.elements, item))}]`;
+  return `{${items.map((item) => `${JSON.stringify(cellText(column.keys, item))}:${partText(column.values, item)}`)}}`;
+}
+
+function partText(column: Column, row: number): string {
+  const text = cellText(column, row);
+  const isQuoted = column.layout === 'bytes' || column.layout === 'timestamp' || column.type.kind === 'date';
+  return text === null || isQuoted ? JSON.stringify(text) : text;
+}
+
 /** How many spaces a CHAR lacks of its full length. Zero for other types. */
 export function paddingOf({ type, data, offsets }: BytesColumn, row: number): number {
   if (type.kind !== 'char') return 0;

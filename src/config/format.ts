@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { quoteOf } from './format-facts.ts';
 import { secretSchema } from './secret.ts';
 import { tlsSchema } from './tls.ts';
 import { duration } from './units.ts';
@@ -16,8 +17,6 @@ export const separator = z.string().min(1).overwrite(resolveEscapes);
 export const asciiCharacter = z.string().regex(/^\p{ASCII}$/u, 'Write one ASCII character.');
 
 const encoding = z.string().min(1).default('utf-8').describe('Such as windows-1252, utf-16le or shift_jis.');
-
-const jsonSchema = z.strictObject({ type: z.literal('json').describe('One JSON object a record.') });
 
 const delimitedSchema = z
   .strictObject({
@@ -108,6 +107,19 @@ const registrySchema = z
     message: 'Set either `token`, or `username` and `password`.',
   });
 
+const jsonSchema = z.strictObject({
+  type: z.literal('json').describe('A JSON object, or several, in each record.'),
+  registry: registrySchema
+    .optional()
+    .describe('A Confluent-compatible schema registry, for records that have the id of a JSON Schema.'),
+  wrappers: z
+    .enum(['mongodb', 'avro'])
+    .optional()
+    .describe(
+      "Reads the objects that stand for one value: MongoDB's extended JSON, or the unions of Avro's JSON encoding.",
+    ),
+});
+
 const avroSchema = z
   .strictObject({
     type: z.literal('avro').describe("Avro's binary encoding."),
@@ -119,23 +131,47 @@ const avroSchema = z
     schema: z.string().min(1).optional().describe('The same as JSON text, in place of a file.'),
     registry: registrySchema
       .optional()
-      .describe("A Confluent-compatible schema registry. Each record starts with a zero and its schema's id."),
+      .describe(
+        "A Confluent-compatible schema registry. Each record has its schema's id, at its start or in a header.",
+      ),
   })
   .refine((format) => [format.schemaFile, format.schema, format.registry].filter(Boolean).length === 1, {
     message: 'Avro needs exactly one of `schemaFile`, `schema` and `registry`.',
   });
 
+const protobufSchema = z
+  .strictObject({
+    type: z.literal('protobuf').describe("Protobuf's binary encoding."),
+    schemaFile: z
+      .string()
+      .min(1)
+      .optional()
+      .describe('A .proto file, with its imports beside or above it; or a descriptor set from protoc.'),
+    message: z
+      .string()
+      .min(1)
+      .optional()
+      .describe('The message in `schemaFile` that every record is. It may be left out if the file has only one.'),
+    registry: registrySchema
+      .optional()
+      .describe('A Confluent-compatible schema registry. Each record names its schema and its message.'),
+  })
+  .refine((format) => (format.schemaFile === undefined) !== (format.registry === undefined), {
+    message: 'Protobuf needs exactly one of `schemaFile` and `registry`.',
+  })
+  .refine((format) => format.message === undefined || format.registry === undefined, {
+    path: ['message'],
+    message: 'With a registry, each record names its own message. Remove this.',
+  });
+
 export const formatSchema = z
-  .discriminatedUnion('type', [jsonSchema, delimitedSchema, regexSchema, avroSchema])
+  .discriminatedUnion('type', [jsonSchema, delimitedSchema, regexSchema, avroSchema, protobufSchema])
   .describe('How a record is encoded.');
 
 export type FormatConfig = z.output<typeof formatSchema>;
+export type JsonFormat = z.output<typeof jsonSchema>;
 export type DelimitedFormat = z.output<typeof delimitedSchema>;
 export type RegexFormat = z.output<typeof regexSchema>;
 export type AvroFormat = z.output<typeof avroSchema>;
+export type ProtobufFormat = z.output<typeof protobufSchema>;
 export type RegistryConfig = z.output<typeof registrySchema>;
-
-export function quoteOf(format: { readonly quote?: string | false; readonly escape?: string }): string | undefined {
-  if (format.quote === undefined) return format.escape === undefined ? '"' : undefined;
-  return format.quote || undefined;
-}

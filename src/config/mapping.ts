@@ -12,10 +12,17 @@ const columnSchema = z
       .optional()
       .describe(
         'A field or path such as `user.id` or `items[0].sku`, in any letter case; a list of exact names; or ' +
-          '`$topic`, `$partition`, `$offset`, `$timestamp`, `$key`, `$value` or `$header.NAME`.',
+          '`$topic`, `$partition`, `$offset`, `$timestamp`, `$key`, `$value`, `$header.NAME`, `$op`, `$table` or `$envelope.PATH`.',
       ),
     value: z.unknown().optional().describe('A constant for every row.'),
     default: z.unknown().optional().describe('The value when the source is missing or null.'),
+    nullIf: z.array(z.string('Put it in quotes.')).optional().describe('Values that mean NULL, such as `0000-00-00`.'),
+    base64Scale: z
+      .int()
+      .min(-1000)
+      .max(1000)
+      .optional()
+      .describe("Reads text as Kafka Connect's base64 decimal with this scale, where no schema says so."),
     parse: z
       .union([pattern, z.array(pattern).min(1)], 'Write a pattern such as dd/MM/yyyy, or a list of them.')
       .optional()
@@ -48,7 +55,9 @@ export const mappingSchema = z.strictObject({
     ),
   epochUnit: epochUnit
     .optional()
-    .describe('What a number counts since 1970. The default is the one unit that puts it between 2000 and 2100.'),
+    .describe(
+      'What a number counts since 1970. The default is the one unit that puts it between 2000 and 2100, and never days.',
+    ),
 });
 
 export const decodeLimitsSchema = z.strictObject({

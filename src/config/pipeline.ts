@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { formatSchema } from './format.ts';
 import { decodeLimitsSchema, mappingSchema } from './mapping.ts';
+import { stepsSchema } from './steps.ts';
 import { isPattern } from './topics.ts';
 import { duration, size } from './units.ts';
 
@@ -23,6 +24,7 @@ export const limitsSchema = decodeLimitsSchema.extend({
   decompressedBatchSize: size
     .prefault('256MB')
     .describe('A Kafka record batch that inflates past this stops the pipeline.'),
+  transformTime: duration.prefault('10s').describe('A transform that takes longer over one call stops the pipeline.'),
   partitionValueLength: z
     .int()
     .min(1)
@@ -97,6 +99,7 @@ export const pipelineSchema = z
       .string()
       .optional()
       .describe("Such as `region='eu', dt`. The default takes every partition column from the record."),
+    ...stepsSchema.shape,
     ...mappingSchema.shape,
     batch: batchSchema.prefault({}).describe('When a micro-batch is committed.'),
     rejects: rejectsSchema.prefault({}).describe('What becomes of records that cannot be stored.'),
@@ -122,11 +125,18 @@ export const pipelineSchema = z
     addColumns: z
       .union([
         z.boolean(),
-        z.strictObject({ max: z.int().positive().describe('The most columns the table may reach.') }),
+        z.strictObject({
+          max: z
+            .int()
+            .positive()
+            .describe('The most columns that the table may reach, and the most STRUCT members in all of them.'),
+        }),
       ])
       .default(false)
       .transform((value) => (value === true ? { max: 500 } : value || undefined))
-      .describe('Adds a column for each new field; `true` allows 500 columns in all.'),
+      .describe(
+        'Adds columns and STRUCT members for new fields, and widens types that are too narrow; `true` allows 500 of each.',
+      ),
   })
   .superRefine((pipeline, context) => {
     const complain = (path: string[], message: string): void => context.addIssue({ code: 'custom', path, message });

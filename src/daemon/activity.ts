@@ -1,4 +1,5 @@
 import type { RejectedRecord } from '../formats/record.ts';
+import { CodeTally } from '../pipeline/code-tally.ts';
 import type { CommitReport, PipelineStatus } from '../pipeline/pipeline.ts';
 import { lagOf } from './metrics.ts';
 
@@ -17,7 +18,7 @@ export interface Sample {
   readonly lag?: number;
 }
 
-export interface PastCommit extends Omit<CommitReport, 'rejects'> {
+export interface PastCommit extends Omit<CommitReport, 'rejects' | 'notices'> {
   readonly at: number;
   readonly rejected: number;
 }
@@ -28,28 +29,37 @@ export interface PastReject extends Pick<RejectedRecord, 'topic' | 'partition' |
   readonly text: string;
 }
 
-/** The recent past of one pipeline, for the status page. Its size is fixed. */
+/** The recent past of one pipeline, and its totals since the start. Its size is fixed. */
 export class Activity {
   /** Oldest first. */
   readonly samples: Sample[] = [];
   /** Newest first, as are the rejects. */
   commits: readonly PastCommit[] = [];
   rejects: readonly PastReject[] = [];
-  rows = 0;
-  rejected = 0;
+  readonly totals = {
+    rows: 0,
+    goodRecords: 0,
+    skipped: 0,
+    tombstones: 0,
+    rejects: new CodeTally(),
+    notices: new CodeTally(),
+  };
 
-  committed({ rejects, ...report }: CommitReport, at: number): void {
-    this.rows += report.rows;
-    this.rejected += rejects.length;
+  committed({ rejects, notices = [], ...report }: CommitReport, at: number): void {
+    const { totals } = this;
+    for (const name of ['rows', 'goodRecords', 'skipped', 'tombstones'] as const) totals[name] += report[name];
+    for (const { code } of rejects) totals.rejects.add(code, 1);
+    for (const { code, count } of notices) totals.notices.add(code, count);
     this.commits = [{ ...report, at, rejected: rejects.length }, ...this.commits].slice(0, KEPT_COMMITS);
     const latest = rejects.slice(-KEPT_REJECTS).map((record) => excerpt(record, at));
     this.rejects = [...latest.reverse(), ...this.rejects].slice(0, KEPT_REJECTS);
   }
 
   sample(status: PipelineStatus, at: number): void {
+    const { rows } = this.totals;
     const before = this.samples.at(-RATE_SAMPLES) ?? this.samples.at(0);
-    const rowsPerSecond = before && at > before.at ? ((this.rows - before.rows) * 1000) / (at - before.at) : 0;
-    this.samples.push({ at, rows: this.rows, rowsPerSecond, lag: totalLag(status) });
+    const rowsPerSecond = before && at > before.at ? ((rows - before.rows) * 1000) / (at - before.at) : 0;
+    this.samples.push({ at, rows, rowsPerSecond, lag: totalLag(status) });
     if (this.samples.length > KEPT_SAMPLES) this.samples.shift();
   }
 }

@@ -1,8 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import { MIMEType } from 'node:util';
 import type { DelimitedFormat, FormatConfig } from '../config/format.ts';
+import type { PipelineConfig } from '../config/pipeline.ts';
 import { HivestreamError } from '../errors.ts';
 import type { FileOptions, InputFormat } from '../formats/files/options.ts';
+import { matchColumns } from '../formats/records/loose-names.ts';
+import { mappedFields, takesOwnField } from '../inference/mapped-fields.ts';
+import type { Field } from '../schema/types.ts';
 
 /** None of these is a type that an HTML form can send, which is a second guard against browsers. */
 const FORMATS: ReadonlyMap<string, InputFormat> = new Map([
@@ -17,6 +21,9 @@ const FORMATS: ReadonlyMap<string, InputFormat> = new Map([
   ['application/vnd.apache.arrow.stream', 'arrow'],
   ['application/octet-stream', 'lines'],
 ]);
+
+/** Their bytes hold line feeds, so they cannot come one record a line. */
+const BINARY_FORMATS: ReadonlySet<FormatConfig['type']> = new Set(['avro', 'protobuf']);
 
 const asText = (text: string): string => text;
 
@@ -37,7 +44,7 @@ const PARAMETERS: ReadonlyMap<string, (text: string) => unknown> = new Map<strin
 export function readingOptions(request: IncomingMessage, own: FormatConfig): FileOptions {
   const type = mediaType(request.headers['content-type']);
   const format = FORMATS.get(type?.essence ?? '');
-  if (type === undefined || format === undefined || (format === 'lines' && own.type === 'avro')) {
+  if (type === undefined || format === undefined || (format === 'lines' && BINARY_FORMATS.has(own.type))) {
     throw new HivestreamError('MEDIA_TYPE_UNSUPPORTED', 'The Content-Type is missing or not supported.', {
       fix: 'Send application/x-ndjson, application/json, text/csv or application/vnd.apache.arrow.stream.',
     });
@@ -62,6 +69,24 @@ export function withOwnRules(found: FormatConfig | undefined, own: FormatConfig)
   if (found?.type !== 'delimited' || own.type !== 'delimited') return found;
   const { trim, collectionDelimiter, mapKeyDelimiter, allowShortRecords } = own;
   return { ...found, trim, collectionDelimiter, mapKeyDelimiter, allowShortRecords };
+}
+
+/** A first row that names no column is a record. Taken for the header, it would be lost without a word. */
+export function requireHeader(
+  found: FormatConfig | undefined,
+  columns: readonly Field[],
+  config: PipelineConfig,
+): void {
+  // A transform may make columns of any fields.
+  if (found?.type !== 'delimited' || !found.fields || config.transform !== undefined) return;
+  const wanted = [...mappedFields(config)].filter((name) => !name.startsWith('$'));
+  const mapping = new Map(Object.entries(config.columns).map(([name, settings]) => [name.toLowerCase(), settings]));
+  const own = columns.map(({ name }) => name).filter((name) => takesOwnField(mapping.get(name)));
+  const names = new Set([...own, ...wanted, ...(config.explode === undefined ? [] : [config.explode])]);
+  if (columns.length === 0 || names.size === 0 || matchColumns(found.fields, [...names]).some(Boolean)) return;
+  throw new HivestreamError('REQUEST_INVALID', 'The first row of the body names no column, so it is no header.', {
+    fix: `Send one, or pass ${spellAsParameter('header')} or ${spellAsParameter('fields')}. If it is one, pass header=true.`,
+  });
 }
 
 function mediaType(header = ''): MIMEType | undefined {

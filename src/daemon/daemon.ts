@@ -11,6 +11,7 @@ import { SAMPLE_MILLISECONDS } from './activity.ts';
 import { Metrics } from './metrics.ts';
 import { createRouter } from './routes.ts';
 import { type HttpServer, serve } from './server.ts';
+import { logDrainSummary } from './summary.ts';
 import { Supervised } from './supervised.ts';
 
 export interface DaemonOptions {
@@ -57,7 +58,7 @@ export async function runDaemon(config: Config, log: Logger, options: DaemonOpti
     for (const { pipeline } of pipelines) pipeline.stop();
     await endsWithin(Promise.all([server?.close(), runtime.close()]), CLOSING_MILLISECONDS);
   }
-  reportOutcome(pipelines, log);
+  reportOutcome(pipelines, drain, log);
   if (drain && signal.aborted) {
     throw new HivestreamError('DRAIN_INTERRUPTED', 'Stopped before the drain was complete.', {
       fix: 'Run it again to go on from what is committed.',
@@ -106,12 +107,14 @@ async function endsWithin(work: Promise<unknown>, milliseconds: number): Promise
   }
 }
 
-function reportOutcome(pipelines: readonly Supervised[], log: Logger): void {
+function reportOutcome(pipelines: readonly Supervised[], drain: boolean, log: Logger): void {
   const failures = pipelines.flatMap(({ config, failure }) =>
     failure === undefined ? [] : [`The pipeline ${config.name} failed with ${failure.code}. ${failure.message}`],
   );
-  if (failures.length > 0) throw new HivestreamError('PIPELINE_FAILED', failures.join(' '));
-  for (const { config, activity } of pipelines) {
-    log.info({ pipeline: config.name, rows: activity.rows, rejected: activity.rejected }, 'Stopped');
+  for (const { config, activity } of failures.length > 0 ? [] : pipelines) {
+    const { rows, rejects } = activity.totals;
+    log.info({ pipeline: config.name, rows, rejected: rejects.total }, 'Stopped');
   }
+  if (drain) for (const each of pipelines) logDrainSummary(each, log);
+  if (failures.length > 0) throw new HivestreamError('PIPELINE_FAILED', failures.join(' '));
 }

@@ -1,7 +1,22 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
-import type { PartitionStatus, PipelineObserver, PipelineState, PipelineStatus, Stage } from '../pipeline/pipeline.ts';
+import type { Notice } from '../formats/records/decoder.ts';
+import type {
+  Concern,
+  PartitionStatus,
+  PipelineObserver,
+  PipelineState,
+  PipelineStatus,
+  Stage,
+} from '../pipeline/pipeline.ts';
 
 const STATES: readonly PipelineState[] = ['starting', 'running', 'retrying', 'stopped', 'failed'];
+const CONCERNS: readonly Concern['code'][] = ['MOSTLY_REJECTED', 'ALL_SKIPPED'];
+const NOTICES: readonly Notice['code'][] = [
+  'PATH_MISMATCH',
+  'PARTITION_OVERRIDDEN',
+  'VALUE_UNAVAILABLE',
+  'FIELD_NOT_IN_SCHEMA',
+];
 const STAGES: readonly Stage[] = ['fetch', 'decode', 'encode', 'lock', 'write', 'commit'];
 const SECONDS = [0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120];
 
@@ -19,6 +34,8 @@ export class Metrics {
 
   readonly #totals = {
     rows: this.#counter('rows_committed_total', 'Rows committed to the target table.'),
+    records: this.#counter('records_committed_total', 'Records that were stored, rejected or skipped.'),
+    skipped: this.#counter('records_skipped_total', 'Records that are not bad and gave no row.'),
     rejects: this.#counter('records_rejected_total', 'Records that were rejected, counted at their commit.'),
     tombstones: this.#counter('tombstones_total', 'Records with no value, which are skipped.'),
     files: this.#counter('files_written_total', 'Data files committed.'),
@@ -29,6 +46,7 @@ export class Metrics {
     lost: this.#counter('offsets_lost_total', 'Offsets passed over under `onDataLoss: continue`.'),
   };
   readonly #rejectReasons = this.#counter('reject_reasons_total', 'Rejected records, by their code.', ['code']);
+  readonly #notices = this.#counter('notices_total', 'Doubtful values in rows that were stored, by code.', ['code']);
   readonly #stageSeconds = this.#counter('stage_seconds_total', 'Time spent in each stage. Stages overlap.', ['stage']);
   readonly #requests = this.#counter('http_requests_total', 'Sidecar requests, by status.', ['status']);
   readonly #commitSeconds = this.#histogram('commit_duration_seconds', 'How long each commit took.');
@@ -42,6 +60,9 @@ export class Metrics {
     );
     this.#pipelineGauge('pipeline_error', '1, with the code of the error that holds it up.', ['code'], ({ error }) =>
       error === undefined ? [] : [[{ code: error.code }, 1]],
+    );
+    this.#pipelineGauge('pipeline_concern', '1 while it stores little of what it reads, else 0.', ['code'], (status) =>
+      CONCERNS.map((code) => [{ code }, Number(code === status.concern?.code)]),
     );
     this.#pipelineGauge('buffered_bytes', 'Bytes held and not yet committed.', [], ({ bufferedBytes }) => [
       [{}, bufferedBytes],
@@ -62,15 +83,19 @@ export class Metrics {
     const totals = this.#totals;
     for (const counter of Object.values(totals)) counter.inc(labels, 0);
     for (const stage of STAGES) this.#stageSeconds.inc({ pipeline, stage }, 0);
+    for (const code of NOTICES) this.#notices.inc({ pipeline, code }, 0);
     this.#commitSeconds.zero(labels);
     return {
       committed: (report) => {
         totals.rows.inc(labels, report.rows);
+        totals.records.inc(labels, report.goodRecords + report.rejects.length + report.skipped);
+        totals.skipped.inc(labels, report.skipped);
         totals.rejects.inc(labels, report.rejects.length);
         totals.tombstones.inc(labels, report.tombstones);
         totals.files.inc(labels, report.files);
         totals.bytes.inc(labels, report.bytes);
         for (const { code } of report.rejects) this.#rejectReasons.inc({ pipeline, code });
+        for (const { code, count } of report.notices ?? []) this.#notices.inc({ pipeline, code }, count);
         this.#commitSeconds.observe(labels, report.seconds);
         this.#lastCommit.setToCurrentTime(labels);
       },

@@ -98,8 +98,8 @@ function onlyAllow(methods: string): Reply {
 /** Errors are given by code alone on the routes that are open to all, since a message may quote a record. */
 function readiness({ pipelines, stopping }: RouterContext): Reply {
   const states = pipelines.map((each) => {
-    const { name, state, error } = each.status();
-    return { name, state, code: error?.code };
+    const { name, state, error, concern } = each.status();
+    return { name, state, code: error?.code, concern };
   });
   const ready = !stopping.aborted && states.every(({ state }) => state === 'running');
   return jsonReply(ready ? 200 : 503, { ready, pipelines: states });

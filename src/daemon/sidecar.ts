@@ -5,7 +5,7 @@ import { HivestreamError, hasCode } from '../errors.ts';
 import type { FileOptions } from '../formats/files/options.ts';
 import type { Receipt, RequestPipeline, Submission } from '../pipeline/pipeline.ts';
 import { bodyTooLarge, isGzipped, RequestBudget, receiveBody } from './body.ts';
-import { readingOptions, spellAsParameter, withOwnRules } from './body-format.ts';
+import { readingOptions, requireHeader, spellAsParameter, withOwnRules } from './body-format.ts';
 
 /** What a request and a record hold besides their bytes. Charging for it bounds the number of tiny ones. */
 const REQUEST_OVERHEAD = 4096;
@@ -68,7 +68,9 @@ export class Sidecar {
   async #split(body: Buffer, options: FileOptions): Promise<Submission> {
     const { readBody } = await import('../formats/files/input.ts');
     try {
-      const piece = await readBody(body, { ...options, maxBytes: this.#mostBytes, spell: spellAsParameter });
+      const { columns } = this.#pipeline;
+      const piece = await readBody(body, { ...options, columns, maxBytes: this.#mostBytes, spell: spellAsParameter });
+      if (!options.fields && !options.header) requireHeader(piece.format, columns, this.#config);
       return { bytes: piece.bytes, bounds: piece.bounds, format: withOwnRules(piece.format, this.#config.format) };
     } catch (error) {
       if (hasCode(error, 'INPUT_TOO_LARGE')) throw bodyTooLarge(`${this.#mostBytes} bytes`);

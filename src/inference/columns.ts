@@ -1,4 +1,6 @@
 import type { ColumnMapping, MappingConfig } from '../config/mapping.ts';
+import { decimalType, WIDEST_DECIMAL } from '../formats/records/logical-types.ts';
+import { parsePath, typeAt } from '../formats/records/paths.ts';
 import type { Field, HiveType } from '../schema/types.ts';
 
 const STRING: HiveType = { kind: 'string' };
@@ -22,7 +24,9 @@ export function mappedColumns(fields: readonly Field[], mapping: MappingConfig['
   const mapped = Object.entries(mapping).map(([name, settings]) => {
     const path = settings.value === undefined ? pathOf(name, settings) : [];
     const source = findField(fields, path.join('.'));
-    const type = typeFromSettings(settings) ?? source?.type ?? typeAt({ kind: 'struct', fields }, path) ?? STRING;
+    const seen = source?.type ?? (path.length > 0 ? typeAt({ kind: 'struct', fields }, path) : undefined);
+    const stated = typeFromSettings(settings);
+    const type = stated ? forEachElement(settings.format === undefined ? seen : undefined, stated) : (seen ?? STRING);
     // A day cut from a time does not replace the time.
     const isDerived = settings.format !== undefined && source?.name.toLowerCase() !== name.toLowerCase();
     return { column: { name: name.toLowerCase(), type }, replaces: isDerived ? undefined : source };
@@ -36,8 +40,13 @@ export function mappedColumns(fields: readonly Field[], mapping: MappingConfig['
   return [...own, ...mapped.filter(({ replaces }) => !replaces).map(({ column }) => column)].map(inLowerCase);
 }
 
+/** A column's settings apply to the elements of an array. */
+function forEachElement(seen: HiveType | undefined, type: HiveType): HiveType {
+  return seen?.kind === 'array' ? { kind: 'array', element: forEachElement(seen.element, type) } : type;
+}
+
 /** As Hive names things. */
-function inLowerCase({ name, type }: Field): Field {
+export function inLowerCase({ name, type }: Field): Field {
   function lowered(each: HiveType): HiveType {
     if (each.kind === 'struct') return { kind: 'struct', fields: each.fields.map(inLowerCase) };
     if (each.kind === 'array') return { kind: 'array', element: lowered(each.element) };
@@ -47,28 +56,21 @@ function inLowerCase({ name, type }: Field): Field {
 }
 
 /** What a column's settings say of its type, whatever its field looks like. */
-export function typeFromSettings({ from, value, format, parse, epochUnit }: ColumnMapping): HiveType | undefined {
+export function typeFromSettings(settings: ColumnMapping): HiveType | undefined {
+  const { from, value, format, parse, epochUnit, base64Scale: scale } = settings;
   if (format !== undefined) return STRING;
   if (parse !== undefined) return { kind: /h/i.test(String(parse).replace(/'[^']*'/g, '')) ? 'timestamp' : 'date' };
   if (epochUnit !== undefined) return { kind: epochUnit === 'days' ? 'date' : 'timestamp' };
+  if (scale !== undefined) return decimalType(WIDEST_DECIMAL + Math.min(scale, 0), scale);
   if (typeof value === 'boolean') return { kind: 'boolean' };
   if (typeof value === 'number') return { kind: Number.isInteger(value) ? 'bigint' : 'double' };
   return RECORD_PARTS.get(from);
 }
 
 function pathOf(name: string, { from = name }: ColumnMapping): string[] {
-  return typeof from === 'string' ? from.replace(/\[(\d+)\]/g, '.$1').split('.') : from.map(String);
+  return typeof from === 'string' ? parsePath(from) : from.map(String);
 }
 
 function findField(fields: readonly Field[], name: string): Field | undefined {
   return fields.find((field) => field.name.toLowerCase() === name.toLowerCase());
-}
-
-function typeAt(type: HiveType | undefined, [name, ...rest]: readonly string[]): HiveType | undefined {
-  if (name === undefined) return undefined;
-  let inner: HiveType | undefined;
-  if (type?.kind === 'struct') inner = findField(type.fields, name)?.type;
-  else if (type?.kind === 'array') inner = type.element;
-  else if (type?.kind === 'map') inner = type.value;
-  return rest.length === 0 ? inner : typeAt(inner, rest);
 }

@@ -19,6 +19,8 @@ function typeOf(all: readonly unknown[]): HiveType {
   if (values.length === 0) return { kind: 'string' };
   if (values.every((value) => typeof value === 'boolean')) return { kind: 'boolean' };
   if (values.every((value) => typeof value === 'bigint' || Number.isSafeInteger(value))) {
+    if (values.some((value) => typeof value === 'bigint' && String(value).replace('-', '').length > 38))
+      return { kind: 'string' };
     const isWide = values.some((value) => typeof value === 'bigint' && value !== BigInt.asIntN(64, value));
     return isWide ? { kind: 'decimal', precision: 38, scale: 0 } : { kind: 'bigint' };
   }

@@ -1,7 +1,8 @@
 import { type KafkaCluster, type OffsetRange, partitionsOf } from '../clients/kafka/kafka.ts';
 import type { TopicChoice } from '../config/topics.ts';
+import { copyOf } from '../formats/copied-records.ts';
 import { RecordReader } from '../formats/kafka/records.ts';
-import { RecordCursor } from '../formats/record.ts';
+import { type CopiedRecord, RecordCursor } from '../formats/record.ts';
 
 export const SAMPLE_RECORDS = 2000;
 const SAMPLE_BYTES = 32 * 2 ** 20;
@@ -11,14 +12,8 @@ const MOST_IDLE_READS = 50;
 
 export interface TopicSample {
   readonly topics: readonly string[];
-  /** The values, the oldest first; no tombstones. */
-  readonly records: readonly Buffer[];
-  /** The topic of each record. Without it, all are from the first. */
-  readonly origins?: readonly string[];
-}
-
-export function originOf({ topics, origins }: TopicSample, index: number): string {
-  return origins?.[index] ?? topics[0];
+  /** The oldest first, and those of one partition in order; no tombstones. */
+  readonly records: readonly CopiedRecord[];
 }
 
 /** Takes the oldest and the newest records, since a table must hold both. It joins no group and stores no offset. */
@@ -36,11 +31,10 @@ export async function sampleTopics(
   const newest = ranges.map((range) => ({ ...range, earliest: Math.max(range.earliest, range.latest - each) }));
   const oldest = ranges.map((range, index) => ({ ...range, latest: newest[index].earliest }));
   const stretches = [...oldest, ...newest].filter(({ earliest, latest }) => latest > earliest);
-  const records: Buffer[][] = [];
+  const records: CopiedRecord[][] = [];
   for (const stretch of stretches)
     records.push(await readStretch(kafka, stretch, each, SAMPLE_BYTES / stretches.length));
-  const origins = records.flatMap((values, index) => values.map(() => stretches[index].topic));
-  return { topics: topics.map(({ topic }) => topic), records: records.flat(), origins };
+  return { topics: topics.map(({ topic }) => topic), records: records.flat() };
 }
 
 async function readStretch(
@@ -48,12 +42,12 @@ async function readStretch(
   range: OffsetRange,
   most: number,
   mostBytes: number,
-): Promise<Buffer[]> {
+): Promise<CopiedRecord[]> {
   const { topic, partition, earliest, latest } = range;
   const until = [{ topic, partition, offset: latest }];
   const reader = kafka.reader([{ topic, partition, offset: earliest }], { maxBytes: 2 ** 20, maxWaitMs: 100, until });
   const cursor = new RecordCursor();
-  const values: Buffer[] = [];
+  const copies: CopiedRecord[] = [];
   let bytes = 0;
   try {
     for (let next = earliest, idleReads = 0; next < latest && idleReads < MOST_IDLE_READS; idleReads++) {
@@ -61,14 +55,14 @@ async function readStretch(
         for (const records = new RecordReader(chunk, LARGEST_BATCH); records.next(cursor); ) {
           if (cursor.valueStart < 0) continue;
           bytes += cursor.valueEnd - cursor.valueStart;
-          values.push(Buffer.from(cursor.bytes.subarray(cursor.valueStart, cursor.valueEnd)));
-          if (values.length === most || bytes > mostBytes) return values;
+          copies.push(copyOf(cursor));
+          if (copies.length === most || bytes > mostBytes) return copies;
         }
         next = chunk.nextOffset;
         idleReads = 0;
       }
     }
-    return values;
+    return copies;
   } finally {
     reader.close();
   }

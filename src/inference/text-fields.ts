@@ -2,27 +2,48 @@ import type { DelimitedFormat, FormatConfig, RegexFormat } from '../config/forma
 import { commonest } from '../formats/files/commonest.ts';
 import { showField } from '../formats/records/delimited/decoder.ts';
 import { FieldSplitter } from '../formats/records/delimited/field-splitter.ts';
-import { looseName, snakeName } from '../formats/records/loose-names.ts';
+import { columnNamesFor } from '../formats/records/loose-names.ts';
 import { RecordText } from '../formats/records/record-text.ts';
 import type { Field } from '../schema/types.ts';
 import { TypeGuess } from './type-guess.ts';
 
+/** What the fields of delimited text have held, by name. Files that share it are judged together: `1.10` in one, `1.1` in the next. */
+export type SeenFields = Map<string, TypeGuess>;
+
 /** Infers a column for each field of these records of text. Records that cannot be read are passed over. */
 export async function guessFields(format: FormatConfig, records: readonly Buffer[]): Promise<Field[]> {
-  if (format.type === 'delimited') return guessDelimited(format, records);
+  const fields = await fieldsAsWritten(format, records);
+  // Only the decoders of these find a column under its tidied name.
+  if (format.type !== 'delimited' && format.type !== 'regex') return fields;
+  const names = columnNamesFor(fields.map(({ name }) => name));
+  return fields.map(({ type }, index) => ({ name: names[index], type }));
+}
+
+/** The same, under the names that the records use. */
+export async function fieldsAsWritten(
+  format: FormatConfig,
+  records: readonly Buffer[],
+  seen: SeenFields = new Map(),
+): Promise<Field[]> {
+  if (format.type === 'delimited') return guessDelimited(format, records, seen);
   if (format.type === 'regex') return guessGroups(format, records);
   const guess = new TypeGuess();
   for (const record of records) guess.seeJson(record, 0, record.length);
   return Array.from(guess.members, ([name, member]) => fieldOf(name, member));
 }
 
-async function guessDelimited(format: DelimitedFormat, records: readonly Buffer[]): Promise<Field[]> {
+async function guessDelimited(format: DelimitedFormat, records: readonly Buffer[], seen: SeenFields): Promise<Field[]> {
   const text = await RecordText.open(format.encoding, format.escape);
   const splitter = new FieldSplitter(format);
   const split = (record: Buffer): boolean =>
     !(text.read(record, 0, record.length) ?? text.check() ?? splitter.split(text.bytes, text.start, text.end));
   const width = format.fields?.length ?? commonest(records.flatMap((record) => (split(record) ? splitter.count : [])));
-  const guesses = Array.from({ length: width }, () => new TypeGuess());
+  const guesses = Array.from({ length: width }, (_, index) => {
+    const name = nameAt(format.fields, index).toLowerCase();
+    const guess = seen.get(name) ?? new TypeGuess();
+    seen.set(name, guess);
+    return guess;
+  });
   for (const record of records) {
     if (!split(record) || (splitter.count < width && !format.allowShortRecords)) continue;
     for (const [field, guess] of guesses.slice(0, splitter.count).entries()) {
@@ -45,13 +66,14 @@ async function guessGroups(format: RegexFormat, records: readonly Buffer[]): Pro
 }
 
 function positionalFields(names: readonly string[] | undefined, guesses: readonly TypeGuess[]): Field[] {
-  const looseNames = names?.map(looseName) ?? [];
   return guesses.flatMap((guess, index) => {
-    const name = names?.[index] ?? `column_${index + 1}`;
-    // The decoder finds a tidied name only where no other field has the same.
-    const isUnique = looseNames.indexOf(looseName(name)) === looseNames.lastIndexOf(looseName(name));
-    return name === '' ? [] : fieldOf(isUnique ? snakeName(name) : name, guess);
+    const name = nameAt(names, index);
+    return name === '' ? [] : fieldOf(name, guess);
   });
+}
+
+function nameAt(names: readonly string[] | undefined, index: number): string {
+  return names?.[index] ?? `column_${index + 1}`;
 }
 
 function fieldOf(name: string, guess: TypeGuess): Field {

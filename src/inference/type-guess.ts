@@ -1,87 +1,53 @@
-import { BytesColumn } from '../columns/column.ts';
+import { Rejection } from '../formats/record.ts';
 import type { Guess } from '../formats/records/decoder.ts';
-import { asRejection, JsonScanner } from '../formats/records/json/scanner.ts';
-import { isInHiveYears, Moment } from '../formats/records/values/moment.ts';
-import { Numeral } from '../formats/records/values/numeral.ts';
-import { afterByteOrderMark, spells } from '../formats/records/values/text.ts';
+import { JsonScanner } from '../formats/records/json/scanner.ts';
+import { nextValue } from '../formats/records/json/value.ts';
+import { wrappedScalar } from '../formats/records/json/wrappers.ts';
+import { afterByteOrderMark } from '../formats/records/values/text.ts';
+import { entriesOf, isList, Logical, type TypedValue, textIn, textOf } from '../formats/records/values/typed.ts';
 import type { HiveType } from '../schema/types.ts';
-
-type Sort =
-  | 'boolean'
-  | 'integer'
-  /** Fits BIGINT, but not a double. */
-  | 'long'
-  /** Fits DECIMAL(38,0) alone. */
-  | 'huge'
-  | 'fraction'
-  | 'date'
-  | 'timestamp'
-  | 'text'
-  | 'array'
-  | 'object';
+import { commonType, isPlainMemberName, storable } from './common-type.ts';
+import { ScalarGuess } from './scalar-guess.ts';
 
 const STRING: HiveType = { kind: 'string' };
-
-/** Each type with the sorts of value that it holds without loss, the narrowest first. STRING holds all. */
-const SCALARS: readonly [HiveType, readonly Sort[]][] = [
-  [{ kind: 'boolean' }, ['boolean']],
-  [{ kind: 'bigint' }, ['integer', 'long']],
-  [{ kind: 'decimal', precision: 38, scale: 0 }, ['integer', 'long', 'huge']],
-  [{ kind: 'double' }, ['integer', 'fraction']],
-  [{ kind: 'date' }, ['date']],
-  [{ kind: 'timestamp' }, ['date', 'timestamp']],
-];
 
 /** Deeper values are kept as JSON text. */
 const DEEPEST = 12;
 /** An object with more names than this, or with one that a STRUCT cannot have, is taken for a MAP. */
 const MOST_MEMBERS = 300;
-const MEMBER_NAME = /^[a-z_]\w{0,127}$/i;
 /** Bounds the memory of one guess, whatever it is shown. */
 const MOST_NODES = 20_000;
+/** `{"scale":5,"value":"good"}` is valid base64, and more likely a rating. */
+const WORD_OR_DIGITS = /^(?:[A-Z]?[a-z]+|[A-Z]+|\d+)$/;
 
 const scanner = new JsonScanner(1001);
-const scratch = new BytesColumn(STRING);
-const numeral = new Numeral();
-const moment = new Moment();
-
-function sortOfNumber(number: Numeral): Sort {
-  if (!number.isInteger) return Number.isFinite(number.toDouble()) ? 'fraction' : 'text';
-  if (!Number.isNaN(number.scaledQuickly(0))) return 'integer';
-  const value = number.scaled(0)?.value;
-  if (value === undefined || value >= 10n ** 38n || value <= -(10n ** 38n)) return 'text';
-  return BigInt.asIntN(64, value) === value ? 'long' : 'huge';
-}
-
-function sortOfString(bytes: Buffer, start: number, end: number): Sort {
-  if (moment.scanIso(bytes, start, end) !== end || !isInHiveYears(moment.seconds - moment.offset)) return 'text';
-  return moment.kind === 'date' ? 'date' : 'timestamp';
-}
-
-function readString(): BytesColumn {
-  scratch.truncate(0);
-  scanner.copyString(scratch);
-  return scratch;
-}
 
 /** Finds the narrowest Hive type that holds every value shown to it. */
 export class TypeGuess implements Guess {
-  readonly #sorts = new Set<Sort>();
+  readonly #scalars = new ScalarGuess();
+  /** What the objects stand for, while each is a wrapper such as `{"$numberLong":"7"}`. */
+  readonly #wrapped = new ScalarGuess();
+  readonly #shapes = new Set<'array' | 'object' | 'wrapper' | 'likeWrapper' | 'tooDeep'>();
   /** By their names in lower case. */
   readonly #members = new Map<string, [name: string, guess: TypeGuess]>();
+  readonly #nullIf: readonly string[];
   #elements: TypeGuess | undefined;
   #hasUnlistedMembers = false;
+  /** Two names of one object that differ in letter case alone. */
+  #hasTwins = false;
+  /** How many objects were seen; and, of a member, which of its owner's last had it. */
+  #visits = 0;
+  #lastVisit = 0;
   #declared: HiveType | undefined;
-  #samplesLeft: number;
   /** Shared by a guess and all within it. */
   #budget = { nodes: MOST_NODES };
 
-  constructor(samples: number = Number.POSITIVE_INFINITY) {
-    this.#samplesLeft = samples;
+  constructor(nullIf: readonly string[] = []) {
+    this.#nullIf = nullIf;
   }
 
   get wanted(): boolean {
-    return this.#samplesLeft > 0 && !this.#declared && !this.#sorts.has('text');
+    return !this.#scalars.isText;
   }
 
   /** Of the objects seen, by the first spelling of each name. */
@@ -90,75 +56,69 @@ export class TypeGuess implements Guess {
   }
 
   get type(): HiveType | undefined {
-    return this.#declared ?? TypeGuess.#typeOfAll([this]);
+    const seen = TypeGuess.#typeOfAll([this]);
+    return this.#declared ? storable(seen ? commonType(this.#declared, seen) : this.#declared) : seen;
   }
 
+  /** Each version of a schema may declare another type. */
   declare(type: HiveType): void {
-    this.#declared = type;
+    this.#declared = this.#declared ? commonType(this.#declared, type) : type;
   }
 
   seeJson(bytes: Buffer, start: number, end: number): boolean {
-    const first = afterByteOrderMark(bytes, start, end);
+    let value: TypedValue;
     try {
-      scanner.open(bytes, first, end);
-      scanner.skipValue();
+      scanner.open(bytes, afterByteOrderMark(bytes, start, end), end);
+      value = nextValue(scanner);
       scanner.close();
     } catch (thrown) {
-      return !asRejection(thrown);
+      if (thrown instanceof Rejection) return false;
+      throw thrown;
     }
-    scanner.open(bytes, first, end);
-    this.#samplesLeft--;
-    this.#seeValue(0);
+    this.seeValue(value);
     return true;
   }
 
-  /** A number with a leading zero or a plus is a code, and stays text. */
-  seeText(bytes: Buffer, start: number, end: number): void {
-    this.#samplesLeft--;
-    if (start === end) return;
-    if (numeral.read(bytes, start, end) && numeral.isJson) this.#sorts.add(sortOfNumber(numeral));
-    else if (spells('true', bytes, start, end) || spells('false', bytes, start, end)) this.#sorts.add('boolean');
-    else this.#sorts.add(sortOfString(bytes, start, end));
+  seeValue(value: TypedValue): void {
+    this.#see(value, 0);
   }
 
-  #seeValue(depth: number): void {
-    const first = String.fromCharCode(scanner.peek());
-    if (first === 'n') {
-      scanner.null();
-    } else if (first === 't' || first === 'f') {
-      scanner.boolean();
-      this.#sorts.add('boolean');
-    } else if (first === '"') {
-      const { data, end } = readString();
-      if (end > 0) this.#sorts.add(sortOfString(data, 0, end));
-    } else if (first !== '{' && first !== '[') {
-      this.#sorts.add(sortOfNumber(scanner.number()));
+  seeText(bytes: Buffer, start: number, end: number): void {
+    const field = bytes.subarray(start, end);
+    if (this.#nullIf.length === 0 || !this.#nullIf.includes(field.toString())) this.#scalars.seeField(field);
+  }
+
+  #see(given: TypedValue, depth: number): void {
+    const value = given instanceof Logical ? given.meaning : given;
+    const entries = entriesOf(value);
+    if (entries === undefined) {
+      if (this.#nullIf.length === 0 || !this.#nullIf.includes(textOf(given))) this.#scalars.see(value);
     } else if (depth === DEEPEST) {
-      scanner.skipValue();
-      this.#sorts.add('text');
-    } else if (first === '{') {
-      this.#seeObject(depth + 1);
+      this.#shapes.add('tooDeep');
+    } else if (isList(value)) {
+      this.#shapes.add('array');
+      this.#elements ??= this.#newPart();
+      for (const [, element] of entries) this.#elements.#see(element, depth + 1);
     } else {
-      this.#seeArray(depth + 1);
+      this.#seeObject(value, depth + 1);
     }
   }
 
-  #seeArray(depth: number): void {
-    const closer = ']'.charCodeAt(0);
-    this.#sorts.add('array');
-    this.#elements ??= this.#newPart();
-    for (let more = scanner.enter(closer); more; more = scanner.more(closer)) this.#elements.#seeValue(depth);
-  }
-
-  #seeObject(depth: number): void {
-    const closer = '}'.charCodeAt(0);
-    this.#sorts.add('object');
-    for (let more = scanner.enter(closer); more; more = scanner.more(closer)) {
-      scanner.expectName();
-      const member = this.#member(readString().textAt(0));
-      scanner.colon();
-      if (member) member.#seeValue(depth);
-      else scanner.skipValue();
+  #seeObject(object: TypedValue, depth: number): void {
+    const scalar = this.#shapes.has('object') ? undefined : wrappedScalar(object);
+    if (scalar === undefined) {
+      this.#shapes.add('object');
+    } else {
+      this.#shapes.add(WORD_OR_DIGITS.test(textIn(object, 'value') ?? '') ? 'likeWrapper' : 'wrapper');
+      this.#wrapped.see(scalar);
+    }
+    const visit = ++this.#visits;
+    for (const [key, value] of entriesOf(object) ?? []) {
+      const member = this.#member(textOf(key));
+      if (!member) continue;
+      this.#hasTwins ||= member.#lastVisit === visit;
+      member.#lastVisit = visit;
+      member.#see(value, depth);
     }
   }
 
@@ -172,21 +132,27 @@ export class TypeGuess implements Guess {
   }
 
   #newPart(): TypeGuess {
-    const part = new TypeGuess();
+    const part = new TypeGuess(this.#nullIf);
     part.#budget = this.#budget;
     this.#budget.nodes--;
     return part;
   }
 
   static #typeOfAll(guesses: readonly TypeGuess[]): HiveType | undefined {
-    const sorts = [...new Set(guesses.flatMap((guess) => [...guess.#sorts]))];
-    if (sorts.length === 0) return undefined;
-    if (sorts.every((sort) => sort === 'object')) return TypeGuess.#typeOfObjects(guesses);
-    if (sorts.every((sort) => sort === 'array')) {
+    const shapes = new Set(guesses.flatMap((guess) => [...guess.#shapes]));
+    const scalars = guesses.reduce((all, guess) => all.add(guess.#scalars), new ScalarGuess());
+    const scalar = scalars.type;
+    if (shapes.size === 0) return scalar;
+    if (shapes.has('tooDeep') || (shapes.has('array') && (scalar || shapes.size > 1))) return STRING;
+    if (shapes.has('array')) {
       const element = TypeGuess.#typeOfAll(guesses.flatMap((guess) => guess.#elements ?? []));
       return element && { kind: 'array', element };
     }
-    return SCALARS.find(([, held]) => sorts.every((sort) => held.includes(sort)))?.[0] ?? STRING;
+    if (shapes.has('wrapper') && !shapes.has('object')) {
+      const meant = guesses.reduce((all, guess) => all.add(guess.#wrapped), scalars).type;
+      if (meant?.kind !== 'string') return meant;
+    }
+    return scalar ? STRING : TypeGuess.#typeOfObjects(guesses);
   }
 
   static #typeOfObjects(guesses: readonly TypeGuess[]): HiveType | undefined {
@@ -196,7 +162,9 @@ export class TypeGuess implements Guess {
       for (const [name, [, member]] of guess.#members) members.get(name)?.push(member) ?? members.set(name, [member]);
     }
     if (members.size === 0) return undefined;
-    if (members.size > MOST_MEMBERS || ![...members.keys()].every((name) => MEMBER_NAME.test(name))) {
+    const hasOddNames =
+      guesses.some((guess) => guess.#hasTwins) || [...members.keys()].some((name) => !isPlainMemberName(name));
+    if (members.size > MOST_MEMBERS || hasOddNames) {
       return { kind: 'map', key: STRING, value: TypeGuess.#typeOfAll([...members.values()].flat()) ?? STRING };
     }
     const fields = Array.from(members, ([name, seen]) => ({ name, type: TypeGuess.#typeOfAll(seen) ?? STRING }));

@@ -1,6 +1,8 @@
 import type { FormatConfig } from '../config/format.ts';
 import type { HivestreamError } from '../errors.ts';
 import type { RejectedRecord } from '../formats/record.ts';
+import type { Notice } from '../formats/records/decoder.ts';
+import type { Field } from '../schema/types.ts';
 
 export type PipelineState = 'starting' | 'running' | 'retrying' | 'stopped' | 'failed';
 
@@ -14,6 +16,13 @@ export interface PartitionStatus {
   readonly latestOffset?: number;
 }
 
+/** Why a pipeline that runs is not well. */
+export interface Concern {
+  readonly code: 'MOSTLY_REJECTED' | 'ALL_SKIPPED';
+  /** It has counts and codes and never a record's text, so anyone may see it. */
+  readonly message: string;
+}
+
 export interface PipelineStatus {
   readonly name: string;
   readonly table: string;
@@ -21,6 +30,7 @@ export interface PipelineStatus {
   readonly state: PipelineState;
   /** Why it is retrying or has failed. */
   readonly error?: HivestreamError;
+  readonly concern?: Concern;
   /** Only the partitions that this replica owns now. */
   readonly partitions: readonly PartitionStatus[];
   readonly bufferedBytes: number;
@@ -33,7 +43,11 @@ export type Stage = 'fetch' | 'decode' | 'encode' | 'lock' | 'write' | 'commit';
 export interface CommitReport {
   readonly transactionId: number;
   readonly rows: number;
+  /** The records that gave those rows. */
+  readonly goodRecords: number;
   readonly rejects: readonly RejectedRecord[];
+  readonly skipped: number;
+  readonly notices?: readonly Notice[];
   readonly tombstones: number;
   readonly tablePartitions: number;
   readonly files: number;
@@ -85,6 +99,8 @@ export interface Receipt {
 export interface RequestPipeline extends Pipeline {
   /** The most bytes of requests that the pipeline holds at once. */
   readonly capacity: number;
+  /** The table's columns and dynamic partition columns; none until the table has been opened. */
+  readonly columns: readonly Field[];
   /**
    * Resolves after the commit. Throws OVER_BUDGET, IDEMPOTENCY_KEY_REUSED for a known key with another body,
    * RECORD_REJECTED where the policy is to stop, PIPELINE_STOPPED, or the retryable error of an outage.

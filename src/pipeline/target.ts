@@ -1,4 +1,5 @@
 import type { PipelineConfig } from '../config/pipeline.ts';
+import { stepsOf } from '../config/steps.ts';
 import { openFileFormat } from '../formats/open-format.ts';
 import type { FileFormat } from '../formats/writing/file-format.ts';
 import { parseTableName } from '../schema/table-names.ts';
@@ -20,6 +21,7 @@ export function rowSettingsOf(config: PipelineConfig): RowSettings {
     format,
     limits,
     partition,
+    steps: stepsOf(config),
     mapping: { columns, timezone, epochUnit },
     eventTimeColumn: config.watermark.column,
     inferTypes: config.addColumns !== undefined,

@@ -4,8 +4,10 @@ import { type HivestreamError, hasCode } from '../errors.ts';
 import type { RejectedRecord } from '../formats/record.ts';
 import type { FileFormat } from '../formats/writing/file-format.ts';
 import type { Logger } from '../log.ts';
-import type { ColumnDescription, Properties, Table, TableName } from '../schema/table.ts';
+import type { ChangeSet } from '../schema/column-changes.ts';
+import type { Properties, Table, TableName } from '../schema/table.ts';
 import type { Field } from '../schema/types.ts';
+import type { Growth, WhyFixed } from './growth.ts';
 import type { TableLayout } from './layout.ts';
 import type { PositionUpdate, StoredPositions } from './positions.ts';
 import type { PartitionRows } from './rows.ts';
@@ -14,6 +16,8 @@ import type { PartitionRows } from './rows.ts';
 export interface TableStore {
   /** Reads a table as it is now. Throws, with the reason, for one that is missing or cannot be written. */
   open(name: TableName, ifMissing?: TableRecipe): Promise<OpenTable>;
+  /** The layout that `open` would give a table that it created. Nothing is created. */
+  foresee(name: TableName, recipe: TableRecipe): Promise<TableLayout>;
   readonly positions: StoredPositions;
   /**
    * Stores all of it or none. After COMMIT_UNSETTLED only the stored positions tell which, and after any other error
@@ -35,8 +39,13 @@ export interface OpenTable {
   prepare(withRejects: boolean): Promise<void>;
   /** Looks after the table in the background until the store is closed. Without this, each commit tidies up. */
   maintain(): void;
-  /** Appends those of the columns that the table does not have yet. */
-  addColumns(columns: readonly ColumnDescription[], signal?: AbortSignal): Promise<void>;
+  /**
+   * Makes the sets of changes that leave the stored rows as they read, and says why it refuses the others.
+   * If it made any, or throws TABLE_CHANGED, the table must be opened again.
+   */
+  grow(wanted: readonly ChangeSet[], signal?: AbortSignal): Promise<Growth>;
+  /** For telling what `grow` would do. */
+  readonly whyFixed: WhyFixed;
   /** What an operator should mend so that the table keeps its rows and stays quick to read, if anything. */
   findRisks(): Promise<string | undefined>;
 }

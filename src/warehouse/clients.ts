@@ -11,6 +11,8 @@ export class Clients {
   readonly log: Logger;
   /** The database that a HiveServer2 session starts in. */
   readonly firstDatabase: string;
+  /** The `memory` setting, in bytes. */
+  readonly memory: number;
   readonly #config: Config;
   #server: Promise<HiveServerSession> | undefined;
   #runtime: Promise<Runtime> | undefined;
@@ -20,6 +22,7 @@ export class Clients {
     // The pipelines of a shared file do not run here, so they get no share of the memory.
     this.#config = { ...config, pipelines: [] };
     this.log = log;
+    this.memory = config.memory;
     this.firstDatabase = (config.hive.server && parseServerUrl(config.hive.server).database) || 'default';
   }
 

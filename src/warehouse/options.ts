@@ -49,6 +49,12 @@ interface BatchOptions extends RowOptions, CallOptions {
   readonly outputFiles?: number;
   /** Where files wait for a table that is not written directly. The default is a hidden folder in the table's. */
   readonly stagingDir?: string;
+  /** As a pipeline's. A row beyond one of them is a bad row. */
+  readonly limits?: {
+    readonly recordSize?: number | string;
+    readonly nesting?: number;
+    readonly partitionValueLength?: number;
+  };
   readonly onProgress?: (progress: Progress) => void;
 }
 
@@ -62,7 +68,10 @@ export interface WriteOptions extends BatchOptions {
 }
 
 /** How to read files, where their content and names do not tell. */
-export type ReadOptions = Readonly<z.input<typeof inputOptionsSchema>>;
+export interface ReadOptions extends Readonly<z.input<typeof inputOptionsSchema>> {
+  /** Whether `name=value` folders in a file's path count as its fields. The default is true. */
+  readonly folderColumns?: boolean;
+}
 
 export interface PartitionDefinition {
   readonly columnName: string;
@@ -88,10 +97,12 @@ export interface WriteResult {
   readonly createdTable: boolean;
   /** The mode was `ignore`, and the table exists. */
   readonly skipped: boolean;
-  /** Fields that no column took. */
+  /** Fields and `name=value` folders that no column took. */
   readonly ignoredFields: readonly string[];
   /** Columns that no row had a field for. */
   readonly unfilledColumns: readonly string[];
+  /** Whatever else is doubtful in rows that were stored, such as a value that a static partition replaced. */
+  readonly warnings: readonly string[];
 }
 
 export interface StreamingOptions extends RowOptions {

@@ -15,7 +15,7 @@ import { runTyped } from './results/pages.ts';
 import { QueryResult } from './results/query-result.ts';
 import { quoteName, quoteTable, readTableName } from './sql/quote.ts';
 import { readOnlyQuery } from './sql/read-only.ts';
-import { withoutFinalSemicolon } from './sql/tokens.ts';
+import { singleStatement } from './sql/tokens.ts';
 import { TableQuery } from './table-query.ts';
 import type { CallOptions, TableColumn } from './types.ts';
 
@@ -111,7 +111,7 @@ export class HiveWarehouseSession {
 
   /** Runs any statement, and resolves when its rows, if it has any, can be read. */
   async execute(sql: string, options: CallOptions = {}): Promise<QueryResult> {
-    const result = await runTyped(await this.#clients.server(), withoutFinalSemicolon(sql), options.signal);
+    const result = await runTyped(await this.#clients.server(), singleStatement(sql), options.signal);
     // Writes go past HiveServer2, and must follow a USE all the same.
     if (result.fields.length === 0 && /\buse\b/i.test(sql))
       [this.#database] = await this.#firstColumn('SELECT current_database()');
@@ -141,7 +141,7 @@ export class HiveWarehouseSession {
     return this.#write({ data }, options);
   }
 
-  /** Writes local files to a table: all of them, or none. */
+  /** Writes local files, or the files in folders, to a table: all of them, or none. */
   load(files: string | readonly string[], options: WriteOptions & ReadOptions): Promise<WriteResult> {
     return this.#write({ files }, options);
   }

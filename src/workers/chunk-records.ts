@@ -1,5 +1,6 @@
 import { asBuffer } from '../bytes.ts';
 import type { FormatConfig } from '../config/format.ts';
+import { copyOf, moveTo } from '../formats/copied-records.ts';
 import { RecordReader } from '../formats/kafka/records.ts';
 import type { CopiedRecord, RecordCursor } from '../formats/record.ts';
 import type { Chunk, ListChunk } from './messages.ts';
@@ -13,13 +14,14 @@ export interface Records {
 export interface RecordRun {
   readonly records: Records;
   readonly format?: FormatConfig;
+  readonly columns?: ListChunk['columns'];
   /** Of a run's only record. */
   readonly id?: string;
 }
 
 export function runsOf(chunk: Chunk, maxBatchBytes: number): RecordRun[] {
   if (chunk.kind === 'kafka') return [{ records: new RecordReader(chunk, maxBatchBytes) }];
-  if (chunk.kind === 'list') return [{ records: new ListRecords(chunk), format: chunk.format }];
+  if (chunk.kind === 'list') return [{ records: new ListRecords(chunk), format: chunk.format, columns: chunk.columns }];
   return chunk.records.map((record) => ({ records: singleRecord(record), format: record.format, id: record.id }));
 }
 
@@ -49,23 +51,18 @@ class ListRecords implements Records {
     cursor.valueStart = chunk.bounds[index * 2];
     cursor.valueEnd = chunk.bounds[index * 2 + 1];
     cursor.keyStart = cursor.keyEnd = -1;
-    cursor.headersStart = cursor.headersEnd = 0;
+    cursor.headersStart = chunk.headers?.[0] ?? 0;
+    cursor.headersEnd = chunk.headers?.[1] ?? 0;
   }
 }
 
-function singleRecord({ topic, partition, offset, timestamp, value, key, headers }: CopiedRecord): Records {
+function singleRecord(record: CopiedRecord): Records {
   let done = false;
   return {
     read([cursor]: readonly RecordCursor[]): number {
       if (done) return 0;
       done = true;
-      const bytes = Buffer.concat([value, key, headers].filter((part) => part !== undefined));
-      const keyEnd = value.length + (key?.length ?? 0);
-      Object.assign(cursor, { topic, partition, offset, timestamp, bytes, valueStart: 0, valueEnd: value.length });
-      cursor.keyStart = key ? value.length : -1;
-      cursor.keyEnd = key ? keyEnd : -1;
-      cursor.headersStart = keyEnd;
-      cursor.headersEnd = bytes.length;
+      moveTo(cursor, record);
       return 1;
     },
   };
@@ -73,18 +70,5 @@ function singleRecord({ topic, partition, offset, timestamp, value, key, headers
 
 /** Copies the record under the cursor, so that it outlives its chunk. */
 export function copyRecord(cursor: RecordCursor, { format, id }: RecordRun): CopiedRecord {
-  const copy = (start: number, end: number): Uint8Array => new Uint8Array(cursor.bytes.subarray(start, end));
-  const { topic, partition, offset, timestamp, keyStart, keyEnd, headersStart, headersEnd } = cursor;
-  return {
-    id,
-    topic,
-    partition,
-    offset,
-    timestamp,
-    value: copy(cursor.valueStart, cursor.valueEnd),
-    key: keyStart < 0 ? undefined : copy(keyStart, keyEnd),
-    // One byte is the count of no headers.
-    headers: headersEnd - headersStart > 1 ? copy(headersStart, headersEnd) : undefined,
-    format,
-  };
+  return { ...copyOf(cursor), id, format };
 }

@@ -1,17 +1,26 @@
 import { type Column, type RowBatch, StructColumn } from '../columns/column.ts';
+import { cellText } from '../columns/value-text.ts';
 import type { FormatConfig } from '../config/format.ts';
 import { configError, HivestreamError, messageOf } from '../errors.ts';
 import { openFileFormat } from '../formats/open-format.ts';
-import { RecordCursor, type RejectedRecord, Rejection } from '../formats/record.ts';
+import { type CopiedRecord, RecordCursor, type RejectedRecord, Rejection } from '../formats/record.ts';
 import { createDecoder } from '../formats/records/create-decoder.ts';
-import type { RecordDecoder } from '../formats/records/decoder.ts';
+import type { DecodeSpec, RecordDecoder, TransformWatch } from '../formats/records/decoder.ts';
 import type { FileFormat } from '../formats/writing/file-format.ts';
 import { decodeServices } from '../inference/decode-services.ts';
 import { copyRecord, type RecordRun, runsOf } from './chunk-records.ts';
 import { mergeFindings } from './findings.ts';
-import type { Chunk, EncodeOutput, EncodePlan, RoutedSegment } from './messages.ts';
+import {
+  type Chunk,
+  type EncodeOutput,
+  type EncodePlan,
+  type RoutedSegment,
+  rowFieldsOf,
+  type ShownRow,
+} from './messages.ts';
 import { pack } from './packed-segment.ts';
 import { Router } from './router.ts';
+import type { Widening } from './widening.ts';
 
 /** Larger segments than this compress no better, and their columns fall out of the processor's cache. */
 const AMPLE_SEGMENT_BYTES = 8 * 2 ** 20;
@@ -36,7 +45,11 @@ interface Block {
 class Tally {
   readonly segments: RoutedSegment[] = [];
   readonly rejects: RejectedRecord[] = [];
+  readonly shownRows: ShownRow[] = [];
   tombstones = 0;
+  goodRecords = 0;
+  goodRows = 0;
+  skipped = 0;
   eventTime = Number.NEGATIVE_INFINITY;
   encodeMs = 0;
 }
@@ -56,24 +69,32 @@ export class Encoder {
   readonly #eventTimes?: Column;
   readonly #decoders = new Map<string, RecordDecoder>();
   readonly #cursors = Array.from({ length: RECORDS_AT_ONCE }, () => new RecordCursor());
+  readonly #watch: TransformWatch | undefined;
+  #widening?: Widening;
+  /** The batch's rows that have a file. Those after them have only just been decoded. */
+  #keptRows = 0;
   #uncheckedInput = 0;
 
   /** Throws for a plan that cannot work, such as a mapping of a column that the table lacks. */
-  static async create(plan: EncodePlan): Promise<Encoder> {
+  static async create(plan: EncodePlan, watch?: TransformWatch): Promise<Encoder> {
     const format = await openFileFormat(plan.layout.file);
-    const encoder = new Encoder(plan, format, plan.boundFor && (await openFileFormat(plan.boundFor)).refuse);
-    await encoder.#decoderFor(undefined);
+    const refuseLater = plan.boundFor && (await openFileFormat(plan.boundFor)).refuse;
+    const encoder = new Encoder(plan, format, refuseLater, watch);
+    await encoder.#decoderFor({});
+    if (plan.inferTypes) {
+      const { Widening } = await import('./widening.ts');
+      encoder.#widening = new Widening(plan, (widest) => Encoder.create(widest, watch));
+    }
     return encoder;
   }
 
-  private constructor(plan: EncodePlan, format: FileFormat, refuseLater: FileFormat['refuse']) {
-    const { file, partitionColumns } = plan.layout;
-    const dynamicColumns = partitionColumns.filter((_, index) => plan.staticValues[index] === undefined);
+  private constructor(plan: EncodePlan, format: FileFormat, refuseLater: FileFormat['refuse'], watch?: TransformWatch) {
     this.#plan = plan;
+    this.#watch = watch;
     this.#format = format;
     this.#refuseLater = refuseLater;
-    this.#batch = new StructColumn([...file.columns, ...dynamicColumns]);
-    this.#gathered = new StructColumn(file.columns);
+    this.#batch = new StructColumn(rowFieldsOf(plan));
+    this.#gathered = new StructColumn(plan.layout.file.columns);
     this.#router = new Router(plan, this.#batch);
     if (plan.eventTimeColumn !== undefined) this.#eventTimes = timeColumn(this.#batch, plan.eventTimeColumn);
   }
@@ -82,13 +103,26 @@ export class Encoder {
     const startedAt = performance.now();
     const tally = new Tally();
     for (const run of runsOf(chunk, this.#plan.limits.decompressedBatchSize)) {
-      const decoder = await this.#decoderFor(run.format);
+      const decoder = await this.#decoderFor(run);
       for (let count = run.records.read(this.#cursors); count > 0; count = run.records.read(this.#cursors)) {
         const block = { run, decoder, count, next: 0, isTidy: true };
         for (let wait = this.#decodeBlock(block, tally); wait; wait = this.#decodeBlock(block, tally)) await wait;
       }
     }
+    await this.#widening?.see(tally.rejects);
     return this.#output(tally, startedAt);
+  }
+
+  /** For an encoder that is given nothing else: the rows of one record, in place of those that it held. */
+  async rowsOf(record: CopiedRecord): Promise<RowBatch> {
+    this.#router.takeGroups(0);
+    this.#batch.truncate(0);
+    this.#keptRows = 0;
+    const [run] = runsOf({ kind: 'copied', records: [record] }, 0);
+    const decoder = await this.#decoderFor(run);
+    const block = { run, decoder, count: run.records.read(this.#cursors), next: 0, isTidy: false };
+    while (block.next < block.count) await this.#decodeOne(block, new Tally());
+    return this.#batch;
   }
 
   /** Encodes the rows that are still held. */
@@ -97,15 +131,15 @@ export class Encoder {
     const tally = new Tally();
     this.#encodeBatch(tally);
     const findings = mergeFindings([...this.#decoders.values()].map((decoder) => decoder.findings()));
-    return { ...this.#output(tally, startedAt), findings };
+    return { ...this.#output(tally, startedAt), findings: { ...findings, widenings: this.#widening?.take() } };
   }
 
-  /** The hot loop. It returns a promise if the next record must wait for its schema. */
+  /** The hot loop. It returns a promise if the next record must wait for its schema or its transform. */
   #decodeBlock(block: Block, tally: Tally): Promise<void> | undefined {
     while (block.next < block.count) {
-      const rows = block.isTidy && block.decoder.decodeMany?.(this.#cursors, block.next, block.count);
+      const rows = block.isTidy && block.decoder.decodeMany(this.#cursors, block.next, block.count);
       if (rows) {
-        this.#accept(block, tally, rows);
+        this.#accept(block, tally, rows, 1);
       } else {
         const wait = this.#decodeOne(block, tally);
         if (wait) return wait;
@@ -125,27 +159,57 @@ export class Encoder {
     const outcome = block.decoder.decode(cursor);
     if (outcome instanceof Promise) return outcome;
     if (outcome) this.#reject(block, tally, outcome);
-    else this.#accept(block, tally, 1);
+    else this.#accept(block, tally, 1, this.#batch.length - this.#keptRows);
     return undefined;
   }
 
-  /** Keeps the rows that were just decoded, up to one that has no file or that its file cannot hold. */
-  #accept(block: Block, tally: Tally, rows: number): void {
+  /** Keeps the rows of the next records, up to a record with a row that has no file, or that its file cannot hold. */
+  #accept(block: Block, tally: Tally, records: number, rowsOfEach: number): void {
     const batch = this.#batch;
-    const rowOverhead = batch.children.length * SLOT_BYTES;
-    for (let row = batch.length - rows; row < batch.length; row++) {
-      const rejection = this.#format.refuse?.(batch, row) ?? this.#refuseLater?.(batch, row) ?? this.#router.route(row);
-      if (rejection !== undefined) {
-        batch.truncate(row);
-        block.isTidy = false;
-        this.#reject(block, tally, rejection);
-        return;
-      }
-      const cursor = this.#cursors[block.next++];
-      const time = this.#eventTimes ? timeAt(this.#eventTimes, row) : cursor.timestamp;
-      if (time > tally.eventTime && time !== -1) tally.eventTime = time;
-      this.#uncheckedInput += cursor.valueEnd - cursor.valueStart + rowOverhead;
+    const firstRow = this.#keptRows;
+    const endRow = firstRow + records * rowsOfEach;
+    let rejection: Rejection | undefined;
+    let row = firstRow;
+    for (; row < endRow; row++) {
+      rejection = this.#format.refuse?.(batch, row) ?? this.#refuseLater?.(batch, row) ?? this.#router.route(row);
+      if (rejection !== undefined) break;
     }
+    this.#count(block, tally, rejection ? Math.floor((row - firstRow) / rowsOfEach) : records, rowsOfEach);
+    if (rejection === undefined) return;
+    batch.truncate(this.#keptRows);
+    block.decoder.takeBack();
+    block.isTidy = false;
+    this.#reject(block, tally, rejection);
+  }
+
+  #count(block: Block, tally: Tally, records: number, rowsOfEach: number): void {
+    const firstRow = this.#keptRows;
+    const rows = records * rowsOfEach;
+    let [latest, bytes] = [tally.eventTime, 0];
+    for (let at = block.next; at < block.next + records; at++) {
+      const { timestamp, valueStart, valueEnd } = this.#cursors[at];
+      // Kafka's time moves on with a skipped record as with any other.
+      if (!this.#eventTimes && timestamp > latest && timestamp !== -1) latest = timestamp;
+      bytes += valueEnd - valueStart;
+    }
+    for (let row = firstRow; this.#eventTimes && row < firstRow + rows; row++) {
+      const time = timeAt(this.#eventTimes, row);
+      if (time > latest && time !== -1) latest = time;
+    }
+    for (let at = 0; this.#plan.showsRows && at < rows; at++) {
+      tally.shownRows.push(this.#shown(this.#cursors[block.next + Math.floor(at / rowsOfEach)], firstRow + at));
+    }
+    tally.eventTime = latest;
+    if (rowsOfEach === 0) tally.skipped += records;
+    else tally.goodRecords += records;
+    tally.goodRows += rows;
+    block.next += records;
+    this.#keptRows += rows;
+    this.#uncheckedInput += bytes * rowsOfEach + rows * this.#batch.children.length * SLOT_BYTES;
+  }
+
+  #shown({ topic, partition, offset }: RecordCursor, row: number): ShownRow {
+    return { topic, partition, offset, cells: this.#batch.children.map((column) => cellText(column, row)) };
   }
 
   #reject(block: Block, tally: Tally, { code, message }: Rejection): void {
@@ -174,14 +238,13 @@ export class Encoder {
       this.#gathered.truncate(0);
     }
     batch.truncate(0);
+    this.#keptRows = 0;
     tally.encodeMs += performance.now() - startedAt;
   }
 
-  #output({ segments, rejects, tombstones, eventTime, encodeMs }: Tally, startedAt: number): EncodeOutput {
+  #output({ eventTime, encodeMs, ...counts }: Tally, startedAt: number): EncodeOutput {
     return {
-      segments,
-      rejects,
-      tombstones,
+      ...counts,
       eventTime: Number.isFinite(eventTime) ? eventTime : undefined,
       stagedBytes: this.#batch.byteLength,
       decodeSeconds: (performance.now() - startedAt - encodeMs) / 1000,
@@ -189,17 +252,15 @@ export class Encoder {
     };
   }
 
-  async #decoderFor(ownFormat: FormatConfig | undefined): Promise<RecordDecoder> {
-    const { mapping, limits, inferTypes } = this.#plan;
+  async #decoderFor({ format: ownFormat, columns }: Omit<RecordRun, 'records'>): Promise<RecordDecoder> {
     const format = ownFormat ?? this.#plan.format;
-    const key = JSON.stringify(format);
+    const key = JSON.stringify([format, columns]);
     const known = this.#decoders.get(key);
     if (known) return known;
-    const decoder = await createDecoder(
-      { format, mapping, limits, inferTypes },
-      this.#batch,
-      decodeServices(format),
-    ).catch((error: unknown) => {
+    const decoder = await createDecoder(decodeSpecOf(this.#plan, format, columns), this.#batch, {
+      ...decodeServices(format),
+      watch: this.#watch,
+    }).catch((error: unknown) => {
       if (ownFormat === undefined || !(error instanceof HivestreamError)) throw error;
       return rejectingAll(new Rejection('MALFORMED_RECORD', messageOf(error)));
     });
@@ -210,9 +271,19 @@ export class Encoder {
   }
 }
 
+function decodeSpecOf(plan: EncodePlan, format: FormatConfig, columns = plan.mapping.columns): DecodeSpec {
+  const { steps, limits, inferTypes, keepsUnmatched } = plan;
+  const mapping = { ...plan.mapping, columns };
+  const staticValues = plan.layout.partitionColumns.flatMap((column, index) => {
+    const text = plan.staticValues[index];
+    return text === undefined ? [] : { column, text };
+  });
+  return { format, steps, mapping, limits, inferTypes, keepsUnmatched, staticValues };
+}
+
 /** For a format that came with the records and does not suit the table: their fault, and not the pipeline's. */
 function rejectingAll(rejection: Rejection): RecordDecoder {
-  return { decode: () => rejection, findings: () => ({ unknownFields: [], unfilledColumns: [] }) };
+  return { decode: () => rejection, decodeMany: () => 0, takeBack: () => {}, findings: () => mergeFindings([]) };
 }
 
 function timeColumn(batch: RowBatch, name: string): Column {

@@ -1,10 +1,32 @@
-import type { DecodeFindings } from '../formats/records/decoder.ts';
+import type { DecodeFindings, Notice, UnmetPath } from '../formats/records/decoder.ts';
+import type { ChangeSet } from '../schema/column-changes.ts';
 
-/** A field is unknown if any decoder met it, and a column is unfilled if none filled it. */
-export function mergeFindings(all: readonly DecodeFindings[]): DecodeFindings {
+export interface Findings extends DecodeFindings {
+  /** What would let in records that were rejected since the last flush, each in all that it needs. */
+  readonly widenings?: readonly ChangeSet[];
+}
+
+/** A field is unknown if any decoder met it, and a column is unfilled, or a path unmet, if it is so for all. */
+export function mergeFindings(all: readonly Findings[]): Findings {
   const isUnfilled = (name: string): boolean => all.every(({ unfilledColumns }) => unfilledColumns.includes(name));
+  const isUnmet = ({ setting, path }: UnmetPath): boolean =>
+    all.every(({ unmetPaths }) => unmetPaths.some((other) => other.setting === setting && other.path === path));
   return {
     unknownFields: all.flatMap(({ unknownFields }) => unknownFields),
+    unknownMembers: all.flatMap(({ unknownMembers }) => unknownMembers),
     unfilledColumns: all[0]?.unfilledColumns.filter(isUnfilled) ?? [],
+    unmetPaths: all[0]?.unmetPaths.filter(isUnmet) ?? [],
+    widenings: all.flatMap(({ widenings = [] }) => widenings),
+    notices: added(all.flatMap(({ notices }) => notices)),
   };
+}
+
+function added(notices: readonly Notice[]): Notice[] {
+  const sums = new Map<string, Notice>();
+  for (const notice of notices) {
+    const key = `${notice.code} ${notice.subject}`;
+    const known = sums.get(key);
+    sums.set(key, known ? { ...known, count: known.count + notice.count } : notice);
+  }
+  return [...sums.values()];
 }

@@ -2,35 +2,68 @@ import type { Chunk, EncodeOutput, EncodePlan } from './messages.ts';
 import { Thread } from './thread.ts';
 import type { WorkerRequest } from './worker-protocol.ts';
 
-/** The process's encoding threads, started as they are needed. */
+/** The process's encoding threads. */
 export class EncoderPool {
   readonly size: number;
-  #threads: Thread[] = [];
+  readonly #shared: Threads;
+  readonly #private = new Set<Threads>();
   #nextEncoder = 0;
 
   constructor(size: number) {
     this.size = size;
+    this.#shared = new Threads(size);
   }
 
   open(plan: EncodePlan): PooledEncoder {
-    return new PooledEncoder(this.#nextEncoder++, plan, () => this.#leastBusy());
+    const id = this.#nextEncoder++;
+    if (plan.steps?.transform === undefined) return new PooledEncoder(id, plan, this.#shared.leastBusy);
+    // A transform may hang or end its thread, and no other pipeline is to suffer for that.
+    const own = new Threads(this.size, plan.limits.transformTime);
+    this.#private.add(own);
+    return new PooledEncoder(id, plan, own.leastBusy, () => {
+      this.#private.delete(own);
+      void own.end();
+    });
   }
 
   /** Starts threads ahead of their first chunk, since each takes a while to load. */
   prestart(count: number): void {
-    while (this.#threads.length < Math.min(count, this.size)) this.#threads.push(new Thread());
+    this.#shared.prestart(count);
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#threads.splice(0).map((thread) => thread.end()));
+    await Promise.all([this.#shared, ...this.#private].map((threads) => threads.end()));
+  }
+}
+
+/** Up to a number of threads, started as they are needed. */
+class Threads {
+  readonly #size: number;
+  readonly #transformMs: number | undefined;
+  #threads: Thread[] = [];
+
+  constructor(size: number, transformMs?: number) {
+    this.#size = size;
+    this.#transformMs = transformMs;
+  }
+
+  prestart(count: number): void {
+    while (this.#threads.length < Math.min(count, this.#size)) this.#add();
   }
 
   /** Ties go to the oldest thread, so that a trickle of records keeps to one, and makes one segment a batch. */
-  #leastBusy(): Thread {
+  readonly leastBusy = (): Thread => {
     this.#threads = this.#threads.filter((thread) => thread.isAlive);
     const best = this.#threads.reduce<Thread | undefined>((a, b) => (a && a.load <= b.load ? a : b), undefined);
-    if (best && (best.load === 0 || this.#threads.length >= this.size)) return best;
-    const added = new Thread();
+    return best && (best.load === 0 || this.#threads.length >= this.#size) ? best : this.#add();
+  };
+
+  async end(): Promise<void> {
+    await Promise.all(this.#threads.splice(0).map((thread) => thread.end()));
+  }
+
+  #add(): Thread {
+    const added = new Thread(this.#transformMs);
     this.#threads.push(added);
     return added;
   }
@@ -41,13 +74,15 @@ export class PooledEncoder {
   readonly #id: number;
   readonly #plan: EncodePlan;
   readonly #chooseThread: () => Thread;
+  readonly #onClose: (() => void) | undefined;
   /** The threads that have this encoder, and the decoded bytes that each holds. */
   readonly #staged = new Map<Thread, number>();
 
-  constructor(id: number, plan: EncodePlan, chooseThread: () => Thread) {
+  constructor(id: number, plan: EncodePlan, chooseThread: () => Thread, onClose?: () => void) {
     this.#id = id;
     this.#plan = plan;
     this.#chooseThread = chooseThread;
+    this.#onClose = onClose;
   }
 
   get stagedBytes(): number {
@@ -84,6 +119,7 @@ export class PooledEncoder {
       thread.call({ call: 'close', encoder: this.#id }).catch(() => undefined);
     }
     this.#staged.clear();
+    this.#onClose?.();
   }
 
   #openThread(): Thread {

@@ -23,6 +23,7 @@ export class Router {
   readonly #fileBySlot = new Map<number, number>();
   #slots: number[] = [];
   #fileOfRow = new Uint32Array(1024);
+  #lastRow = -1;
   #lastPartition = -1;
   #lastSlot = -1;
   #lastFile = -1;
@@ -41,9 +42,9 @@ export class Router {
     return this.#slots.length;
   }
 
-  /** Takes the batch's rows in their order. */
+  /** Takes the batch's rows in their order. Rows that were taken back come again, as other rows. */
   route(row: number): Rejection | undefined {
-    if (row === 0 || !this.#followsOn(row)) {
+    if (row === 0 || row !== this.#lastRow + 1 || !this.#followsOn(row)) {
       const partition = this.#partitionOf(row);
       if (typeof partition !== 'number') return partition;
       this.#lastPartition = partition;
@@ -59,6 +60,7 @@ export class Router {
       this.#fileOfRow = larger;
     }
     this.#fileOfRow[row] = this.#lastFile;
+    this.#lastRow = row;
     return undefined;
   }
 
@@ -81,7 +83,7 @@ export class Router {
     this.#partitions = [];
     this.#slots = [];
     this.#lastSlot = -1;
-    return groups;
+    return groups.filter(({ rows }) => rows.length > 0);
   }
 
   /** Most rows go where the one before went, which is much cheaper to see than to look up. */

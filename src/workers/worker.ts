@@ -1,15 +1,18 @@
-import { parentPort } from 'node:worker_threads';
+import { parentPort, workerData } from 'node:worker_threads';
 import { release } from '../bytes.ts';
 import { asHivestreamError } from '../errors.ts';
 import { Encoder } from './encoder.ts';
 import type { EncodeOutput } from './messages.ts';
+import { SharedWatch } from './transform-watch.ts';
 import type { WorkerCall, WorkerReply, WorkerRequest } from './worker-protocol.ts';
 
 /** Each promise settles when its encoder has done all that was asked so far. After a failure it stays rejected. */
 const encoders = new Map<number, Promise<Encoder>>();
+const watch = workerData ? new SharedWatch(workerData) : undefined;
+if (watch) setInterval(() => watch.beat(), 1000).unref();
 
 function handle(request: WorkerRequest): Promise<EncodeOutput | undefined> {
-  const ready = request.call === 'open' ? Encoder.create(request.plan) : encoders.get(request.encoder);
+  const ready = request.call === 'open' ? Encoder.create(request.plan, watch) : encoders.get(request.encoder);
   if (request.call === 'close' || ready === undefined) {
     encoders.delete(request.encoder);
     return Promise.resolve(undefined);

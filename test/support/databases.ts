@@ -56,7 +56,11 @@ export function isInstalled(kind: DatabaseKind): boolean {
   return findProgram(kind === 'postgres' ? 'initdb' : 'mariadbd') !== undefined;
 }
 
-async function startPostgres(sandbox: Sandbox, name: string): Promise<Started> {
+export async function startPostgres(
+  sandbox: Sandbox,
+  name: string,
+  ...settings: string[]
+): Promise<Started & { port: number }> {
   const data = join(sandbox.folder, name);
   const port = await freePort();
   mkdirSync(data);
@@ -73,12 +77,19 @@ async function startPostgres(sandbox: Sandbox, name: string): Promise<Started> {
   const initdb = command('initdb', '-D', data, '-A', 'trust', '-E', 'UTF8', '-U', 'hive', '--no-locale', '--no-sync');
   await sandbox.run(`formatting ${name}`, asOwner(initdb));
   // The sandbox ends it with SIGKILL, which would leave the default kind of shared memory behind in /dev/shm.
-  const tuning = ['fsync=off', 'unix_socket_directories=', 'dynamic_shared_memory_type=mmap', 'max_connections=300'];
+  const tuning = [
+    'fsync=off',
+    'unix_socket_directories=',
+    'dynamic_shared_memory_type=mmap',
+    'max_connections=300',
+    ...settings,
+  ];
   const server = command('postgres', '-D', data, '-h', LOOPBACK, '-p', `${port}`, ...tuning.map((line) => `--${line}`));
   await sandbox.launch({ name, port, readyLine: /ready to accept connections/, ...asOwner(server) });
   const psql = (...args: string[]) =>
     command('psql', '-XqAt', '-F\t', '-vON_ERROR_STOP=1', `postgresql://hive@${LOOPBACK}:${port}/postgres`, ...args);
   return {
+    port,
     settings: connection(`jdbc:postgresql://${LOOPBACK}:${port}/postgres`, 'org.postgresql.Driver'),
     query: (sql) => rowsOf(psql('-c', sql)),
     load: (script) => psql('-f', script),

@@ -75,13 +75,14 @@ export class Hive {
     this.#link = undefined;
   }
 
-  /** Hadoop's local listing fails if the cleaner removes a folder at that moment, and a query is then run again. */
+  /** Hadoop's local listing fails if the cleaner removes a folder at that moment, and what has changed nothing is then run again. */
   async #askPastTheCleaner(sql: string): Promise<Rows> {
     for (let attempt = 1; ; attempt++) {
       try {
         return await this.#ask(sql);
       } catch (error) {
-        if (attempt === 3 || !/^\s*SELECT\b/i.test(sql) || !FOLDER_VANISHED.test(error.message)) throw error;
+        const changedNothing = /^\s*SELECT\b/i.test(sql) || error.message.includes('FAILED: SemanticException');
+        if (attempt === 3 || !changedNothing || !FOLDER_VANISHED.test(error.message)) throw error;
       }
     }
   }

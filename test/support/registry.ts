@@ -44,6 +44,8 @@ export class StandInRegistry {
   fault?: number | 'silence';
   /** Older registries do not say under which subject they found an id. */
   namesSubjects = true;
+  /** Further replies by their path, for an API other than Confluent's. */
+  readonly pages = new Map<string, unknown>();
   url = '';
   readonly #entries = [];
   #server: Server;
@@ -53,7 +55,8 @@ export class StandInRegistry {
     const answer = (request, response) => {
       registry.requests.push(request.url);
       if (registry.fault === 'silence') return;
-      const [status, body] = registry.#reply(request);
+      const page = registry.pages.get(request.url);
+      const [status, body] = page === undefined ? registry.#reply(request) : [200, page];
       response
         .writeHead(status, { 'content-type': 'application/vnd.schemaregistry.v1+json' })
         .end(JSON.stringify(body));
@@ -66,12 +69,13 @@ export class StandInRegistry {
 
   /**
    * Returns the id, counted within the context of a subject such as `:.eu:orders-value`.
-   * `extra` is `references` or `schemaType`, which the registry leaves out for Avro.
+   * `extra` is `references`, `guid` or `schemaType`, which the registry leaves out for Avro.
    */
   register(subject, schema, extra = {}) {
     const version = this.#entries.filter((entry) => entry.subject === subject).length + 1;
     const id = this.#entries.filter((entry) => contextOf(entry.subject) === contextOf(subject)).length + 1;
-    this.#entries.push({ subject, version, id, schema: JSON.stringify(schema), ...extra });
+    const text = extra.schemaType && typeof schema === 'string' ? schema : JSON.stringify(schema);
+    this.#entries.push({ subject, version, id, schema: text, ...extra });
     return id;
   }
 
@@ -105,6 +109,13 @@ export class StandInRegistry {
       if (third === 'versions') return [200, [{ subject, version }]];
       const isNamed = this.namesSubjects && (asked !== null || context !== '');
       return [200, { schema, references, schemaType, ...(isNamed && { subject, version }) }];
+    }
+    if (root === 'schemas' && first === 'guids') {
+      const entry = this.#entries.find(({ guid }) => guid === second);
+      if (!entry) return error(404, 40403, 'Schema not found');
+      const { schema, references, schemaType, subject, id } = entry;
+      if (third === 'ids') return [200, [{ context: contextOf(subject).slice(1, -1) || '.', id }]];
+      return [200, { schema, references, schemaType }];
     }
     if (root !== 'subjects' || second !== 'versions') return error(404, 404, 'HTTP 404 Not Found');
     const subjects = this.#searched(qualified(first)).map((name) => this.#under(name));

@@ -131,3 +131,16 @@ it.each(['test/unit', 'test/integration', 'test/wide', 'assembly'])('lays out %s
     .filter((file) => !existsSync(posix.dirname(file).replace(root, 'src')));
   expect(strays).toEqual([]);
 });
+
+it('starts a worker thread without the settings, their schemas, or the steps of reshaped records', () => {
+  const eager = files.flatMap((from) =>
+    [...readFileSync(from, 'utf8').matchAll(/^import (?!type )[^';]*'([^']*)'/gm)].map(([, path]) => ({
+      from,
+      to: path.startsWith('.') ? posix.join(posix.dirname(from), path) : path,
+    })),
+  );
+  const loaded = new Set(['src/workers/worker.ts']);
+  for (const file of loaded) for (const { from, to } of eager) if (from === file) loaded.add(to);
+  expect(loaded).toContain('src/formats/records/json/decoder.ts');
+  expect([...loaded].filter((file) => file === 'zod' || file.endsWith('steps/steps.ts'))).toEqual([]);
+});

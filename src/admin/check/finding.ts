@@ -7,8 +7,15 @@ export interface Finding {
   readonly subject: string;
   /** What was seen, and for a problem the fix. */
   readonly message: string;
-  /** The error's code, for a failure. */
+  /** For a failure, and for a warning about records. */
   readonly code?: string;
+}
+
+/** Something wrong or doubtful in a sample of records. */
+export interface Remark {
+  readonly status: 'warning' | 'failed';
+  readonly code: string;
+  readonly message: string;
 }
 
 /** Text means that all is well. */
@@ -21,9 +28,13 @@ export async function examine(subject: string, probe: () => Promise<Verdict>): P
       ? { status: 'ok', subject, message: verdict }
       : { status: 'warning', subject, message: verdict.warning };
   } catch (error) {
-    const { code, message } = asHivestreamError(error);
-    return { status: 'failed', subject, message, code };
+    return failed(subject, error);
   }
+}
+
+export function failed(subject: string, error: unknown): Finding {
+  const { code, message } = asHivestreamError(error);
+  return { status: 'failed', subject, message, code };
 }
 
 export function skipped(subject: string, needs: string): Finding {

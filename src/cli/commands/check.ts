@@ -17,7 +17,7 @@ export function registerCheck(program: Command): void {
     .command('check')
     .summary('try a configuration, and say what to fix')
     .description(
-      'Tries the configuration, each connection, the tables, write access and the compactor, with a line for each. ' +
+      'Tries the configuration, each connection, the tables, a sample of the records, write access and the compactor. ' +
         'It changes no table. The exit status is 1 if anything failed; a warning does not count.',
     )
     .addOption(configOption())

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { OffsetMove, OffsetsReport, ResetRequest } from '../../admin/offsets.ts';
 import { configError } from '../../errors.ts';
-import { choosePipeline, configOption, examples } from '../command.ts';
+import { chooseKafkaPipelines, choosePipeline, configOption, examples } from '../command.ts';
 import { print, printJson, printTable } from '../terminal/output.ts';
 import { type PipelineOptions, withRuntime } from '../with-runtime.ts';
 
@@ -55,11 +55,7 @@ export function registerOffsets(program: Command): void {
 function show(options: PipelineOptions): Promise<void> {
   return withRuntime(options, async (runtime) => {
     const { readOffsets } = await import('../../admin/offsets.ts');
-    const { config } = runtime;
-    const chosen =
-      options.pipeline === undefined
-        ? config.pipelines.filter(({ http }) => !http)
-        : [choosePipeline(config, options.pipeline)];
+    const chosen = chooseKafkaPipelines(runtime.config, options.pipeline);
     const pipelines = await Promise.all(chosen.map((pipeline) => readOffsets(pipeline, runtime)));
     if (options.json) return printJson({ pipelines });
     if (pipelines.length === 0) await print('No pipeline reads Kafka.');

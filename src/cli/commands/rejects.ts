@@ -1,9 +1,9 @@
-import { isUtf8 } from 'node:buffer';
-import { type Command, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
 import type { RejectFilter } from '../../admin/rejects.ts';
 import type { StoredReject } from '../../tables/store.ts';
-import { choosePipeline, configOption, examples, stopSignal } from '../command.ts';
-import { print, printJson, printTable } from '../terminal/output.ts';
+import { choosePipeline, configOption, examples, parseCount, stopSignal } from '../command.ts';
+import { type Cell, print, printableJson, printJson, printTable } from '../terminal/output.ts';
+import { REJECT_HEADINGS, rejectJson, rejectRow } from '../terminal/rejects.ts';
 import { type PipelineOptions, withRuntime } from '../with-runtime.ts';
 
 interface RejectsOptions extends PipelineOptions, RejectFilter {
@@ -12,7 +12,6 @@ interface RejectsOptions extends PipelineOptions, RejectFilter {
 }
 
 const TABLE_ROWS = 50;
-const SHOWN_PAYLOAD_BYTES = 60;
 
 function withSharedOptions(command: Command): Command {
   return command
@@ -20,11 +19,6 @@ function withSharedOptions(command: Command): Command {
     .option('-p, --pipeline <name>', 'which pipeline, if there are several')
     .option('--code <code>', 'only rejects with this code')
     .option('--topic <name>', 'only rejects from this topic');
-}
-
-function parseLimit(text: string): number {
-  if (/^[1-9]\d*$/.test(text)) return Number(text);
-  throw new InvalidArgumentError('Give a whole number above zero.');
 }
 
 export function registerRejects(program: Command): void {
@@ -35,7 +29,7 @@ export function registerRejects(program: Command): void {
     .addHelpText('after', examples(['See what was rejected, and why', 'rejects list -c hivestream.yaml']));
   withSharedOptions(rejects.command('list'))
     .description('Lists rejected records, oldest first.')
-    .option('--limit <count>', `stop after this many (default: ${TABLE_ROWS}, or all with --json)`, parseLimit)
+    .option('--limit <count>', `stop after this many (default: ${TABLE_ROWS}, or all with --json)`, parseCount)
     .option('--json', 'print one JSON object a line, with the whole payload')
     .addHelpText(
       'after',
@@ -60,39 +54,25 @@ function list(options: RejectsOptions): Promise<void> {
   return withRuntime(options, async (runtime) => {
     const { listRejects } = await import('../../admin/rejects.ts');
     const limit = options.limit ?? (options.json ? Number.POSITIVE_INFINITY : TABLE_ROWS);
-    const rows: (string | number)[][] = [];
+    const rows: Cell[][] = [];
     let count = 0;
     for await (const rejects of listRejects(choosePipeline(runtime.config, options.pipeline), runtime, options)) {
       for (const reject of rejects.slice(0, limit - count)) {
-        if (options.json) await print(JSON.stringify(asJson(reject)));
-        else rows.push(asRow(reject));
+        if (options.json) await print(printableJson(JSON.stringify(asJson(reject))));
+        else rows.push(rejectRow(reject));
       }
       count += rejects.length;
       if (count > limit) break;
     }
     if (options.json) return;
     if (count === 0) return print('No rejects.');
-    await printTable(['topic', 'partition', 'offset', 'code', 'message', 'payload'], rows);
+    await printTable(REJECT_HEADINGS, rows);
     if (count > limit) await print('There are more: raise --limit, or use --json.');
   });
 }
 
-function asRow({ topic, partition, offset, code, message, value }: StoredReject): (string | number)[] {
-  const start = Buffer.from(value.subarray(0, SHOWN_PAYLOAD_BYTES)).toString();
-  return [topic, partition, offset, code, message, value.length > SHOWN_PAYLOAD_BYTES ? `${start}…` : start];
-}
-
-/** Bytes that are not text go under `…Base64`. */
-function bytesAs(name: string, bytes: Uint8Array | undefined): Record<string, string> {
-  if (bytes === undefined) return {};
-  return isUtf8(bytes)
-    ? { [name]: Buffer.from(bytes).toString() }
-    : { [`${name}Base64`]: Buffer.from(bytes).toString('base64') };
-}
-
-function asJson({ id, rejectedAt, topic, partition, offset, code, message, key, value }: StoredReject): object {
-  const place = { id, rejectedAt: new Date(rejectedAt).toISOString(), topic, partition, offset };
-  return { ...place, code, message, ...bytesAs('key', key), ...bytesAs('payload', value) };
+function asJson(reject: StoredReject): object {
+  return { id: reject.id, rejectedAt: new Date(reject.rejectedAt).toISOString(), ...rejectJson(reject) };
 }
 
 function replay(options: RejectsOptions): Promise<void> {
@@ -106,6 +86,9 @@ function replay(options: RejectsOptions): Promise<void> {
       signal,
     });
     if (options.json) return printJson({ dryRun, ...result });
-    await print(`${dryRun ? 'Would store' : 'Stored'} ${result.stored}; ${result.stillRejected} still rejected.`);
+    const skipped = result.skipped ? `${result.skipped} skipped; ` : '';
+    await print(
+      `${dryRun ? 'Would store' : 'Stored'} ${result.stored}; ${skipped}${result.stillRejected} still rejected.`,
+    );
   });
 }

@@ -2,7 +2,7 @@ import { type DestinationStream, destination, pino, stdTimeFunctions } from 'pin
 import type { LogConfig } from '../../config/config.ts';
 import { HivestreamError, messageOf } from '../../errors.ts';
 import type { Logger } from '../../log.ts';
-import { printable } from './output.ts';
+import { printable, printableJson } from './output.ts';
 
 const STANDARD_ERROR = 2;
 
@@ -12,11 +12,19 @@ export async function createLogger({ level, format }: LogConfig): Promise<Logger
     {
       level,
       timestamp: stdTimeFunctions.isoTime,
-      formatters: { level: (label) => ({ level: label }) },
+      formatters: { level: (label) => ({ level: label }), ...(pretty && { log: printableFields }) },
+      // Messages quote records, and a log of JSON is read on terminals too.
+      hooks: { streamWrite: printableJson },
       serializers: { err: describeError, error: describeError },
     },
     // Written at once, so that the last lines survive a kill.
     pretty ? await prettyStream() : destination({ dest: STANDARD_ERROR, sync: true }),
+  );
+}
+
+function printableFields(fields: object): Record<string, unknown> {
+  return Object.fromEntries(
+    Object.entries(fields).map(([name, value]) => [name, typeof value === 'string' ? printable(value) : value]),
   );
 }
 

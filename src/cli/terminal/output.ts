@@ -3,6 +3,8 @@ import { HivestreamError, hasCode } from '../../errors.ts';
 export type Cell = string | number | bigint | boolean | null | undefined;
 
 const ESCAPES: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+/** Controls, the marks that turn the direction of text, and Unicode's own line breaks. */
+const STEERING = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
 
 /** Writes to standard output at the reader's pace. If the reader has left, the command unwinds and exits with 0. */
 export function write(data: string | Uint8Array): Promise<void> {
@@ -20,7 +22,7 @@ export function print(line: string): Promise<void> {
 }
 
 export function printJson(value: unknown): Promise<void> {
-  return print(JSON.stringify(value, undefined, 2));
+  return print(printableJson(JSON.stringify(value, undefined, 2)));
 }
 
 export function printTable(headings: readonly string[], rows: readonly (readonly Cell[])[]): Promise<void> {
@@ -41,12 +43,21 @@ export function formatTable(headings: readonly string[], rows: readonly (readonl
   return [heading, widths.map((width) => '-'.repeat(width)).join('  '), ...lines].join('\n');
 }
 
-/** Spells out control characters, so that a record's text cannot steer the terminal. */
+/** Spells out control and direction characters, so that a record's text cannot steer the terminal or pose as other text. */
 export function printable(text: string): string {
   return text.replace(
-    /\p{Cc}/gu,
-    (control) => ESCAPES[control] ?? `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`,
+    STEERING,
+    (mark) => ESCAPES[mark] ?? (mark <= '\xff' ? `\\x${hex(mark, 2)}` : `\\u${hex(mark, 4)}`),
   );
+}
+
+/** The same for JSON text, which keeps its meaning and its layout. */
+export function printableJson(json: string): string {
+  return json.replace(STEERING, (mark) => (mark in ESCAPES ? mark : `\\u${hex(mark, 4)}`));
+}
+
+function hex(character: string, digits: number): string {
+  return character.charCodeAt(0).toString(16).padStart(digits, '0');
 }
 
 function cellText(cell: Cell): string {

@@ -1,11 +1,30 @@
 import { hasCode } from '../../errors.ts';
 import type { Constraints, Table, TableName } from '../../schema/table.ts';
-import { flag, ints, long, type Struct, struct, structs, text, texts } from '../transport/thrift-struct.ts';
+import {
+  type Fields,
+  flag,
+  ints,
+  long,
+  type Struct,
+  struct,
+  structs,
+  text,
+  texts,
+} from '../transport/thrift-struct.ts';
 import type { MetastoreCalls } from './calls.ts';
 import type { CreationLock } from './creation-lock.ts';
 import { readSetting } from './facts.ts';
 import type { NewTable, Revision } from './metastore.ts';
-import { changed, KEEP_STATISTICS, newTableFields, noWriteIds, TABLE, tableFrom } from './objects.ts';
+import {
+  CASCADE,
+  changed,
+  KEEP_STATISTICS,
+  newTableFields,
+  noWriteIds,
+  TABLE,
+  tableFrom,
+  writeIdList,
+} from './objects.ts';
 
 const INSERT_ONLY_TABLES = 2;
 /** Without these, Hive 4 refuses to create a transactional table. */
@@ -33,13 +52,9 @@ export class Catalog {
   }
 
   async getConstraints(name: TableName): Promise<Constraints> {
-    const catalog = (await readTable(this.#calls, name)).text(TABLE.catalog) ?? 'hive';
-    const parameters = { 1: struct({ 1: text(catalog), 2: text(name.database), 3: text(name.table) }) };
-    const enabled = async (method: string, enabledField: number): Promise<Struct[]> => {
-      const reply = await this.#calls.read({ method, parameters, throws: { 2: 'TABLE_NOT_FOUND' } });
-      const constraints = reply.struct(0).structs(1);
-      return constraints.filter((constraint) => constraint.flag(enabledField));
-    };
+    const request = await this.#constraintsRequest(name);
+    const enabled = async (method: string, enabledField: number): Promise<Struct[]> =>
+      (await this.#constraints(method, request)).filter((constraint) => constraint.flag(enabledField));
     const columnOf = (constraint: Struct): string => constraint.text(4) ?? '';
     const notNull = await enabled('get_not_null_constraints', 6);
     const defaults = await enabled('get_default_constraints', 7);
@@ -47,6 +62,31 @@ export class Catalog {
       notNull: new Set(notNull.map(columnOf)),
       defaults: new Map(defaults.map((constraint) => [columnOf(constraint), constraint.text(5) ?? ''])),
     };
+  }
+
+  async constrainedColumns(name: TableName): Promise<ReadonlySet<string>> {
+    const request = await this.#constraintsRequest(name);
+    const { 1: catalog, 2: database, 3: table } = request;
+    const lookUps: (readonly [method: string, request: Fields, columnField: number])[] = [
+      ...['not_null', 'default', 'unique', 'check'].map((kind) => [`get_${kind}_constraints`, request, 4] as const),
+      ['get_primary_keys', { 1: database, 2: table, 3: catalog }, 3],
+      ['get_foreign_keys', { 3: database, 4: table, 5: catalog }, 6],
+    ];
+    const columns = new Set<string>();
+    for (const [method, fields, columnField] of lookUps) {
+      for (const constraint of await this.#constraints(method, fields)) columns.add(constraint.text(columnField) ?? '');
+    }
+    return columns;
+  }
+
+  async #constraintsRequest(name: TableName): Promise<Fields> {
+    const catalog = (await readTable(this.#calls, name)).text(TABLE.catalog) ?? 'hive';
+    return { 1: text(catalog), 2: text(name.database), 3: text(name.table) };
+  }
+
+  async #constraints(method: string, request: Fields): Promise<readonly Struct[]> {
+    const parameters = { 1: struct(request) };
+    return (await this.#calls.read({ method, parameters, throws: { 2: 'TABLE_NOT_FOUND' } })).struct(0).structs(1);
   }
 
   async createTable(table: NewTable): Promise<boolean> {
@@ -74,12 +114,18 @@ export class Catalog {
     const change = await revise(tableFrom(current));
     if (!change) return;
     const [database, table, altered] = [text(name.database), text(name.table), struct(changed(current, TABLE, change))];
+    const { cascade } = change;
+    const context = cascade ? CASCADE : KEEP_STATISTICS;
+    const throws = cascade && ({ 1: 'TABLE_INVALID' } as const);
+    const writeIds = cascade && writeIdList(name, cascade);
     await this.#calls.write({
       method: 'alter_table_req',
-      parameters: { 1: struct({ 2: database, 3: table, 4: altered, 5: KEEP_STATISTICS }) },
+      parameters: { 1: struct({ 2: database, 3: table, 4: altered, 5: context, 7: writeIds }) },
+      throws,
       older: {
         method: 'alter_table_with_environment_context',
-        parameters: { 1: database, 2: table, 3: altered, 4: KEEP_STATISTICS },
+        parameters: { 1: database, 2: table, 3: altered, 4: context },
+        throws,
       },
     });
   }

@@ -31,6 +31,7 @@ export function connectMetastore(config: Config, log: Logger): Metastore {
     createTable: (table) => facts().then(() => catalog.createTable(table)),
     databaseFolders: (database) => requireDatabase(calls, database),
     getConstraints: catalog.getConstraints.bind(catalog),
+    constrainedColumns: catalog.constrainedColumns.bind(catalog),
     alterTable: catalog.alterTable.bind(catalog),
     stampTable: catalog.stampTable.bind(catalog),
     partitionNames: partitions.names.bind(partitions),

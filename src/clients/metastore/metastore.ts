@@ -13,6 +13,11 @@ export interface Change {
   readonly properties?: Properties;
   readonly columns?: readonly ColumnDescription[];
   readonly location?: string;
+  /**
+   * For a table whose columns change their types: its partitions get the columns too, in the same call.
+   * Hive 4 judges by these write ids which statistics stay accurate. A refusal is TABLE_INVALID.
+   */
+  readonly cascade?: IdSnapshot;
 }
 
 /** Is given the object as it has just been read. Undefined leaves it alone. */
@@ -57,6 +62,8 @@ export interface IdSnapshot {
   readonly aborted: ReadonlySet<number>;
 }
 
+export const NO_WRITES: IdSnapshot = { highWaterMark: 0, open: new Set(), aborted: new Set() };
+
 export interface Snapshot {
   readonly transactions: IdSnapshot;
   readonly writeIds: IdSnapshot;
@@ -100,6 +107,8 @@ export interface Metastore {
   /** Where its external tables go, and on Hive 4 perhaps its managed ones. */
   databaseFolders(database: string): Promise<string[]>;
   getConstraints(name: TableName): Promise<Constraints>;
+  /** Those that a constraint of any kind names, enabled or not. */
+  constrainedColumns(name: TableName): Promise<ReadonlySet<string>>;
   /** False if the table was there already. */
   createTable(table: NewTable): Promise<boolean>;
   /** An alter call replaces the whole object, so the caller needs a lock that keeps other DDL away. */

@@ -18,7 +18,7 @@ import {
   textMap,
   texts,
 } from '../transport/thrift-struct.ts';
-import type { Change, NewTable } from './metastore.ts';
+import { type Change, type IdSnapshot, type NewTable, NO_WRITES } from './metastore.ts';
 
 /** Field ids of hive_metastore.thrift. */
 export const TABLE = {
@@ -147,9 +147,18 @@ export function changed(object: Struct, ids: typeof TABLE | typeof PARTITION, ch
 /** The context of an alter call in which the metastore lists no files. */
 export const KEEP_STATISTICS: Typed = struct({ 1: textMap({ DO_NOT_UPDATE_STATS: 'true' }) });
 
+/** The same, and the table's partitions get its columns. */
+export const CASCADE: Typed = struct({ 1: textMap({ DO_NOT_UPDATE_STATS: 'true', CASCADE: 'true' }) });
+
+/** As Hive spells a list of valid write ids. */
+export function writeIdList({ database, table }: TableName, { highWaterMark, open, aborted }: IdSnapshot): Typed {
+  const [opens, aborts] = [open, aborted].map((ids) => [...ids].sort((a, b) => a - b));
+  return text(`${database}.${table}:${highWaterMark}:${opens[0] ?? '9223372036854775807'}:${opens}:${aborts}`);
+}
+
 /** A list of valid write ids with none in it. Hive takes whoever sends it for a writer that overlaps all others. */
-export function noWriteIds({ database, table }: TableName): Typed {
-  return text(`${database}.${table}:0:9223372036854775807::`);
+export function noWriteIds(name: TableName): Typed {
+  return writeIdList(name, NO_WRITES);
 }
 
 /** What CREATE TABLE would send. */

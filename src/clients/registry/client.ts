@@ -5,24 +5,35 @@ import type { RegistryConfig } from '../../config/format.ts';
 import { readSecret } from '../../config/secret.ts';
 import { tlsOptions } from '../../config/tls.ts';
 import { HivestreamError, messageOf } from '../../errors.ts';
-import type { RegisteredSchema } from '../../formats/records/decoder.ts';
+import type { RegisteredSchema, SchemaId } from '../../formats/records/decoder.ts';
+import { apicurioApi } from '../../formats/records/registry/framing.ts';
+import { apicurioSchema } from './apicurio.ts';
+import { MOST_REFERENCES, parseJson } from './replies.ts';
 import { contextOf, qualified, subjectFor } from './subjects.ts';
 
 const schemaReply = z.object({
   schema: z.string(),
   subject: z.string().nullish(),
   schemaType: z.string().nullish(),
-  references: z.array(z.object({ subject: z.string(), version: z.int() })).nullish(),
+  references: z.array(z.object({ name: z.string().nullish(), subject: z.string(), version: z.int() })).nullish(),
 });
 const versionsReply = z.array(z.object({ subject: z.string() }));
+const contextsReply = z.array(z.object({ context: z.string() }));
 const errorReply = z.object({ error_code: z.int() });
 
 type SchemaReply = z.output<typeof schemaReply>;
 
+interface Answer {
+  readonly status: number;
+  readonly body: string;
+  readonly json: unknown;
+}
+
 const SUBJECT_NOT_FOUND = 40401;
 const SCHEMA_NOT_FOUND = 40403;
+const ANY_CODE = -1;
 const LARGEST_REPLY = 16 * 2 ** 20;
-const MOST_REFERENCES = 1000;
+const ACCEPTED = 'application/vnd.schemaregistry.v1+json, application/json, */*;q=0.1';
 const CERTIFICATE_FAULT = /CERT|SELF_SIGNED|UNABLE_TO_(?:VERIFY|GET_ISSUER)/;
 
 /** Reads schemas over Confluent's REST API. */
@@ -36,7 +47,8 @@ export class RegistryClient {
   }
 
   /** For a record of this topic. Undefined only when the registry itself says that it has no such schema. */
-  async schemaById(id: number, topic: string): Promise<RegisteredSchema | undefined> {
+  async schemaById(id: SchemaId, topic: string): Promise<RegisteredSchema | undefined> {
+    if (typeof id === 'string') return this.#schemaByHeader(id, topic);
     const wanted = subjectFor(this.#config, topic);
     // Producers may name subjects after their records. Within a stated context, the registry does not look further.
     for (const subject of new Set([wanted, contextOf(wanted)])) {
@@ -75,12 +87,41 @@ export class RegistryClient {
     return [...found];
   }
 
+  async #schemaByHeader(id: string, topic: string): Promise<RegisteredSchema | undefined> {
+    const [kind, value] = id.split(' ');
+    const schema = await (kind === 'GUID' ? this.#byGuid(value, topic) : this.#fromApicurio(`ids/${kind}s/${value}`));
+    // Many registries have no such ids. That is the record's fault, provided that this is a registry at all.
+    if (schema === undefined) await this.schemaById(1, topic);
+    return schema;
+  }
+
+  async #byGuid(guid: string, topic: string): Promise<RegisteredSchema | undefined> {
+    const path = `schemas/guids/${guid}`;
+    const reply = await this.#get(path, ANY_CODE);
+    if (!reply?.references?.length) return this.#withReferences(reply);
+    // A GUID is the same in every context, and the reply does not say whose references it has.
+    const stated = contextOf(subjectFor(this.#config, topic));
+    const found = stated ? undefined : contextsReply.safeParse((await this.#ask(`${path}/ids`)).json).data?.at(0);
+    return this.#withReferences({ ...reply, subject: found?.context.match(/^\../) ? `:${found.context}:` : stated });
+  }
+
+  #fromApicurio(path: string): Promise<RegisteredSchema | undefined> {
+    return apicurioSchema(path, {
+      unexpected: (what) => this.#unexpected(what),
+      get: async (each) => {
+        const { status, body } = await this.#askAllowed(`${apicurioApi(this.#config.url)}/${each}`);
+        if (status !== 200 && status !== 404) throw this.#unexpected(`status ${status} for /${each}`);
+        return status === 200 ? body : undefined;
+      },
+    });
+  }
+
   async #withReferences(reply: SchemaReply | undefined): Promise<RegisteredSchema | undefined> {
     if (reply === undefined) return undefined;
     const seen = new Set<string>();
-    const references: string[] = [];
+    const references: { name: string; schema: string }[] = [];
     const collect = async (user: SchemaReply): Promise<void> => {
-      for (const { subject, version } of user.references ?? []) {
+      for (const { name, subject, version } of user.references ?? []) {
         // Records outlive a soft delete of the schemas that they were written in.
         const path = `${versionPath(qualified(subject, user.subject ?? ''), version)}?deleted=true`;
         if (seen.has(path)) continue;
@@ -88,7 +129,7 @@ export class RegistryClient {
         const referenced = await this.#get(path);
         if (referenced === undefined) continue;
         await collect(referenced);
-        references.push(referenced.schema);
+        references.push({ name: name ?? subject, schema: referenced.schema });
       }
     };
     await collect(reply);
@@ -96,7 +137,18 @@ export class RegistryClient {
   }
 
   async #get(path: string, absentCode?: number): Promise<SchemaReply | undefined> {
-    const { status, json } = await this.#ask(path);
+    const { status, json } = await this.#askAllowed(path);
+    // Any web server says 404. Taking that for the registry's word would reject every record over a wrong address.
+    const code = errorReply.safeParse(json).data?.error_code;
+    if (status === 404 && absentCode && (absentCode === ANY_CODE || code === absentCode)) return undefined;
+    const reply = schemaReply.safeParse(json);
+    if (status !== 200 || !reply.success) throw this.#unexpected(`status ${status} and no schema for /${path}`);
+    return reply.data;
+  }
+
+  async #askAllowed(path: string): Promise<Answer> {
+    const answer = await this.#ask(path);
+    const { status } = answer;
     if (status === 401 || status === 403) {
       throw new HivestreamError('REGISTRY_DENIED', `${this.#where} refused access with status ${status}.`, {
         fix:
@@ -104,24 +156,20 @@ export class RegistryClient {
           'That is TOPIC-value, unless `subject` names another, or is "" for none.',
       });
     }
-    // Any web server says 404. Taking that for the registry's word would reject every record over a wrong address.
-    if (status === 404 && absentCode && errorReply.safeParse(json).data?.error_code === absentCode) return undefined;
-    const reply = schemaReply.safeParse(json);
-    if (status !== 200 || !reply.success) throw this.#unexpected(`status ${status} and no schema for /${path}`);
-    return reply.data;
+    return answer;
   }
 
-  async #ask(path: string): Promise<{ status: number; json: unknown }> {
+  async #ask(path: string): Promise<Answer> {
     const { status, body } = await this.#request(path);
     if (status >= 500 || status === 408 || status === 429) throw this.#outage(`it answered with status ${status}`);
-    return { status, json: parseJson(body) };
+    return { status, body, json: parseJson(body) };
   }
 
   async #request(path: string): Promise<{ status: number; body: string }> {
     const { url, tls, timeout } = this.#config;
     const target = new URL(path, url.replace(/\/*$/, '/'));
     const signal = AbortSignal.timeout(timeout);
-    const headers = { accept: 'application/vnd.schemaregistry.v1+json, application/json', ...this.#authorization() };
+    const headers = { accept: ACCEPTED, ...this.#authorization() };
     const options = { headers, signal, agent: false, ...(tls && tlsOptions(tls)) };
     try {
       const response = await new Promise<IncomingMessage>((resolve, reject) => {
@@ -167,12 +215,4 @@ export class RegistryClient {
 
 function versionPath(subject: string, version: number | 'latest'): string {
   return `subjects/${encodeURIComponent(subject)}/versions/${version}`;
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }

@@ -1,5 +1,6 @@
 import type { FormatConfig } from '../../config/format.ts';
-import type { DecodeServices, RegisteredSchema } from '../../formats/records/decoder.ts';
+import { hasRegistry } from '../../config/format-facts.ts';
+import type { DecodeServices, RegisteredSchema, SchemaId } from '../../formats/records/decoder.ts';
 import { subjectFor } from './subjects.ts';
 
 const MOST_CACHED = 10_000;
@@ -8,10 +9,10 @@ const MOST_CACHED = 10_000;
 const cache = new Map<string, RegisteredSchema>();
 
 export function registryServices(format: FormatConfig): Pick<DecodeServices, 'schemaById'> {
-  const registry = format.type === 'avro' ? format.registry : undefined;
-  if (registry === undefined) return {};
+  if (!hasRegistry(format)) return {};
+  const { registry } = format;
   return {
-    async schemaById(id: number, topic: string): Promise<RegisteredSchema | undefined> {
+    async schemaById(id: SchemaId, topic: string): Promise<RegisteredSchema | undefined> {
       const key = JSON.stringify([id, subjectFor(registry, topic), registry.url, registry.username, registry.token]);
       const { RegistryClient } = await import('./client.ts');
       const schema = cache.get(key) ?? (await new RegistryClient(registry).schemaById(id, topic));

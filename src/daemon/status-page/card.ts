@@ -1,4 +1,5 @@
-import type { PipelineStatus } from '../../pipeline/pipeline.ts';
+import { recordsIn } from '../../pipeline/outcomes.ts';
+import type { Concern, PipelineState, PipelineStatus } from '../../pipeline/pipeline.ts';
 import { type Activity, type PastReject, totalLag } from '../activity.ts';
 import { lagOf } from '../metrics.ts';
 import { ago, byteSize, clock, compact, dateTime, timeSpan, UNKNOWN, whole } from './figures.ts';
@@ -11,19 +12,29 @@ export interface PipelineView {
 }
 
 const SHOWN_PARTITIONS = 16;
+const CONCERN_LABELS = { MOSTLY_REJECTED: 'rejecting', ALL_SKIPPED: 'skipping' } as const;
+
+export type Label = PipelineState | (typeof CONCERN_LABELS)[Concern['code']];
+
+/** The word on a pipeline's badge, which also chooses its colour. */
+export function labelOf({ state, concern }: PipelineStatus): Label {
+  return state === 'running' && concern ? CONCERN_LABELS[concern.code] : state;
+}
 
 /** One pipeline. Without `showRecords` it leaves out all that could quote a record. */
 export function card(view: PipelineView, now: number, showRecords: boolean): Markup {
   const { status, activity } = view;
-  const { name, state, error } = status;
+  const { name, state, error, concern } = status;
+  const label = labelOf(status);
   const readsKafka = status.source === 'kafka';
   return html`<section id="pipeline-${name}" class="card">
     <header>
       <h2>${name}</h2>
-      <span class="state ${state}">${state}</span>
+      <span class="state ${label}">${label}</span>
       <span class="route">${readsKafka ? 'Kafka' : 'HTTP'} → ${status.table}</span>
     </header>
     ${error && html`<p class="error ${state}"><code>${error.code}</code> ${showRecords ? error.message : 'The log has the cause and the fix.'}</p>`}
+    ${concern && html`<p class="error ${CONCERN_LABELS[concern.code]}"><code>${concern.code}</code> ${concern.message}</p>`}
     <dl>${headline(view, now)}</dl>
     <div class="pair">
       ${plot('Rows a second', activity.samples, (sample) => sample.rowsPerSecond)}
@@ -38,7 +49,10 @@ export function card(view: PipelineView, now: number, showRecords: boolean): Mar
 function headline({ status, activity }: PipelineView, now: number): Markup[] {
   const { watermark, partitions } = status;
   const last = activity.commits.at(0);
-  const share = (100 * activity.rejected) / Math.max(1, activity.rows + activity.rejected);
+  const { totals } = activity;
+  const { rows, rejects, skipped, notices } = totals;
+  const shareOf = (part: number): string =>
+    `${Number(((100 * part) / Math.max(1, recordsIn(totals))).toPrecision(2))}% of records`;
   const ofKafka = [
     figure('Lag', compact(totalLag(status)), `in ${partitions.length} partition${partitions.length === 1 ? '' : 's'}`),
     watermark === undefined
@@ -46,10 +60,12 @@ function headline({ status, activity }: PipelineView, now: number): Markup[] {
       : figure('Watermark', ago(watermark, now), dateTime(watermark)),
   ];
   return [
-    figure('Rows a second', compact(activity.samples.at(-1)?.rowsPerSecond), `${whole(activity.rows)} since start`),
+    figure('Rows a second', compact(activity.samples.at(-1)?.rowsPerSecond), `${whole(rows)} since start`),
     last ? figure('Last commit', ago(last.at, now), dateTime(last.at)) : figure('Last commit', UNKNOWN, 'none yet'),
     ...(status.source === 'kafka' ? ofKafka : []),
-    figure('Rejected', whole(activity.rejected), `${Number(share.toPrecision(2))}% of records`),
+    figure('Rejected', whole(rejects.total), shareOf(rejects.total)),
+    ...(skipped > 0 ? [figure('Skipped', whole(skipped), shareOf(skipped))] : []),
+    ...(notices.total > 0 ? [figure('Notices', whole(notices.total), `${notices}`)] : []),
     figure('Buffered', byteSize(status.bufferedBytes), 'not yet committed'),
   ];
 }

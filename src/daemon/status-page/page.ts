@@ -1,8 +1,7 @@
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
-import type { PipelineState } from '../../pipeline/pipeline.ts';
 import type { Reply } from '../reply.ts';
-import { card, type PipelineView } from './card.ts';
+import { card, type Label, labelOf, type PipelineView } from './card.ts';
 import { byteSize, clock, timeSpan } from './figures.ts';
 import { html, type Markup } from './html.ts';
 import { SCRIPT } from './script.ts';
@@ -17,7 +16,7 @@ export interface StatusView {
   readonly hasToken: boolean;
 }
 
-const WORST_FIRST: readonly PipelineState[] = ['failed', 'retrying', 'starting', 'stopped', 'running'];
+const WORST_FIRST: readonly Label[] = ['failed', 'rejecting', 'retrying', 'skipping', 'starting', 'stopped', 'running'];
 
 /** Should escaping ever fail, the browser still runs nothing but our own script, and calls no other host. */
 const POLICY = [
@@ -33,10 +32,10 @@ const POLICY = [
 
 export function statusPage(view: StatusView): Reply {
   const { now, showRecords } = view;
-  const pipelines = WORST_FIRST.flatMap((state) => view.pipelines.filter(({ status }) => status.state === state));
-  const tally = WORST_FIRST.flatMap((state) => {
-    const count = pipelines.filter(({ status }) => status.state === state).length;
-    return count === 0 ? [] : [{ state, text: `${count} ${state}` }];
+  const pipelines = WORST_FIRST.flatMap((label) => view.pipelines.filter(({ status }) => labelOf(status) === label));
+  const tally = WORST_FIRST.flatMap((label) => {
+    const count = pipelines.filter(({ status }) => labelOf(status) === label).length;
+    return count === 0 ? [] : [{ label, text: `${count} ${label}` }];
   });
   const buffered = pipelines.reduce((sum, { status }) => sum + status.bufferedBytes, 0);
   const page = html`<!doctype html>
@@ -50,11 +49,11 @@ export function statusPage(view: StatusView): Reply {
 <main data-unlocked="${String(showRecords)}">
   <header>
     <h1>hivestream</h1>
-    ${tally.map(({ state, text }) => html`<span class="state ${state}">${text}</span>`)}
+    ${tally.map(({ label, text }) => html`<span class="state ${label}">${text}</span>`)}
     <span class="route">${hostname()} · up ${timeSpan(now - view.startedAt)} ·
       ${byteSize(buffered)} of ${byteSize(view.memory)} buffered · ${clock(now)} UTC</span>
   </header>
-  ${pipelines.length > 2 && html`<nav>${pipelines.map(({ status }) => html`<a class="state ${status.state}" href="#pipeline-${status.name}">${status.name}</a>`)}</nav>`}
+  ${pipelines.length > 2 && html`<nav>${pipelines.map(({ status }) => html`<a class="state ${labelOf(status)}" href="#pipeline-${status.name}">${status.name}</a>`)}</nav>`}
   ${pipelines.map((each) => card(each, now, showRecords))}
 </main>
 <footer>

@@ -29,8 +29,8 @@ nav, footer > * { margin-top: .8rem; }
 
 .starting, .stopped { --tone: var(--quiet); }
 .running { --tone: var(--good); }
-.retrying { --tone: var(--warn); }
-.failed, #stale { --tone: var(--bad); }
+.retrying, .skipping { --tone: var(--warn); }
+.failed, .rejecting, #stale { --tone: var(--bad); }
 .state, .error, #stale { background: color-mix(in srgb, var(--tone) 12%, var(--card)); }
 .state {
   padding: .1rem .6rem; border-radius: 1rem; color: var(--tone);
@@ -42,7 +42,7 @@ nav, footer > * { margin-top: .8rem; }
 #stale:not([hidden]) + main { opacity: .55; }
 
 .card { margin-top: 1rem; padding: 1rem 1.25rem; background: var(--card); border: 1px solid var(--rule); border-radius: 8px; }
-dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(9.5rem, 1fr)); gap: .8rem; margin-top: .9rem; }
+dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(8.75rem, 1fr)); gap: .8rem; margin-top: .9rem; }
 dd b { display: block; font-size: 1.35rem; font-weight: 600; }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(24rem, 100%), 1fr)); column-gap: 2.5rem; }
 .blank { padding: 1rem; border: 1px dashed var(--rule); border-radius: 4px; text-align: center; }

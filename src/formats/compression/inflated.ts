@@ -47,6 +47,15 @@ export class Inflated {
     if (this.bytes.length <= LARGEST_KEPT) spare = this;
   }
 
+  /** Gives the output memory of its own. A large one keeps this memory, which would not be used again. */
+  detached(): Buffer {
+    const output = this.bytes.subarray(0, this.length);
+    if (this.bytes.length > LARGEST_KEPT) return output;
+    const copy = Buffer.allocUnsafeSlow(this.length);
+    output.copy(copy);
+    return copy;
+  }
+
   reset(limit: number): void {
     this.length = 0;
     this.limit = Math.min(limit, 2 ** 30);

@@ -1,5 +1,5 @@
 import zlib from 'node:zlib';
-import { HivestreamError, hasCode } from '../../errors.ts';
+import { hasCode } from '../../errors.ts';
 import { type Inflated, TooLarge } from './inflated.ts';
 
 export type ZlibCodec = 'gzip' | 'zstd';
@@ -17,15 +17,15 @@ interface Engine {
 }
 
 interface Codec {
-  readonly create?: () => unknown;
-  readonly inflate?: (input: Uint8Array, options: zlib.ZlibOptions) => Buffer;
+  readonly create: () => unknown;
+  readonly inflate: (input: Uint8Array, options: zlib.ZlibOptions) => Buffer;
   readonly finish: number;
   /** zstd goes on from one frame to the next by itself, and its reset allocates afresh. */
   readonly needsReset: boolean;
 }
 
 /** Absent before Node 22.15. */
-const zstd = zlib as { createZstdDecompress?: Codec['create']; zstdDecompressSync?: Codec['inflate'] };
+const zstd = zlib as unknown as { createZstdDecompress: Codec['create']; zstdDecompressSync: Codec['inflate'] };
 const CODECS: Readonly<Record<ZlibCodec, Codec>> = {
   gzip: { create: zlib.createGunzip, inflate: zlib.gunzipSync, finish: zlib.constants.Z_FINISH, needsReset: true },
   zstd: { create: zstd.createZstdDecompress, inflate: zstd.zstdDecompressSync, finish: 0, needsReset: false },
@@ -33,16 +33,16 @@ const CODECS: Readonly<Record<ZlibCodec, Codec>> = {
 
 const engines = new Map<ZlibCodec, Engine>();
 
+export function hasEngine(name: ZlibCodec): boolean {
+  return CODECS[name].create !== undefined;
+}
+
 /**
  * Keeps one engine for each codec and has it write straight into the output. Node's own functions set up a new one
  * for each call, which takes 15 µs: ten records' time, for a producer that sends one record in a batch.
  */
 export function inflateWithZlib(name: ZlibCodec, input: Uint8Array, output: Inflated): void {
   const { create, inflate } = CODECS[name];
-  if (create === undefined || inflate === undefined) {
-    const problem = `The topic is compressed with zstd, which Node ${process.version} lacks.`;
-    throw new HivestreamError('ZSTD_UNAVAILABLE', problem, { fix: 'Run hivestream on Node 22.15 or later.' });
-  }
   const engine = engines.get(name) ?? (create() as Engine);
   engines.set(name, engine);
   try {

@@ -1,11 +1,12 @@
 import { crc32 } from '@node-rs/crc32';
 import { type ByteStream, joined, PIECE_BYTES } from '../byte-stream.ts';
+import { TooLarge } from '../compression/inflated.ts';
 import { Rejection } from '../record.ts';
 import { hiveFieldsOf } from '../records/avro/hive-types.ts';
 import { AvroReader } from '../records/avro/reader.ts';
 import { type AvroType, parseAvroSchema } from '../records/avro/schema.ts';
-import { inflate, LARGEST_BLOCK } from './inflate.ts';
-import type { Reading } from './options.ts';
+import { inflate } from './inflate.ts';
+import { type Reading, RowTooLarge, Unsupported } from './options.ts';
 import type { Source } from './source.ts';
 import { RecordList, type Records } from './splitter.ts';
 
@@ -18,10 +19,16 @@ const DEEPEST_RECORD = 1000;
 /** An object container file. Its records stay in Avro, so only their ends are found here. */
 export async function readAvro(bytes: ByteStream, reading: Reading): Promise<Source> {
   const file = new Container(bytes, reading);
-  const damaged = (error: unknown): Error =>
-    reading.damaged('Avro', error instanceof Rejection ? error.message : error);
+  function failure(error: unknown): Error {
+    if (!(error instanceof Rejection)) return reading.failure('Avro', error);
+    const isDeep = error.code === 'NESTED_TOO_DEEP';
+    return reading.failure(
+      'Avro',
+      isDeep ? new Unsupported(`values nested over ${DEEPEST_RECORD} deep`) : error.message,
+    );
+  }
   const schema = await file.readHeader().catch((error: unknown) => {
-    throw damaged(error);
+    throw failure(error);
   });
   const type = parseAvroSchema(schema);
   if (type.kind !== 'record')
@@ -30,7 +37,7 @@ export async function readAvro(bytes: ByteStream, reading: Reading): Promise<Sou
     try {
       yield* file.records(type);
     } catch (error) {
-      throw damaged(error);
+      throw failure(error);
     }
   }
   return { unit: 'row', format: { type: 'avro', schema }, records: records(), fields: () => hiveFieldsOf(type) };
@@ -65,43 +72,55 @@ class Container {
   async *records(type: AvroType): AsyncGenerator<Records> {
     const records = new RecordList();
     const reader = this.#reader;
-    let parts: Buffer[] = [];
+    const parts: Buffer[] = [];
     let size = 0;
     let row = 0;
     while ((await this.#bytes.peek(1)).length > 0) {
       const count = await this.#long();
-      const block = this.#inflated(await this.#take(await this.#long()));
+      const block = await this.#block(count);
       if (!this.#sync.equals(await this.#take(SYNC_BYTES))) throw new Error(`the block after row ${row} is damaged`);
-      if (count < 0 || count > block.length + PIECE_BYTES) throw new Error('a block has an impossible count');
+      if (count > block.length + PIECE_BYTES) throw new Error('a block has an impossible count');
+      let from = 0;
       let at = 0;
       for (let index = 0; index < count; index++) {
         reader.reset(block, at, block.length);
         reader.skip(type, 0);
-        records.add(size + at, size + reader.at, ++row);
+        if (reader.at - at > this.#reading.maxRowBytes) throw new RowTooLarge();
+        records.add(size, size + reader.at - at, ++row);
+        size += reader.at - at;
         at = reader.at;
+        if (size + records.count < PIECE_BYTES) continue;
+        yield records.take(joined([...parts.splice(0), block.subarray(from, at)]));
+        [from, size] = [at, 0];
       }
       if (at !== block.length) throw new Error(`the block that ends at row ${row} has bytes left over`);
-      parts.push(block);
-      size += block.length;
-      if (size + records.count < PIECE_BYTES) continue;
-      yield records.take(joined(parts));
-      parts = [];
-      size = 0;
+      if (from < at) parts.push(block.subarray(from));
     }
     if (records.count > 0) yield records.take(joined(parts));
   }
 
-  #inflated(block: Buffer): Buffer {
-    const limit = Math.min(LARGEST_BLOCK, this.#reading.maxBytes);
+  /** A block does not say what it unpacks to, but its count of records sets a bound. */
+  async #block(count: number): Promise<Buffer> {
+    const { maxRowBytes, maxHeldBytes } = this.#reading;
+    if (count < 0) throw new Error('a block has an impossible count');
+    const limit = Math.min(Math.max(count, 1) * maxRowBytes, maxHeldBytes);
+    try {
+      return this.#inflated(await this.#take(await this.#long(), limit), limit);
+    } catch (error) {
+      throw error instanceof TooLarge && limit < maxHeldBytes ? new RowTooLarge() : error;
+    }
+  }
+
+  #inflated(block: Buffer, limit: number): Buffer {
     switch (this.#codec) {
       case 'null':
         return block;
       case 'deflate':
-        return inflate('deflate', block, limit, this.#reading);
+        return inflate('deflate', block, limit);
       case 'zstandard':
-        return inflate('zstd', block, limit, this.#reading);
+        return inflate('zstd', block, limit);
       case 'snappy': {
-        const inflated = inflate('snappy', block.subarray(0, -4), limit, this.#reading);
+        const inflated = inflate('snappy', block.subarray(0, -4), limit);
         if (crc32(inflated) !== block.readUInt32BE(block.length - 4)) throw new Error("a block's checksum is wrong");
         return inflated;
       }
@@ -129,8 +148,9 @@ class Container {
     return (await this.#take(await this.#long())).toString();
   }
 
-  async #take(count: number): Promise<Buffer> {
-    if (count < 0 || count > LARGEST_BLOCK) throw new Error('a block has an impossible size');
+  async #take(count: number, limit: number = this.#reading.maxRowBytes): Promise<Buffer> {
+    if (count < 0) throw new Error('a block has an impossible size');
+    if (count > limit) throw new TooLarge();
     const bytes = await this.#bytes.take(count);
     if (bytes.length < count) throw new Error('it ends too soon');
     return bytes;

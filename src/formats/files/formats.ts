@@ -4,10 +4,10 @@ import type { InputFormat, Reading } from './options.ts';
 import type { Source } from './source.ts';
 import { readText } from './text-source.ts';
 
-const ARROW_FILE = 'ARROW1\0\0';
-
 const SIGNATURES: readonly (readonly [RegExp, InputFormat])[] = [
   [/^PAR1(?![\t\r\n])\p{Cc}/u, 'parquet'],
+  // With an encrypted footer. The length of its first part follows.
+  [/^PARE.{0,3}\0/s, 'parquet'],
   [/^Obj(?![\t\r\n])\p{Cc}/u, 'avro'],
   [/^(?:ARROW1\0\0|\xff{4})/, 'arrow'],
 ];
@@ -17,7 +17,9 @@ const UNREADABLE: readonly (readonly [start: string, what: string, fix: string])
   ['\xd0\xcf\x11\xe0', 'an Excel workbook', 'Save it as CSV.'],
   ['\x28\xb5\x2f\xfd', 'compressed with zstd', 'Unpack it into a pipe, or use gzip.'],
   ['\xfd7zXZ', 'compressed with xz', 'Unpack it into a pipe, or use gzip.'],
+  ['\x04\x22\x4d\x18', 'compressed with LZ4', 'Unpack it into a pipe, or use gzip.'],
   ['BZh91AY', 'compressed with bzip2', 'Unpack it into a pipe, or use gzip.'],
+  ['FEA1\0', 'in version 1 of Feather', 'Write it in version 2, or as Parquet.'],
 ];
 
 /** JSON is never taken for lines by its name alone, since arrays are saved as .jsonl too. */
@@ -46,12 +48,9 @@ export async function openSource(
     case 'avro':
       return (await import('./avro.ts')).readAvro(bytes, reading);
     case 'parquet':
-      return (await import('./parquet.ts')).readParquet(await asFile(), reading);
-    case 'arrow': {
-      const { readArrow } = await import('./arrow.ts');
-      if (reading.isRequest) return readArrow(await bytes.take(Infinity), reading);
-      return readArrow((await bytes.startsWith(ARROW_FILE)) ? await asFile() : bytes, reading);
-    }
+      return (await import('./parquet/source.ts')).readParquet(await asFile(), reading);
+    case 'arrow':
+      return (await import('./arrow/source.ts')).readArrow(bytes, reading, asFile);
     default:
       return readText(bytes, format, reading);
   }
@@ -63,5 +62,13 @@ async function formatOf(bytes: ByteStream, reading: Reading): Promise<InputForma
     if (head.startsWith(start)) throw reading.error('INPUT_UNSUPPORTED', undefined, `is ${what}`, fix);
   }
   const extension = /\.(\w+)(?:\.gz)?$/.exec(reading.name.toLowerCase())?.[1];
+  if (extension === 'orc' && head.startsWith('ORC')) {
+    throw reading.error(
+      'INPUT_UNSUPPORTED',
+      undefined,
+      'is ORC',
+      'Hive reads it: make an external table of its folder.',
+    );
+  }
   return SIGNATURES.find(([signature]) => signature.test(head))?.[1] ?? EXTENSIONS.get(extension);
 }

@@ -17,7 +17,7 @@ export async function gunzipped(bytes: ByteStream, reading: Reading): Promise<By
         yield chunk;
       }
     } catch (error) {
-      throw reading.damaged('gzip', error);
+      throw reading.failure('gzip', error);
     }
   }
   return new ByteStream(chunks());

@@ -1,31 +1,36 @@
-import { inflateRawSync } from 'node:zlib';
-import { Decompress } from 'fzstd';
+import { brotliDecompressSync, gunzipSync, inflateRawSync } from 'node:zlib';
 import { viewOf } from '../../bytes.ts';
 import { hasCode } from '../../errors.ts';
-import { joined } from '../byte-stream.ts';
 import { Inflated, TooLarge } from '../compression/inflated.ts';
 import { inflateLz4 } from '../compression/lz4.ts';
 import { inflateSnappy } from '../compression/snappy.ts';
-import type { Reading } from './options.ts';
+import { inflateZstd } from '../compression/unzstd.ts';
 
-export type BlockCodec = 'deflate' | 'snappy' | 'lz4' | 'zstd';
+const NODE_CODECS = { deflate: inflateRawSync, gzip: gunzipSync, brotli: brotliDecompressSync };
 
-/** The most that one block of an Avro file, or one batch of an Arrow file, may unpack to. */
-export const LARGEST_BLOCK = 2 ** 30;
+const OWN_CODECS = {
+  snappy: (bytes: Uint8Array, output: Inflated): void => inflateSnappy(viewOf(bytes), 0, bytes.length, output),
+  lz4: (bytes: Uint8Array, output: Inflated): void => inflateLz4(viewOf(bytes), 0, bytes.length, output),
+  lz4Block: (bytes: Uint8Array, output: Inflated): void => output.appendBlock('lz4', bytes),
+  zstd: inflateZstd,
+};
 
-/** Decompresses into memory of its own, and gives up as soon as it passes `maxBytes`. */
-export function inflate(codec: BlockCodec, bytes: Uint8Array, maxBytes: number, reading: Reading): Buffer {
+export type BlockCodec = keyof typeof NODE_CODECS | keyof typeof OWN_CODECS;
+
+/** Decompresses into memory of its own. Throws `TooLarge` as soon as it knows that it would pass `maxBytes`. */
+export function inflate(codec: BlockCodec, bytes: Uint8Array, maxBytes: number): Buffer {
+  if (codec === 'deflate' || codec === 'gzip' || codec === 'brotli') {
+    try {
+      return NODE_CODECS[codec](bytes, { maxOutputLength: Math.min(Math.max(maxBytes, 1), 2 ** 31) });
+    } catch (error) {
+      throw hasCode(error, 'ERR_BUFFER_TOO_LARGE') ? new TooLarge() : error;
+    }
+  }
   const output = Inflated.borrow();
   output.reset(maxBytes);
   try {
-    const view = viewOf(bytes);
-    if (codec === 'lz4') inflateLz4(view, 0, bytes.length, output);
-    else if (codec === 'snappy') inflateSnappy(view, 0, bytes.length, output);
-    else if (codec === 'zstd') new Decompress((part) => output.append(part)).push(bytes, true);
-    else output.append(inflateRawSync(bytes, { maxOutputLength: Math.max(output.limit, 1) }));
-    return joined([output.bytes.subarray(0, output.length)]);
-  } catch (error) {
-    throw error instanceof TooLarge || hasCode(error, 'ERR_BUFFER_TOO_LARGE') ? reading.tooLarge() : error;
+    OWN_CODECS[codec](bytes, output);
+    return output.detached();
   } finally {
     output.giveBack();
   }

@@ -1,5 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
 import type { RecordBatch, Table } from 'apache-arrow';
+import { asBuffer } from '../../bytes.ts';
 import type { Field } from '../../schema/types.ts';
 import { ByteStream, type Chunks, joined, PIECE_BYTES } from '../byte-stream.ts';
 import { openSource } from './formats.ts';
@@ -38,6 +39,7 @@ export async function openFile(path: string, options: InputOptions = {}): Promis
       bytesRead: 0,
       close: () => files.close(),
     };
+    reading.allowForSize(state.size ?? 0);
     const raw = new ByteStream(counted(handle ? files.chunksOf(handle) : files.standardInput(), state));
     const bytes = await gunzipped(raw, reading);
     const asFile = async (): Promise<FileHandle> =>
@@ -67,9 +69,9 @@ export function isArrow(value: unknown): value is Table | RecordBatch {
   );
 }
 
-export async function openArrow(data: ArrowData): Promise<Input> {
-  const { arrowSource } = await import('./arrow.ts');
-  const reading = new Reading('The data', {});
+export async function openArrow(data: ArrowData, options: InputOptions = {}): Promise<Input> {
+  const { arrowSource } = await import('./arrow/source.ts');
+  const reading = new Reading('The data', options);
   if (isArrow(data))
     return inputOf(arrowSource(data.schema, 'batches' in data ? data.batches : [data], reading), reading);
   const batches = (async function* (): AsyncGenerator<RecordBatch> {
@@ -123,27 +125,28 @@ function inputOf(source: Source, reading: Reading, file?: FileState): Input {
   let sampling: Promise<void> | undefined;
   let schema: Promise<Field[]> | undefined;
 
-  async function readSample(): Promise<void> {
+  async function readSample(mostRecords: number): Promise<void> {
     try {
-      for (let size = 0; size < SAMPLE_BYTES; ) {
+      for (let size = 0, count = 0; size < SAMPLE_BYTES && count < mostRecords; ) {
         const { done, value } = await records.next();
         if (done) break;
         sample.push(value);
         size += value.bytes.length;
+        count += value.lines.length;
       }
     } catch (error) {
       await close();
       throw error;
     }
   }
-  async function inferred(infer: InferFields): Promise<Field[]> {
-    sampling = readSample();
+  async function inferred(infer: InferFields, mostRecords: number): Promise<Field[]> {
+    sampling = readSample(mostRecords);
     await sampling;
     if (source.firstObjects) return infer({ objects: source.firstObjects });
-    return format ? infer({ format, records: sample.flatMap(recordsIn) }) : [];
+    return format ? infer({ format, records: recordsIn(sample, mostRecords) }) : [];
   }
-  async function findSchema(infer: InferFields): Promise<Field[]> {
-    const fields = source.fields?.() ?? (await inferred(infer));
+  async function findSchema(infer: InferFields, mostRecords: number): Promise<Field[]> {
+    const fields = source.fields?.() ?? (await inferred(infer, mostRecords));
     if (fields.length > 0) return fields;
     throw reading.error(
       'INPUT_EMPTY',
@@ -165,8 +168,9 @@ function inputOf(source: Source, reading: Reading, file?: FileState): Input {
     name: reading.name,
     unit: source.unit,
     size: file?.size,
+    format,
     declaresSchema: source.fields !== undefined,
-    schema: (infer) => (schema ??= findSchema(infer)),
+    schema: (infer, mostRecords = Infinity) => (schema ??= findSchema(infer, mostRecords)),
     async *pieces(): AsyncGenerator<Piece> {
       try {
         await sampling;
@@ -180,8 +184,12 @@ function inputOf(source: Source, reading: Reading, file?: FileState): Input {
   };
 }
 
-function recordsIn({ bytes, bounds, lines }: Records): Buffer[] {
-  return Array.from(lines, (_, i) =>
-    Buffer.from(bytes.buffer, bytes.byteOffset + bounds[i * 2], bounds[i * 2 + 1] - bounds[i * 2]),
-  );
+function recordsIn(sample: readonly Records[], most: number): Buffer[] {
+  const records: Buffer[] = [];
+  for (const { bytes, bounds, lines } of sample) {
+    const whole = asBuffer(bytes);
+    for (let i = 0; i < lines.length && records.length < most; i++)
+      records.push(whole.subarray(bounds[i * 2], bounds[i * 2 + 1]));
+  }
+  return records;
 }

@@ -3,11 +3,13 @@ import { asBuffer } from '../../bytes.ts';
 import { PIECE_BYTES } from '../byte-stream.ts';
 import { splitTicks } from '../records/logical-types.ts';
 import { Moment } from '../records/values/moment.ts';
+import { RowTooLarge } from './options.ts';
 import { RecordList, type Records } from './splitter.ts';
 
 /** Typed values as JSON text that the JSON decoder reads back exactly. */
 
 const SECONDS_PER_DAY = 86_400;
+const ITEMS_PER_JOIN = 4096;
 const moment = new Moment();
 
 export function numberJson(value: number): string {
@@ -37,6 +39,41 @@ export function dateJson(days: number): string {
 export function timestampJson(ticks: bigint, perSecond: number, isInstant: boolean): string {
   moment.set(isInstant ? 'instant' : 'clock', ...splitTicks(ticks, perSecond), 0);
   return `"${moment}"`;
+}
+
+/** Dictionaries and runs let a few bytes stand for any amount of text, so it is measured while it is made. */
+export function notLonger<Value extends { readonly length: number }>(value: Value, most: number): Value {
+  if (value.length > most) throw new RowTooLarge();
+  return value;
+}
+
+/** The items that `next` gives until it has no more, with commas between. */
+export function itemsJson(next: () => string | undefined, most: number): string {
+  let text = '';
+  let length = 0;
+  // Joined in runs, since a string that grew by millions of small additions takes many times its length.
+  const run: string[] = [];
+  for (let item = next(); item !== undefined; item = next()) {
+    length += item.length + 1;
+    if (length > most) throw new RowTooLarge();
+    if (run.length === ITEMS_PER_JOIN) text += `${run.splice(0).join(',')},`;
+    run.push(item);
+  }
+  return text + run.join(',');
+}
+
+/** Makes an object's text of what its members give. */
+export function structJson<At>(
+  names: readonly string[],
+  members: readonly ((at: At) => string)[],
+  most: number,
+): (at: At) => string {
+  const keys = names.map((name, index) => `${index > 0 ? ',' : ''}${JSON.stringify(name)}:`);
+  return (at) => {
+    let text = '{';
+    for (let index = 0; index < keys.length; index++) text = notLonger(text + keys[index] + members[index](at), most);
+    return `${text}}`;
+  };
 }
 
 /** JSON's keys are strings, whatever the map's are. */
@@ -74,7 +111,9 @@ export class RowPacker {
 }
 
 /** Packs batches of rows, each row as JSON text. */
-export async function* packRows(batches: AsyncIterable<Iterable<string>>): AsyncGenerator<Records> {
+export async function* packRows(
+  batches: AsyncIterable<Iterable<string>> | Iterable<Iterable<string>>,
+): AsyncGenerator<Records> {
   const packer = new RowPacker();
   for await (const rows of batches) {
     for (const row of rows) {

@@ -56,8 +56,6 @@ export class OpenFiles {
   #unreadable(error: unknown): Error {
     if (hasCode(error, 'ENOENT'))
       return this.#reading.error('INPUT_UNREADABLE', undefined, 'does not exist', 'Check the path.');
-    if (hasCode(error, 'EISDIR'))
-      return this.#reading.error('INPUT_UNREADABLE', undefined, 'is a folder', 'Name the files in it.');
     return this.#reading.error('INPUT_UNREADABLE', undefined, `cannot be read: ${messageOf(error)}`);
   }
 }

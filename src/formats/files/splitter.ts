@@ -52,10 +52,7 @@ export async function* splitText(text: ByteStream, splitter: Splitter, reading: 
     const bytes = joined([rest, chunk]);
     rest = joined([bytes.subarray(splitter.split(bytes, false, records))]);
     if (records.count > 0) yield records.take(bytes);
-    if (rest.length > reading.maxRecordBytes) {
-      const problem = `starts a record of more than ${reading.maxRecordBytes} bytes`;
-      throw reading.error('INPUT_RECORD_TOO_LARGE', splitter.line, problem, splitter.endlessHint);
-    }
+    if (rest.length > reading.maxRecordBytes) throw reading.recordTooLarge(splitter.line, splitter.endlessHint);
   }
   splitter.split(rest, true, records);
   if (records.count > 0) yield records.take(rest);

@@ -1,4 +1,5 @@
 import { type ByteStream, PIECE_BYTES } from '../byte-stream.ts';
+import { refusingFoldedRows } from './csv/folded-rows.ts';
 import { csvLayout } from './csv/layout.ts';
 import { CsvSplitter } from './csv/splitter.ts';
 import { jsonSplitter } from './json-splitter.ts';
@@ -39,7 +40,8 @@ export async function readText(bytes: ByteStream, format: InputFormat | undefine
         format === 'tsv' ? '\t' : ',',
       );
       await text.take(layout.dataStart);
-      const splitter = new CsvSplitter(layout.format, layout.dataLine, layout.fillers);
+      const checkSpanningRow = refusingFoldedRows(layout, reading);
+      const splitter = new CsvSplitter(layout.format, layout.dataLine, { header: layout.header, checkSpanningRow });
       return { unit: 'line', format: layout.format, records: records(splitter) };
     }
   }

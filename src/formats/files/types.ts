@@ -26,10 +26,12 @@ export interface Input {
   readonly unit: 'line' | 'row';
   /** The file's bytes, where they are known. */
   readonly size?: number;
+  /** That of each piece. */
+  readonly format?: FormatConfig;
   /** False when `schema` is inferred from the first records. */
   readonly declaresSchema: boolean;
-  /** Call it before `pieces`. */
-  schema(infer: InferFields): Promise<Field[]>;
+  /** Call it before `pieces`. No more is read ahead than has `mostRecords`. */
+  schema(infer: InferFields, mostRecords?: number): Promise<Field[]>;
   /** Each piece's arrays are alone in their ArrayBuffers, so they can be handed to a worker. */
   pieces(): AsyncIterable<Piece>;
   close(): Promise<void>;

@@ -1,4 +1,5 @@
 import { asBuffer } from '../../bytes.ts';
+import { ByteWriter } from '../byte-writer.ts';
 
 /** Reads a record's headers from Kafka's encoding: a count, then each name and value after its length. */
 export function readHeaders(bytes: Uint8Array): [name: string, value: Uint8Array | undefined][] {
@@ -26,4 +27,14 @@ export function readHeaders(bytes: Uint8Array): [name: string, value: Uint8Array
     headers.push([lengthAndBytes()?.toString() ?? '', lengthAndBytes()]);
   }
   return headers;
+}
+
+export function writeHeaders(headers: readonly (readonly [name: string, value: string])[]): Buffer {
+  const writer = new ByteWriter();
+  writer.zigzag(headers.length);
+  for (const bytes of headers.flat().map((text) => Buffer.from(text))) {
+    writer.zigzag(bytes.length);
+    writer.append(bytes);
+  }
+  return writer.contents();
 }

@@ -4,7 +4,7 @@ import type { HiveType } from '../../schema/types.ts';
 
 export const TICKS_PER_SECOND = { SECONDS: 1, MILLIS: 1e3, MICROS: 1e6, NANOS: 1e9 } as const;
 
-const WIDEST_DECIMAL = 38;
+export const WIDEST_DECIMAL = 38;
 
 /** Whole seconds, rounded down, and the nanoseconds after them. */
 export function splitTicks(ticks: number | bigint, perSecond: number): [seconds: number, nanos: number] {

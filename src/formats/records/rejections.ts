@@ -12,7 +12,10 @@ export type RejectCode =
   | 'OUT_OF_RANGE'
   | 'TOO_LONG'
   | 'AMBIGUOUS_VALUE'
-  | 'NULL_NOT_ALLOWED';
+  | 'NULL_NOT_ALLOWED'
+  | 'SCHEMA_MISMATCH'
+  | 'UNSUPPORTED_CHANGE'
+  | 'TRANSFORM_FAILED';
 
 /** What is wrong with a value, before anyone has said which value or where. */
 export interface Fault {
@@ -60,4 +63,17 @@ export function shownText(text: string): string {
 
 export function tooDeep(nesting: number): Rejection {
   return reject('NESTED_TOO_DEEP', `The record is nested more than ${nesting} deep. Raise \`limits.nesting\`.`);
+}
+
+export function tooManyRows(mostBytes: number): Rejection {
+  return reject(
+    'RECORD_TOO_LARGE',
+    `The record's rows take more than ${mostBytes} bytes. Raise \`limits.recordSize\`.`,
+  );
+}
+
+/** For the `catch` around a reader that throws its rejections. */
+export function asRejection(thrown: unknown): Rejection {
+  if (thrown instanceof Rejection) return thrown;
+  throw thrown;
 }

@@ -1,5 +1,7 @@
 import { asHivestreamError, HivestreamError, hasCode } from '../../errors.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
+import type { Field } from '../../schema/types.ts';
+import { rowFieldsOf } from '../../workers/messages.ts';
 import { Health, isStale } from '../health.ts';
 import type { PipelineStatus, Receipt, RequestPipeline, Submission } from '../pipeline.ts';
 import type { OpenTarget, Sink } from '../sink/sink.ts';
@@ -14,6 +16,7 @@ const recordsIn = ({ bounds }: Submission): number => bounds.length / 2;
 /** Gathers concurrent requests into micro-batches. In an outage it refuses them: the sender still has its records. */
 export class HttpPipeline implements RequestPipeline {
   readonly capacity: number;
+  columns: readonly Field[] = [];
   readonly #sink: Sink;
   readonly #health: Health;
   readonly #wakeup = new Wakeup();
@@ -46,7 +49,7 @@ export class HttpPipeline implements RequestPipeline {
       } finally {
         this.#stopping.abort();
         this.#refuseWaiting(this.#stopped());
-        await this.#sink.store.close({ isStopping: true });
+        await this.#sink.close({ isStopping: true });
       }
     });
   }
@@ -59,13 +62,14 @@ export class HttpPipeline implements RequestPipeline {
 
   status(): PipelineStatus {
     const { state, error } = this.#health;
-    const { config, tableName } = this.#sink;
+    const { config, tableName, concern } = this.#sink;
     return {
       name: config.name,
       table: qualifiedName(tableName),
       source: 'http',
       state,
       error,
+      concern,
       partitions: [],
       bufferedBytes: this.#heldBytes,
     };
@@ -97,9 +101,14 @@ export class HttpPipeline implements RequestPipeline {
       if (refusal) return reject(refusal);
       this.#waiting.push(request);
       this.#wakeup.wake();
-    }).finally(() => {
-      this.#heldBytes -= size;
-    });
+    })
+      .catch((error: unknown) => {
+        if (hasCode(error, 'RECORD_REJECTED')) this.#sink.refused(asHivestreamError(error), recordsIn(submission));
+        throw error;
+      })
+      .finally(() => {
+        this.#heldBytes -= size;
+      });
   }
 
   #refusal(size: number): HivestreamError | undefined {
@@ -125,6 +134,7 @@ export class HttpPipeline implements RequestPipeline {
 
   async #serve(): Promise<void> {
     const target = await this.#sink.open();
+    this.columns = rowFieldsOf(target.plan);
     try {
       await this.#sink.store.positions.refresh();
       this.#health.working();

@@ -37,12 +37,13 @@ export async function commitRequests(
   const batch = sink.newBatch(target);
   try {
     const receipts = await encode(batch, requests, sink.runtime.budget);
+    await sink.fitTable(batch, target, patience.signal);
     if (receipts === undefined) {
       batch.release();
       return await commitApart(sink, target, requests, patience);
     }
     if (sink.config.rejects.policy === 'stop' && batch.rejects.length > 0) return refuseBadRequests(requests, receipts);
-    await sink.review(batch, target, patience.signal);
+    sink.review(batch);
     await sink.commit(batch, target, keyUpdate(sink, requests, receipts), patience);
     for (const [index, request] of requests.entries()) request.resolve(receipts[index]);
     return [];
@@ -95,6 +96,7 @@ function* chunksOf({ submission: { bytes, bounds, format }, receivedAt }: Reques
 /** Gives up, with nothing, when there are too many rejects to hold. */
 async function encode(batch: Batch, requests: readonly Request[], budget: Budget): Promise<Receipt[] | undefined> {
   const outputs: (readonly RejectedRecord[])[][] = requests.map(() => []);
+  const rows = requests.map(() => 0);
   const wakeup = new Wakeup();
   const isOverweight = (): boolean => batch.rejects.length * REJECT_OVERHEAD > budget.batch;
   for (const [index, request] of requests.entries()) {
@@ -104,6 +106,7 @@ async function encode(batch: Batch, requests: readonly Request[], budget: Budget
       const slot = outputs[index].push([]) - 1;
       batch.add(chunk, (output) => {
         outputs[index][slot] = output?.rejects ?? [];
+        rows[index] += output?.goodRows ?? 0;
         wakeup.wake();
       });
     }
@@ -111,8 +114,8 @@ async function encode(batch: Batch, requests: readonly Request[], budget: Budget
   await batch.seal();
   if (isOverweight()) return undefined;
   const rejects = outputs.map((ofChunks) => ofChunks.flat());
-  return requests.map(({ submission }, index) => ({
-    stored: submission.bounds.length / 2 - rejects[index].length,
+  return requests.map((_, index) => ({
+    stored: rows[index],
     rejectedCount: rejects[index].length,
     rejected: rejects[index].map(({ offset, code, message }) => ({ index: offset, code, message })),
     repeated: false,

@@ -69,7 +69,7 @@ export class KafkaPipeline implements Pipeline {
         this.#session = undefined;
         watch.close();
         const isStopping = !this.#drains || this.#stopping.signal.aborted;
-        await Promise.all([session.group.leave(), this.#sink.store.close({ isStopping })]);
+        await Promise.all([session.group.leave(), this.#sink.close({ isStopping })]);
       }
     });
   }
@@ -103,6 +103,7 @@ export class KafkaPipeline implements Pipeline {
       source: 'kafka',
       state: this.#health.state,
       error: this.#health.error,
+      concern: this.#sink.concern,
       partitions,
       bufferedBytes: this.#tenure?.bufferedBytes ?? 0,
       watermark: partitions.length > 0 ? storedWatermark(store.positions) : undefined,

@@ -186,8 +186,10 @@ export class Tenure {
     this.#startHiveWork(async () => {
       try {
         await sealed;
+        const { sink, target, revoked } = this.#settings;
+        await sink.fitTable(batch, target, revoked);
         this.#stopAtBadRecord(batch.rejects, ends);
-        await this.#settings.sink.review(batch, this.#settings.target, this.#settings.revoked);
+        sink.review(batch);
         await this.#commit(
           batch,
           ends.map((end) => ({ ...end, eventTime: eventTimes.get(partitionKey(end)) })),

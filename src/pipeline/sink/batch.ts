@@ -1,8 +1,7 @@
 import { release } from '../../bytes.ts';
 import type { RejectedRecord } from '../../formats/record.ts';
-import type { DecodeFindings } from '../../formats/records/decoder.ts';
 import { FileSet } from '../../workers/file-set.ts';
-import { mergeFindings } from '../../workers/findings.ts';
+import { type Findings, mergeFindings } from '../../workers/findings.ts';
 import type { Chunk, EncodeOutput } from '../../workers/messages.ts';
 import type { PackedSegment } from '../../workers/packed-segment.ts';
 import type { PooledEncoder } from '../../workers/pool.ts';
@@ -26,13 +25,16 @@ export class Batch {
   readonly files = new FileSet<PackedSegment>();
   rejects: RejectedRecord[] = [];
   rows = 0;
+  /** The records that gave those rows. */
+  goodRecords = 0;
+  skipped = 0;
   tombstones = 0;
   /** Of segments and rejects. */
   heldBytes = 0;
   /** Of chunks that no thread has finished. */
   queuedBytes = 0;
   #queuedRecords = 0;
-  findings: DecodeFindings = mergeFindings([]);
+  findings: Findings = mergeFindings([]);
   /** The first failure to encode. `seal` throws it. */
   failure?: unknown;
   readonly #encoder: PooledEncoder;
@@ -91,6 +93,8 @@ export class Batch {
         this.heldBytes +=
           reject.value.length + (reject.key?.length ?? 0) + (reject.headers?.length ?? 0) + REJECT_OVERHEAD;
       }
+      this.goodRecords += output.goodRecords;
+      this.skipped += output.skipped;
       this.tombstones += output.tombstones;
       this.#observer.spent('decode', output.decodeSeconds);
       this.#observer.spent('encode', output.encodeSeconds);

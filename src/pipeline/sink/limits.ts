@@ -19,11 +19,12 @@ export class RejectShare {
     this.#most = most;
   }
 
-  check(rows: number, rejects: readonly RejectedRecord[]): void {
-    if (rows + rejects.length === 0) return;
+  /** `others` counts the batch's records that were stored or skipped. */
+  check(others: number, rejects: readonly RejectedRecord[]): void {
+    if (others + rejects.length === 0) return;
     const recent = this.#recent;
     const total = (key: 'records' | 'rejects'): number => recent.reduce((sum, batch) => sum + batch[key], 0);
-    recent.push({ records: rows + rejects.length, rejects: rejects.length });
+    recent.push({ records: others + rejects.length, rejects: rejects.length });
     while (total('records') - recent[0].records >= SHARE_WINDOW_RECORDS) recent.shift();
     const [records, bad] = [total('records'), total('rejects')];
     if (rejects.length === 0 || records < FEWEST_JUDGED_RECORDS || bad <= records * this.#most) return;

@@ -1,24 +1,28 @@
 import type { PipelineConfig } from '../../config/pipeline.ts';
 import { HivestreamError } from '../../errors.ts';
-import type { DecodeFindings, UnknownField } from '../../formats/records/decoder.ts';
-import { isColumnName } from '../../inference/columns.ts';
-import { mergedFields } from '../../inference/common-type.ts';
 import type { Logger } from '../../log.ts';
-import type { ColumnDescription } from '../../schema/table.ts';
+import { type ChangeSet, describeChange } from '../../schema/column-changes.ts';
+import type { Table } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import { typeName } from '../../schema/type-names.ts';
 import type { Field } from '../../schema/types.ts';
+import type { Refusal } from '../../tables/growth.ts';
 import type { OpenTable, TableRecipe } from '../../tables/store.ts';
 import type { Runtime } from '../runtime.ts';
+import type { Batch } from './batch.ts';
+import { type LeftOut, tableNeeds } from './table-needs.ts';
 
 const MOST_WARNINGS = 200;
+const MOST_REMEMBERED_REFUSALS = 10_000;
 
-/** Keeps the table in step with the records: creates it and adds columns on request, and otherwise warns once. */
+/** Keeps the table in step with the records: creates it and lets it grow on request, and otherwise warns once. */
 export class SchemaKeeper {
   readonly #config: PipelineConfig;
   readonly #runtime: Runtime;
   readonly #log: Logger;
   readonly #warned = new Set<string>();
+  /** The changes that a table has refused. They are not asked for again until it is opened anew. */
+  readonly #refused = new WeakMap<Table, Set<string>>();
 
   constructor(config: PipelineConfig, runtime: Runtime, log: Logger) {
     this.#config = config;
@@ -31,33 +35,20 @@ export class SchemaKeeper {
     const { createTable, http } = this.#config;
     const columns = async (): Promise<Field[]> => {
       const { columnsForNewTable } = await import('../../inference/new-table.ts');
-      return columnsForNewTable(this.#config, http ? undefined : await this.#runtime.kafka());
+      const { trialInWorker } = await import('../../workers/worker-trial.ts');
+      const kafka = http ? undefined : await this.#runtime.kafka();
+      return columnsForNewTable(this.#config, kafka, trialInWorker(this.#config.limits));
     };
     return createTable && { ...createTable, columns };
   }
 
-  /** Throws TABLE_CHANGED after adding columns, so that the batch is decoded again and the new fields are kept. */
-  async review(
-    { unknownFields, unfilledColumns }: DecodeFindings,
-    { table, addColumns }: OpenTable,
-    signal?: AbortSignal,
-  ): Promise<void> {
-    const existing = new Set([...table.storage.columns, ...table.partitionColumns].map(({ name }) => name));
-    const unknown = unknownFields.filter(({ name }) => !existing.has(name.toLowerCase()));
-    const added = this.#newColumns(unknown, existing.size);
-    if (added.length > 0) {
-      await addColumns(added, signal);
-      const list = added.map(({ name, type }) => `${name} ${type}`).join(', ');
-      throw new HivestreamError('TABLE_CHANGED', `Added columns to ${qualifiedName(table.name)}: ${list}.`, {
-        retryable: true,
-      });
-    }
-    for (const { name, type } of unknown) {
-      // A field that has only been null gets its column when its type shows.
-      if (!this.#config.addColumns || type)
-        this.#warnOnce('field', name, `No column takes this field, so it is not stored. ${this.#advice(name)}`);
-    }
-    for (const name of unfilledColumns) {
+  /** Throws TABLE_CHANGED after a change to the table, so that the batch is decoded again and nothing is lost. */
+  async review({ findings, rows }: Batch, target: OpenTable, signal?: AbortSignal): Promise<void> {
+    const { wanted, leftOut } = tableNeeds(this.#config, target.layout, findings);
+    await this.#grow(target, wanted, signal);
+    for (const field of leftOut) this.#warnOfField(field);
+    // Bad records fill no column, whatever their fields are called.
+    for (const name of rows > 0 ? findings.unfilledColumns : []) {
       this.#warnOnce(
         'column',
         name,
@@ -66,25 +57,35 @@ export class SchemaKeeper {
     }
   }
 
-  #newColumns(unknown: readonly UnknownField[], columnCount: number): ColumnDescription[] {
-    const room = Math.max(0, (this.#config.addColumns?.max ?? 0) - columnCount);
-    const fields = unknown.flatMap(({ name, type }) =>
-      type && isColumnName(name) ? { name: name.toLowerCase(), type } : [],
-    );
-    // Threads see different records, and may guess differently.
-    return mergedFields([fields])
-      .slice(0, room)
-      .map(({ name, type }) => ({ name, type: typeName(type) }));
+  async #grow({ table, grow }: OpenTable, wanted: readonly ChangeSet[], signal?: AbortSignal): Promise<void> {
+    const refused = this.#refused.get(table) ?? new Set();
+    const untried = wanted.filter((changes) => !refused.has(JSON.stringify(changes)));
+    if (untried.length === 0) return;
+    const { made, refusals } = await grow(untried, signal);
+    if (made.length > 0) {
+      const list = made.map(describeChange).join(', ');
+      throw new HivestreamError('TABLE_CHANGED', `Changed ${qualifiedName(table.name)}: ${list}.`, { retryable: true });
+    }
+    if (refused.size > MOST_REMEMBERED_REFUSALS) refused.clear();
+    for (const refusal of refusals) {
+      refused.add(JSON.stringify(refusal.changes));
+      this.#warnOfRefusal(refusal);
+    }
+    this.#refused.set(table, refused);
   }
 
-  #advice(field: string): string {
-    if (!this.#config.addColumns) return 'Add one, map it under `columns`, or set `addColumns`.';
-    return isColumnName(field)
-      ? 'The table has reached `addColumns.max`.'
-      : 'Its name cannot be a column: map it under `columns`.';
+  #warnOfRefusal({ change: { kind, path, type }, reason }: Refusal): void {
+    const problem = `This column is not widened to ${typeName(type)}, so the records that need it are rejected.`;
+    if (kind === 'add') this.#warnOfField({ path, advice: `It cannot be added. ${reason}` });
+    else this.#warnOnce('narrowColumn', path.join('.'), `${problem} ${reason}`);
   }
 
-  #warnOnce(kind: 'field' | 'column', name: string, message: string): void {
+  #warnOfField({ path, advice }: LeftOut): void {
+    const taker = path.length > 1 ? 'member of its STRUCT' : 'column';
+    this.#warnOnce('field', path.join('.'), `No ${taker} takes this field, so it is not stored. ${advice}`);
+  }
+
+  #warnOnce(kind: 'field' | 'column' | 'narrowColumn', name: string, message: string): void {
     const key = `${kind} ${name.toLowerCase()}`;
     if (this.#warned.has(key) || this.#warned.size >= MOST_WARNINGS) return;
     this.#warned.add(key);

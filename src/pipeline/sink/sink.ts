@@ -1,20 +1,23 @@
 import type { PipelineConfig } from '../../config/pipeline.ts';
-import { isRetryable } from '../../errors.ts';
+import { type HivestreamError, isRetryable } from '../../errors.ts';
 import type { RejectedRecord } from '../../formats/record.ts';
 import type { Logger } from '../../log.ts';
 import type { TableName } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import { openStore } from '../../tables/open-store.ts';
 import type { Claim, PositionUpdate } from '../../tables/positions.ts';
-import type { Patience, TableStore } from '../../tables/store.ts';
+import type { CloseOptions, Patience, TableStore } from '../../tables/store.ts';
 import type { PooledEncoder } from '../../workers/pool.ts';
-import type { PipelineObserver } from '../pipeline.ts';
+import { CodeTally } from '../code-tally.ts';
+import type { Concern, PipelineObserver } from '../pipeline.ts';
 import type { Runtime } from '../runtime.ts';
 import { rowSettingsOf, type Target, targetFor, writerOf } from '../target.ts';
 import { Batch } from './batch.ts';
+import { ConcernWatch } from './concern.ts';
 import { sendDeadLetters } from './dead-letters.ts';
 import { PartitionAllowance, RejectShare } from './limits.ts';
 import { SchemaKeeper } from './schema-keeper.ts';
+import { RecordWarnings } from './warnings.ts';
 
 /** A target, and the encoder that makes segments for it. */
 export interface OpenTarget extends Target {
@@ -41,6 +44,8 @@ export class Sink {
   readonly #schema: SchemaKeeper;
   readonly #rejectShare: RejectShare;
   readonly #newPartitions: PartitionAllowance;
+  readonly #warnings: RecordWarnings;
+  readonly #concerns: ConcernWatch;
   /** For each batch whose dead letters are sent, the rejects that could not be. */
   readonly #leftByTopic = new WeakMap<Batch, RejectedRecord[]>();
 
@@ -55,6 +60,12 @@ export class Sink {
     this.#schema = new SchemaKeeper(config, runtime, this.log);
     this.#rejectShare = new RejectShare(config.rejects.maxShare ?? 1);
     this.#newPartitions = new PartitionAllowance(config.limits.newPartitionsPerHour);
+    this.#warnings = new RecordWarnings(this.log);
+    this.#concerns = new ConcernWatch(config);
+  }
+
+  get concern(): Concern | undefined {
+    return this.#concerns.current();
   }
 
   /** Reads the table as it is now, and refuses one that cannot be written. The caller closes the encoder. */
@@ -104,15 +115,19 @@ export class Sink {
     };
   }
 
+  /** Call it for a sealed batch before its rejects are judged: after TABLE_CHANGED they may be good records. */
+  fitTable(batch: Batch, target: Target, signal?: AbortSignal): Promise<void> {
+    return this.#schema.review(batch, target, signal);
+  }
+
   /** Call it once for a sealed batch. It throws if the batch should not be committed. */
-  async review(batch: Batch, target: Target, signal?: AbortSignal): Promise<void> {
-    if (batch.rows > 0) await this.#schema.review(batch.findings, target, signal);
-    this.#rejectShare.check(batch.rows, batch.rejects);
+  review(batch: Batch): void {
+    this.#rejectShare.check(batch.goodRecords + batch.skipped, batch.rejects);
   }
 
   async commit(batch: Batch, target: Target, positions: PositionUpdate | undefined, patience: Patience): Promise<void> {
     const startedAt = performance.now();
-    const { files, rows, rejects, tombstones } = batch;
+    const { files, rows, goodRecords, rejects, skipped, tombstones, findings } = batch;
     const { transactionId, bytes, seconds } = await this.store.commit({
       ...patience,
       tables: [{ target, partitions: files.rows((segment) => segment), beforeCreating: this.#newPartitions.take }],
@@ -121,10 +136,32 @@ export class Sink {
     });
 
     for (const stage of ['lock', 'write', 'commit'] as const) this.observer.spent(stage, seconds[stage]);
-    const sizes = { rows, tombstones, tablePartitions: files.partitionCount, files: files.fileCount, bytes };
+    const sizes = { rows, skipped, tombstones, tablePartitions: files.partitionCount, files: files.fileCount, bytes };
     const elapsed = Math.round(performance.now() - startedAt) / 1000;
-    this.observer.committed({ ...sizes, transactionId, rejects, seconds: elapsed });
+    this.observer.committed({
+      ...sizes,
+      transactionId,
+      goodRecords,
+      rejects,
+      notices: findings.notices,
+      seconds: elapsed,
+    });
     this.log.info({ transaction: transactionId, ...sizes, rejects: rejects.length, seconds: elapsed }, 'Committed');
+    this.#warnings.committed(batch);
+    this.#concerns.see({ goodRecords, skipped, rejects: CodeTally.of(rejects) }, Date.now());
+  }
+
+  /** A request was refused whole, for its bad records. No commit will tell of them. */
+  refused(error: HivestreamError, records: number): void {
+    const rejects = new CodeTally();
+    rejects.add(error.code, records);
+    this.#warnings.refused(error);
+    this.#concerns.see({ goodRecords: 0, skipped: 0, rejects }, Date.now());
+  }
+
+  async close(options: CloseOptions): Promise<void> {
+    this.#warnings.flush();
+    await this.store.close(options);
   }
 
   async #rejectsToStore(batch: Batch): Promise<RejectedRecord[]> {

@@ -1,6 +1,6 @@
 import type { Change, LockComponent } from '../../clients/metastore/metastore.ts';
 import { HivestreamError, hasCode } from '../../errors.ts';
-import type { ColumnDescription, Table, TableName } from '../../schema/table.ts';
+import type { Table, TableName } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import type { Warehouse } from '../store.ts';
 import { locksOn } from './table-write.ts';
@@ -10,7 +10,7 @@ export interface Alteration {
   readonly agent: string;
   readonly lock: LockComponent['mode'];
   /** Undefined once the table is as it should be. */
-  revise(current: Table): Change | undefined;
+  revise(current: Table, transaction: Transaction): Change | undefined | Promise<Change | undefined>;
   readonly signal?: AbortSignal;
 }
 
@@ -23,11 +23,16 @@ export async function alterUnderLock(warehouse: Warehouse, name: TableName, alte
   const { metastore } = warehouse;
   const { agent, lock, revise, signal } = alteration;
 
+  async function hasArrived(transaction: Transaction): Promise<boolean> {
+    const table = await metastore.getTable(name);
+    return table !== undefined && !(await revise(table, transaction));
+  }
+
   async function alter(transaction: Transaction): Promise<void> {
     let isSent = false;
     try {
       await metastore.alterTable(name, async (current) => {
-        const change = revise(current);
+        const change = await revise(current, transaction);
         // After a freeze the lock may be gone.
         await metastore.heartbeat(transaction.id);
         isSent = change !== undefined;
@@ -36,8 +41,7 @@ export async function alterUnderLock(warehouse: Warehouse, name: TableName, alte
     } catch (error) {
       if (!isSent || !hasCode(error, 'METASTORE_UNAVAILABLE')) throw error;
       // Under a shared lock, the same change may have come from someone else.
-      const table = lock === 'exclusive' && (await metastore.getTable(name).catch(() => undefined));
-      if (table && !revise(table)) return;
+      if (lock === 'exclusive' && (await hasArrived(transaction).catch(() => false))) return;
       transaction.abandon();
       throw new HivestreamError('METASTORE_UNAVAILABLE', `A change to ${qualifiedName(name)} got no answer.`, {
         fix: `It may yet arrive, so transaction ${transaction.id} keeps its lock until Hive times it out.`,
@@ -48,20 +52,4 @@ export async function alterUnderLock(warehouse: Warehouse, name: TableName, alte
   }
 
   await Transaction.holding(warehouse, agent, locksOn(name, [], lock), alter, signal);
-}
-
-/** Appends those of the columns that the table does not have yet, under the lock that Hive's own ADD COLUMNS takes. */
-export function addColumns(
-  warehouse: Warehouse,
-  { name, identity }: Table,
-  columns: readonly ColumnDescription[],
-  by: Pick<Alteration, 'agent' | 'signal'>,
-): Promise<void> {
-  const revise = (table: Table): Change | undefined => {
-    const present = new Set([...table.storage.columns, ...table.partitionColumns].map((column) => column.name));
-    const missing = columns.filter((column) => !present.has(column.name.toLowerCase()));
-    if (missing.length === 0 || table.identity !== identity) return undefined;
-    return { columns: [...table.storage.columns, ...missing] };
-  };
-  return alterUnderLock(warehouse, name, { ...by, lock: 'exclusive', revise });
 }

@@ -1,8 +1,11 @@
-import type { TableName } from '../../schema/table.ts';
+import type { Metastore, NewTable } from '../../clients/metastore/metastore.ts';
+import type { ColumnDescription, TableName } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import { parseType, typeName } from '../../schema/type-names.ts';
+import type { Field } from '../../schema/types.ts';
 import { assertNamesVisible } from '../hidden-paths.ts';
-import { safeDefaultsFor } from '../properties.ts';
+import type { TableLayout } from '../layout.ts';
+import { property, safeDefaultsFor } from '../properties.ts';
 import type { TableRecipe, Warehouse } from '../store.ts';
 
 /** Makes a transactional ORC table. */
@@ -11,11 +14,29 @@ export async function createIfMissing(
   name: TableName,
   recipe: TableRecipe,
 ): Promise<void> {
-  const { partitionedBy, properties } = recipe;
   if (await metastore.getTable(name)) return;
+  const created = await metastore.createTable(await definitionOf(metastore, name, recipe));
+  if (created) log.info(`Created the table ${qualifiedName(name)}`);
+}
+
+export async function foreseeLayout(metastore: Metastore, name: TableName, recipe: TableRecipe): Promise<TableLayout> {
+  const { format, columns, partitionColumns, properties } = await definitionOf(metastore, name, recipe);
+  const acid = property(properties, 'transactional_properties') !== 'insert_only';
+  const { majorVersion: hiveMajorVersion, defaultPartitionName } = await metastore.facts();
+  const fieldOf = (column: ColumnDescription): Field => ({ name: column.name, type: parseType(column.type) });
+  return {
+    file: { format, acid, columns: columns.map(fieldOf), properties, hiveMajorVersion },
+    partitionColumns: partitionColumns.map(fieldOf),
+    defaultPartitionName,
+    partitionCharacters: partitionColumns.length > 0 ? await metastore.partitionCharacters() : undefined,
+  };
+}
+
+async function definitionOf(metastore: Metastore, name: TableName, recipe: TableRecipe): Promise<NewTable> {
+  const { partitionedBy, properties } = recipe;
   assertNamesVisible(name, Object.keys(partitionedBy), await metastore.facts());
   const fields = await recipe.columns();
-  const created = await metastore.createTable({
+  return {
     name,
     format: 'orc',
     columns: fields.map((field) => ({ name: field.name.toLowerCase(), type: typeName(field.type) })),
@@ -24,6 +45,5 @@ export async function createIfMissing(
       type: typeName(parseType(type)),
     })),
     properties: { transactional: 'true', ...safeDefaultsFor(properties?.transactional_properties), ...properties },
-  });
-  if (created) log.info(`Created the table ${qualifiedName(name)}`);
+  };
 }

@@ -1,6 +1,7 @@
 import { messageOf } from '../../errors.ts';
 import type { TableName } from '../../schema/table.ts';
 import { parseTableName } from '../../schema/table-names.ts';
+import type { TableLayout } from '../layout.ts';
 import { fileBody } from '../rows.ts';
 import type {
   CloseOptions,
@@ -15,11 +16,11 @@ import type {
   WriteCounts,
   Writer,
 } from '../store.ts';
-import { addColumns } from './alter-table.ts';
 import { Ledger } from './bookkeeping/ledger.ts';
 import { RejectsTable } from './bookkeeping/rejects-table.ts';
 import { Committer } from './commit/committer.ts';
-import { createIfMissing } from './create-table.ts';
+import { createIfMissing, foreseeLayout } from './create-table.ts';
+import { growTable, whyFixedIn } from './grow-table.ts';
 import { findRisks, minorCompactionFault } from './risks.ts';
 import { StatisticsWatch } from './statistics/watch.ts';
 import type { TableWrite } from './table-write.ts';
@@ -56,7 +57,8 @@ export class AcidStore implements TableStore {
       ...writable,
       prepare: (withRejects) => this.#prepare(withRejects),
       maintain: () => this.#maintain(writable),
-      addColumns: (columns, signal) => addColumns(warehouse, writable.table, columns, { agent: this.#agent, signal }),
+      whyFixed: whyFixedIn(warehouse.metastore, writable),
+      grow: (wanted, signal) => growTable(warehouse, writable, wanted, { agent: this.#agent, signal }),
       findRisks: () => findRisks(warehouse, writable.table, this.#bookkeepingTables),
     };
   }
@@ -65,9 +67,17 @@ export class AcidStore implements TableStore {
     const written = { bytes: 0 };
     const guard = positions && (await this.positions.guard(positions));
     const writes = [...tables.map((rows) => this.#writeOf(rows, written)), ...(await this.#rejectWrites(rejects))];
+    // Rejects, too, must come from the table as it is: someone may have changed it to let such records in.
+    if (writes.length > tables.length) {
+      for (const write of writes) if (write.partitions.length === 0) await write.confirm();
+    }
     const result = await this.#committer.commit({ writes, guard, signal, onRetry });
     await this.#tidyUp(tables, signal);
     return { ...result, ...written };
+  }
+
+  foresee(name: TableName, recipe: TableRecipe): Promise<TableLayout> {
+    return foreseeLayout(this.#warehouse.metastore, name, recipe);
   }
 
   rejects(): AsyncIterable<StoredReject[]> {

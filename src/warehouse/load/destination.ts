@@ -26,7 +26,7 @@ export async function openDestination(clients: Clients, table: Table, request: L
 }
 
 async function openDirect(clients: Clients, request: LoadRequest): Promise<Destination> {
-  const settings = rowSettings(request.mapping, request.partition, request.outputFiles);
+  const settings = rowSettings(request.mapping, request.partition, request.outputFiles, request.limits);
   const runtime = await clients.runtime();
   const store = openLoadStore(runtime, { table: request.table });
   const writer = await TableWriter.open(runtime, store, request.table, settings);

@@ -1,11 +1,13 @@
-import { HivestreamError } from '../../errors.ts';
+import { count, HivestreamError } from '../../errors.ts';
 import { looseName } from '../../formats/records/loose-names.ts';
 import { parsePartitionSpec } from '../../schema/partition-spec.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import type { Field } from '../../schema/types.ts';
 import type { WriteResult } from '../options.ts';
 import type { Destination } from './destination.ts';
+import type { Feeds } from './feeds.ts';
 import type { LoadRequest } from './request.ts';
+import { reworded } from './wording.ts';
 
 function refuse(code: string, problem: string, fix: string): never {
   throw new HivestreamError(code, problem, { fix: `Nothing was written. ${fix}` });
@@ -15,9 +17,10 @@ function refuse(code: string, problem: string, fix: string): never {
 export function judgeRows(
   request: LoadRequest,
   { layout, rows }: Destination,
+  feeds: Feeds,
   badRows: number,
   createdTable: boolean,
-): Pick<WriteResult, 'ignoredFields' | 'unfilledColumns'> {
+): Pick<WriteResult, 'ignoredFields' | 'unfilledColumns' | 'warnings'> {
   const { mode, sources, partition, mapping, unknownFields = createdTable ? 'fail' : 'ignore', spell } = request;
   const table = qualifiedName(request.table);
   if (rows.rows === 0) {
@@ -29,7 +32,7 @@ export function judgeRows(
         'To overwrite with no rows, load a file with a header only, or with [].',
       );
     }
-    return { ignoredFields: [], unfilledColumns: [] };
+    return { ignoredFields: [], unfilledColumns: [], warnings: [] };
   }
 
   const partitionNames = parsePartitionSpec(partition ?? '').map(({ column }) => looseName(column));
@@ -37,7 +40,8 @@ export function judgeRows(
   const ignoredFields = [...unknown].filter((name) => !partitionNames.includes(looseName(name)));
   const unfilledColumns = rows.findings.unfilledColumns.filter((name) => mapping.columns[name]?.default === undefined);
   const isUnfilled = ({ name }: Field): boolean => unfilledColumns.includes(name);
-  if (layout.file.columns.every(isUnfilled)) {
+  const needFields = layout.file.columns.filter(({ name }) => !feeds.fromFolders.has(name));
+  if (needFields.length > 0 && needFields.every(isUnfilled)) {
     const columns = layout.file.columns.map(({ name }) => name).join(', ');
     refuse(
       'SCHEMA_MISMATCH',
@@ -61,5 +65,13 @@ export function judgeRows(
       'Create the table with all its columns, or leave those fields out.',
     );
   }
-  return { ignoredFields, unfilledColumns };
+  const { unknownMembers, notices } = rows.findings;
+  const members = new Set(unknownMembers.map(({ column, within, name }) => [column, ...within, name].join('.')));
+  const warnings = [
+    ...feeds.warnings.values(),
+    ...notices.map((notice) => `${count(notice.count, 'row')}: ${reworded(notice.message, spell)}`),
+    ...(members.size > 0 ? [`No member of a STRUCT takes these fields: ${[...members].join(', ')}.`] : []),
+  ];
+  // A folder fails no load, since any path may happen to have one.
+  return { ignoredFields: [...new Set([...ignoredFields, ...feeds.ignoredFolders])], unfilledColumns, warnings };
 }

@@ -1,6 +1,8 @@
 import { HivestreamError, hasCode, messageOf } from '../../errors.ts';
 import type { Input } from '../../formats/files/types.ts';
 import type { RejectedRecord } from '../../formats/record.ts';
+import { inputNames } from '../../inference/input-fields.ts';
+import type { SeenFields } from '../../inference/text-fields.ts';
 import type { Table } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import type { Field } from '../../schema/types.ts';
@@ -12,11 +14,15 @@ import { quoteTable } from '../sql/quote.ts';
 import { openLoadStore } from '../table-writer.ts';
 import { reportBadRows } from './bad-rows.ts';
 import { type Destination, openDestination } from './destination.ts';
+import { Feeds } from './feeds.ts';
 import { judgeRows } from './judge.ts';
-import { newTableSql, schemaOf } from './new-table.ts';
+import { newTableSql, noneIfEmpty, schemaOf, withFolderFields } from './new-table.ts';
 import type { LoadRequest, Source } from './request.ts';
+import { reworded } from './wording.ts';
 
-const SETTING = /`(parse|epochUnit|timezone)`/g;
+/** How many records are searched for names: of a file, and of what cannot be read again. */
+const FEW_RECORDS = 100;
+const MANY_RECORDS = 10_000;
 const NOTHING: WriteResult = {
   rows: 0,
   badRows: 0,
@@ -24,6 +30,7 @@ const NOTHING: WriteResult = {
   skipped: false,
   ignoredFields: [],
   unfilledColumns: [],
+  warnings: [],
 };
 
 /** Reads and encodes every row before the table is touched, so that a failure leaves it as it was. */
@@ -33,7 +40,10 @@ export async function runLoad(clients: Clients, request: LoadRequest): Promise<W
     return await load.run();
   } catch (error) {
     await load.dropNewTable();
-    throw request.signal?.aborted && error === request.signal.reason ? cancelled(error) : error;
+    if (request.signal?.aborted && error === request.signal.reason) throw cancelled(error);
+    if (error instanceof HivestreamError && error.code === 'CONFIG_INVALID')
+      error.message = reworded(error.message, request.spell);
+    throw error;
   } finally {
     await load.closeInputs();
   }
@@ -44,6 +54,8 @@ class Load {
   readonly #request: LoadRequest;
   readonly #name: string;
   readonly #inputs = new Map<Source, Input>();
+  /** Of each source, where a table was to be made from them. */
+  readonly #schemas = new Map<Source, Field[]>();
   #createdTable = false;
   #badRows = 0;
 
@@ -66,10 +78,22 @@ class Load {
       });
     }
 
+    let result: WriteResult | undefined;
+    for (let byRecord = false; !result; byRecord = true) result = await this.#write(table, byRecord);
+    return result;
+  }
+
+  /** Gives nothing if the files must be read again, since a late field has a column after all. */
+  async #write(table: Table, byRecord: boolean): Promise<WriteResult | undefined> {
+    const request = this.#request;
     const destination = await openDestination(this.#clients, table, request);
     try {
-      const progress = await this.#read(destination);
-      const findings = judgeRows(request, destination, this.#badRows, this.#createdTable);
+      const feeds = new Feeds(request, destination.layout, byRecord);
+      const progress = await this.#read(destination, feeds);
+      // Reading again in this rare case spares all other loads a search for names. It would report a bad row twice.
+      const mayRepeat = !byRecord && this.#badRows === 0 && request.sources.every(({ reopens }) => reopens);
+      if (mayRepeat && feeds.missed(destination.rows.findings.unknownFields.map(({ name }) => name))) return undefined;
+      const findings = judgeRows(request, destination, feeds, this.#badRows, this.#createdTable);
       request.onProgress?.({ ...progress, step: 'committing' });
       request.signal?.throwIfAborted();
       await destination.commit();
@@ -125,11 +149,15 @@ class Load {
 
   async #createTable(): Promise<Table> {
     const { sources, signal } = this.#request;
-    const schemas: Field[][] = [];
+    const seen: SeenFields = new Map();
     for (const source of sources) {
-      schemas.push(await unlessCancelled(schemaOf(await this.#open(source)), signal));
+      this.#schemas.set(source, await unlessCancelled(schemaOf(await this.#open(source), seen), signal));
       if (source.reopens && sources.length > 1) await this.#close(source);
     }
+    const schemas = withFolderFields(
+      [...this.#schemas.values()],
+      sources.map(({ folders }) => folders),
+    );
     let refusal: unknown;
     try {
       // Not cancellable, or we would not know whether there is a table to drop.
@@ -146,17 +174,21 @@ class Load {
     return table;
   }
 
-  async #read({ layout, rows }: Destination): Promise<Progress> {
+  async #namesOf(source: Source, input: Input, feeds: Feeds): Promise<readonly string[]> {
+    const known = this.#schemas.get(source)?.map(({ name }) => name);
+    if (known) return known;
+    if (input.format?.type === 'delimited' && input.format.fields) return input.format.fields.filter(Boolean);
+    const names = inputNames(input, source.reopens ? FEW_RECORDS : MANY_RECORDS, feeds.open).catch(noneIfEmpty);
+    return unlessCancelled(names, this.#request.signal);
+  }
+
+  async #read({ layout, rows }: Destination, feeds: Feeds): Promise<Progress> {
     const { sources, signal, onBadRow, onProgress, checkInput, spell } = this.#request;
     const units = new Map<string, string>();
     const report = (rejects: readonly RejectedRecord[]): Promise<void> => {
       this.#badRows += rejects.length;
       const fix = `Nothing was written. Mend the row, or set bad rows aside with ${spell('onBadRow')}.`;
-      // A decoder's messages name settings as a pipeline spells them.
-      const worded = rejects.map((reject) => ({
-        ...reject,
-        message: reject.message.replace(SETTING, (_, name) => spell(name)),
-      }));
+      const worded = rejects.map((reject) => ({ ...reject, message: reworded(reject.message, spell) }));
       return reportBadRows(worded, onBadRow, ({ topic, offset }) => `${topic} ${units.get(topic)} ${offset}`, fix);
     };
     const sizes = sources.map(({ size }) => size);
@@ -167,25 +199,19 @@ class Load {
 
     for (const source of sources) {
       const input = await this.#open(source, [...layout.file.columns, ...layout.partitionColumns]);
-      if (checkInput && !this.#createdTable) await unlessCancelled(checkInput(input, layout.file.columns), signal);
+      if (checkInput && !this.#createdTable)
+        await unlessCancelled(checkInput(input, source.folders, layout.file.columns), signal);
+      const feed = feeds.for(input, await this.#namesOf(source, input, feeds), source.folders);
       units.set(input.name, input.unit);
       const bytesBefore = progress.bytes;
       const pieces = input.pieces()[Symbol.asyncIterator]();
       for (;;) {
         const { done, value: piece } = await unlessCancelled(pieces.next(), signal);
         if (done) break;
-        const { bytesRead, ...records } = piece;
+        const { bytesRead, format, ...records } = piece;
         progress = { ...progress, rows: progress.rows + records.lines.length, bytes: bytesBefore + bytesRead };
-        await report(
-          await rows.write({
-            ...records,
-            kind: 'list',
-            topic: input.name,
-            partition: 0,
-            firstOffset: 0,
-            timestamp: -1,
-          }),
-        );
+        const origin = { topic: input.name, partition: 0, firstOffset: 0, timestamp: -1 };
+        for (const part of feed(records)) await report(await rows.write({ ...part, ...origin, kind: 'list', format }));
         onProgress?.(progress);
       }
       await this.#close(source);

@@ -1,10 +1,12 @@
 import { z } from 'zod';
 import type { MappingConfig } from '../../config/mapping.ts';
 import { configError, HivestreamError, messageOf } from '../../errors.ts';
+import type { FolderValues } from '../../formats/files/folders.ts';
 import type { Input } from '../../formats/files/types.ts';
 import { Rejection } from '../../formats/record.ts';
 import { columnFromText } from '../../formats/records/from-text.ts';
-import { looseName } from '../../formats/records/loose-names.ts';
+import { matchColumns } from '../../formats/records/loose-names.ts';
+import { mappedFields } from '../../inference/mapped-fields.ts';
 import type { Table } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import { typeName } from '../../schema/type-names.ts';
@@ -15,6 +17,7 @@ import { formatPartitionSpec } from '../partition-text.ts';
 import { isNested } from '../results/result-fields.ts';
 import { checked } from '../settings.ts';
 import { field } from '../sql/table-definition.ts';
+import { besidesFields } from './feeds.ts';
 import { runLoad } from './load.ts';
 import { schemaOf } from './new-table.ts';
 import { baseRequest, batchOptionsSchema, type Cargo } from './write.ts';
@@ -57,7 +60,7 @@ export async function loadPartition(
   const repeated = partitions.find(({ name }, index) => partitions.findIndex((other) => other.name === name) < index);
   if (repeated) throw configError(`partitionDefinitions names ${repeated.name} twice.`);
 
-  const base = await baseRequest(database, cargo, options);
+  const base = await baseRequest(clients, database, cargo, options);
   const name = qualifiedName(base.table);
   return runLoad(clients, {
     ...base,
@@ -77,7 +80,7 @@ export async function loadPartition(
         });
       }
     },
-    checkInput: (input, columns) => assertSameSchema(input, name, columns, partitions, base.mapping),
+    checkInput: (input, folders, columns) => assertSameSchema(input, folders, name, columns, partitions, base.mapping),
   });
 }
 
@@ -131,6 +134,7 @@ function comparable({ type }: Field): string {
 /** Types are compared only where the data states them. Elsewhere each value is checked against its column. */
 async function assertSameSchema(
   input: Input,
+  folders: FolderValues,
   table: string,
   columns: readonly Field[],
   partitions: readonly Partition[],
@@ -138,20 +142,31 @@ async function assertSameSchema(
 ): Promise<void> {
   const schema = await schemaOf(input);
   if (schema.length === 0) return;
-  const fields = new Map(schema.map((each) => [looseName(each.name), each]));
+  const matches = matchColumns(
+    [
+      ...schema.map(({ name }) => name),
+      ...besidesFields(
+        folders,
+        schema.map(({ name }) => name),
+      ).keys(),
+    ],
+    [...columns, ...partitions].map(({ name }) => name),
+  );
   const differences: string[] = [];
   for (const column of columns) {
-    const given = fields.get(looseName(column.name));
+    const given: Field | undefined = schema[matches.indexOf(column.name)];
     if (Object.hasOwn(mapping.columns, column.name)) continue;
-    if (!given) differences.push(`- ${column.name} ${typeName(column.type)}: only in the table`);
-    else if (input.declaresSchema && comparable(given) !== comparable(column)) {
+    if (!matches.includes(column.name))
+      differences.push(`- ${column.name} ${typeName(column.type)}: only in the table`);
+    else if (given && input.declaresSchema && comparable(given) !== comparable(column)) {
       differences.push(`~ ${column.name}: ${typeName(column.type)} in the table, ${typeName(given.type)} in the data`);
     }
   }
-  for (const { name } of [...columns, ...partitions]) fields.delete(looseName(name));
-  for (const { from } of Object.values(mapping.columns))
-    if (typeof from === 'string') fields.delete(looseName(from.split('.')[0]));
-  for (const { name, type } of fields.values()) differences.push(`+ ${name} ${typeName(type)}: only in the data`);
+  const mapped = mappedFields(mapping);
+  for (const [index, { name, type }] of schema.entries()) {
+    if (!matches[index] && !mapped.has(name.toLowerCase()))
+      differences.push(`+ ${name} ${typeName(type)}: only in the data`);
+  }
   if (differences.length === 0) return;
   throw new HivestreamError(
     'SCHEMA_MISMATCH',

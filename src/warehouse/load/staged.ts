@@ -32,7 +32,7 @@ export async function openStaged(clients: Clients, table: Table, request: LoadRe
   const runtime = await clients.runtime();
   const { metastore, storage } = runtime;
   const layout = await layoutOf(metastore, table);
-  const settings = rowSettings(request.mapping, undefined, request.outputFiles);
+  const settings = rowSettings(request.mapping, undefined, request.outputFiles, request.limits);
   const { partitionValueLength } = settings.limits;
   const staticValues = staticValuesFor(request.partition, layout, partitionValueLength).map((value) =>
     value === '' ? layout.defaultPartitionName : value,

@@ -7,7 +7,7 @@ import { checked, optionalFunction } from '../settings.ts';
 import { readTableName } from '../sql/quote.ts';
 import { FILE_FORMATS, SAVE_MODES } from '../types.ts';
 import { runLoad } from './load.ts';
-import type { LoadRequest } from './request.ts';
+import { type LoadRequest, loadLimitsSchema } from './request.ts';
 import { fileSources, memorySource } from './sources.ts';
 
 /** What a caller hands over: files by their paths, or data. */
@@ -20,6 +20,8 @@ export const batchOptionsSchema = z.strictObject({
   ...mappingSchema.shape,
   ...inputOptionsSchema.shape,
   table: z.string(),
+  folderColumns: z.boolean().default(true),
+  limits: loadLimitsSchema.prefault({}),
   fileFormat: z.enum(FILE_FORMATS).optional(),
   outputFiles: z.int().min(1).max(MOST_FILES).optional(),
   stagingDir: z
@@ -37,26 +39,28 @@ const writeOptionsSchema = batchOptionsSchema.extend({
   unknownFields: z.enum(['ignore', 'fail']).optional(),
 });
 
-function asKey(option: string): string {
-  return `\`${option}\``;
+function asKey(option: string, value?: string): string {
+  return `\`${option}${value === undefined ? '' : `: ${value}`}\``;
 }
 
 /** The parts of a request that every kind of batch write has. */
 export async function baseRequest(
+  { memory }: Clients,
   database: string,
   cargo: Cargo,
   options: z.output<typeof batchOptionsSchema>,
   spell: LoadRequest['spell'] = asKey,
 ): Promise<Omit<LoadRequest, 'mode'>> {
-  const { columns, timezone, epochUnit } = options;
+  const { columns, timezone, epochUnit, limits, folderColumns } = options;
+  const reading = { ...options, columns: undefined, maxRecordBytes: limits.recordSize, memory, spell };
   return {
     ...options,
     table: readTableName(options.table, database),
     mapping: { columns, timezone, epochUnit },
     sources:
       'data' in cargo
-        ? [memorySource(cargo.data)]
-        : await fileSources([cargo.files].flat(), { ...options, columns: undefined, spell }),
+        ? [memorySource(cargo.data, reading)]
+        : await fileSources([cargo.files].flat(), reading, folderColumns),
     spell,
   };
 }
@@ -69,5 +73,5 @@ export async function write(
   spell?: LoadRequest['spell'],
 ): Promise<WriteResult> {
   const options = checked(writeOptionsSchema, given, spell);
-  return runLoad(clients, { ...options, ...(await baseRequest(database, cargo, options, spell)) });
+  return runLoad(clients, { ...options, ...(await baseRequest(clients, database, cargo, options, spell)) });
 }

@@ -27,6 +27,13 @@ const TOKEN = new RegExp(
 
 const KINDS = ['word', 'name', 'string', 'number', 'symbol'] as const;
 
+/** What a statement or a command can start with. */
+const FIRST_WORDS = new Set(
+  `( ; ABORT ADD ALTER ANALYZE COMMIT COMPILE CREATE DELETE DESC DESCRIBE DFS DROP EXECUTE EXPLAIN EXPORT FROM GRANT
+  IMPORT INSERT KILL LIST LOAD LOCK MERGE MSCK OPTIMIZE PREPARE RELOAD REPL RESET REVOKE ROLLBACK SELECT SET SHOW START
+  TRUNCATE UNLOCK UPDATE USE VALUES WITH`.split(/\s+/),
+);
+
 /** Hive replaces these before it reads a statement, also inside quotes and comments. */
 export const VARIABLE = /\$\{[^}$ ]+\}/;
 
@@ -36,16 +43,20 @@ export function invalidSql(problem: string, fix: string): HivestreamError {
 
 /** The tokens of some SQL, without comments and hints. */
 export function tokenize(sql: string): Token[] {
+  return scan(sql, true);
+}
+
+function scan(sql: string, isStrict: boolean): Token[] {
   const tokens: Token[] = [];
   for (const { groups = {}, index: start, 0: text } of sql.matchAll(TOKEN)) {
-    if (groups.unclosed !== undefined) {
+    if (isStrict && groups.unclosed !== undefined) {
       throw invalidSql(`The ${text} at character ${start + 1} of the SQL is never closed.`, 'Close it.');
     }
     // Hive nests comments when it can and otherwise does not, so where such a comment ends depends on what follows.
-    if (groups.comment?.includes('/*', 2)) {
+    if (isStrict && groups.comment?.includes('/*', 2)) {
       throw invalidSql(`The comment at character ${start + 1} of the SQL holds another /*.`, 'Remove the inner one.');
     }
-    const kind = KINDS.find((each) => groups[each] !== undefined);
+    const kind = groups.unclosed ? 'symbol' : KINDS.find((each) => groups[each] !== undefined);
     if (kind) tokens.push({ kind, text: kind === 'word' ? text.toUpperCase() : text, start, end: start + text.length });
   }
   return tokens;
@@ -83,12 +94,28 @@ export function fragment(sql: string): string {
   return trimStatement(sql, tokens);
 }
 
-/** For any statement or command. One that is no SQL, such as `DFS -ls /data/*`, is left for Hive to judge. */
-export function withoutFinalSemicolon(statement: string): string {
-  try {
-    const tokens = tokenize(statement);
-    return tokens.at(-1)?.text === ';' ? trimStatement(statement, tokens) : statement;
-  } catch {
-    return statement;
+/**
+ * Any one statement or command, without final semicolons. HiveServer2 runs one at a time, and would take all that
+ * follows a command for its last argument: `SET a=1; SELECT 1` sets `a` to `1; SELECT 1`.
+ */
+export function singleStatement(sql: string): string {
+  // A command such as `DFS -ls /data/*` or `SET a=it's` is no SQL, and need not close what it opens.
+  const asSql = scan(sql, false);
+  const hasLoneQuote = asSql.some(({ text }) => /^['"`]$/.test(text));
+  const tokens = hasLoneQuote ? scan(sql.replace(/['"`]/g, '_'), false) : asSql;
+  const last = tokens.findLastIndex(({ text }) => text !== ';');
+  const first = tokens.find(({ text }) => text !== ';');
+  for (let at = 0; at < last; at++) {
+    const [{ text, end }, next] = [tokens[at], tokens[at + 1]];
+    if (text !== ';') continue;
+    // As in `SET url=jdbc:hive2://host/;ssl=true`.
+    const startsStatement = FIRST_WORDS.has(next.text) && tokens[at + 2]?.text !== '=';
+    const isInValue = first?.text === 'SET' && next.start === end && !startsStatement;
+    if (isInValue) continue;
+    throw invalidSql(
+      `The SQL goes on after the semicolon at character ${end}, and HiveServer2 runs one statement at a time.`,
+      'Send each by itself. A setting for a whole session can also go in `hive.serverOptions.settings`.',
+    );
   }
+  return last === tokens.length - 1 ? sql : trimStatement(sql, tokens);
 }

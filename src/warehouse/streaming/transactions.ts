@@ -89,7 +89,7 @@ export class Transactions {
         clients,
         store,
         name,
-        rowSettings({ columns, timezone, epochUnit }, spec),
+        { ...rowSettings({ columns, timezone, epochUnit }, spec), keepsUnmatched: false },
         options.onBadRow,
         storedAs === undefined ? undefined : new StoredPosition(store.positions, storedAs),
       );

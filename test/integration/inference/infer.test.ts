@@ -8,7 +8,9 @@ import { hive4 } from '../../support/hive.ts';
 import { createTopic, produce } from '../../support/kafka.ts';
 import { drain } from '../../support/pipeline.ts';
 import { avroRecord, StandInRegistry } from '../../support/registry.ts';
+import { debeziumSample } from '../../support/sample.ts';
 import { servers } from '../../support/servers.ts';
+import { transformFile } from '../../support/transform.ts';
 
 const folder = mkdtempSync(join(tmpdir(), 'infer-'));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -103,4 +105,64 @@ test('it recognises delimited text, and asks for the registry of Avro', async ()
     format: { registry: { url: registry.url } },
     createTable: { columns: { id: 'int' } },
   });
+});
+
+/** Infers a pipeline for the topic, and runs it as it was printed. */
+async function inferAndDrain(topic, table, ...flags) {
+  const { stdout, stderr } = await infer(topic, '--table', `${database}.${table}`, ...flags);
+  expect(stderr).toBe('');
+  const [pipeline] = parse(stdout).pipelines;
+  return { stdout, pipeline, codes: (await drain(pipeline)).rejects.map(({ code }) => code) };
+}
+
+const debeziumTopic = (name) => topicWith(debeziumSample(name).records.map(({ value }) => Buffer.from(value)));
+
+test("Debezium's changes become a log with the source's types", async () => {
+  const { pipeline, codes } = await inferAndDrain(await debeziumTopic('schemas-true'), 'changes');
+  expect([pipeline.envelope, codes]).toEqual(['debezium', ['UNSUPPORTED_CHANGE']]);
+  const query = `SELECT kafka_offset, change_op, amount, ratio, created_ms, day, dt FROM ${database}.changes WHERE id = 1`;
+  expect((await hive4.query(query)).sort().map((row) => row.slice(1))).toEqual([
+    ['snapshot', '1234.56', '3.14159', '2026-01-02 03:04:05.123', '2026-01-02', '2026-12-20'],
+    ['update', '99.99', '3.14159', '2026-01-02 03:04:05.123', '2026-01-02', '2026-12-20'],
+  ]);
+});
+
+test('it keeps every digit, and writes the unit, the days and the lateness that it saw', async () => {
+  const topic = await topicWith([
+    '{"ts":1767225900,"total":1234567890123456.78,"day":20455,"due":"0000-00-00"}',
+    '[{"ts":1767225610,"total":0.5,"day":20456,"due":"2026-03-04"}]',
+  ]);
+  const { pipeline, codes } = await inferAndDrain(topic, 'exact');
+  expect(pipeline).toMatchObject({
+    columns: { ts: { epochUnit: 'seconds' } },
+    watermark: { column: 'ts', lateness: '5m' },
+  });
+  expect(codes).toEqual([]);
+  expect((await hive4.query(`SELECT * FROM ${database}.exact`)).sort()).toEqual([
+    ['2026-01-01 00:00:10.0', '0.500000000000000000', '2026-01-03', '2026-03-04', '2026-01-01'],
+    ['2026-01-01 00:05:00.0', '1234567890123456.780000000000000000', '2026-01-02', null, '2026-01-01'],
+  ]);
+});
+
+test('it reads Protobuf by a file and a message', async () => {
+  const file = join(folder, 'items.proto');
+  writeFileSync(file, 'syntax = "proto3"; message Other {} message Item { int32 id = 1; string name = 2; }');
+  const topic = await topicWith([Buffer.from('\x08\x07\x12\x04bolt')]);
+  const { pipeline } = await inferAndDrain(topic, 'items', '--schema-file', file, '--message', 'Item');
+  expect(pipeline.format).toEqual({ type: 'protobuf', schemaFile: file, message: 'Item' });
+  expect(await hive4.query(`SELECT * FROM ${database}.items`)).toEqual([['7', 'bolt']]);
+});
+
+test('createTable follows a transform, which does not remember the sample', async () => {
+  const transform = transformFile(
+    '({ id, amount }, { op, offset }) => (seen.has(offset) || !seen.add(offset) ? null : { id, op, amount: Number(amount) })',
+    'const seen = new Set();',
+  );
+  const topics = [await debeziumTopic('schemas-true')];
+  const settings = { envelope: 'debezium', where: { id: 1 }, transform, createTable: true };
+  await drain({ topics, table: `${database}.made`, ...settings }, { config: { workers: 1 } });
+  expect((await hive4.query(`SELECT id + 1, op, amount FROM ${database}.made`)).sort()).toEqual([
+    ['2', 'snapshot', '1234.56'],
+    ['2', 'update', '99.99'],
+  ]);
 });

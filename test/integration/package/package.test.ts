@@ -96,7 +96,8 @@ it('starts a sandbox, streams into it from either installation, and stops it', {
 
   const settings = parse(fs.readFileSync(status.config, 'utf8'));
   useBroker(settings.kafka.brokers[0]);
-  const topic = await createTopic();
+  // Node 20 has no zstd of its own.
+  const topic = await createTopic(1, { 'compression.type': 'zstd' });
   const pipeline = { name: 'events', topics: [topic], table: 'events', createTable: { columns: { id: 'bigint' } } };
   const config = join(root, 'hivestream.yaml');
   fs.writeFileSync(config, stringify({ ...settings, http: { listen: '127.0.0.1:0' }, pipelines: [pipeline] }));

@@ -83,6 +83,13 @@ describe('hivestream sql', () => {
     expect(await query(`SELECT * FROM from_${format}`)).toEqual(await query(select));
   });
 
+  it('keeps text that looks like a formula as text, on request', async () => {
+    const sql = "SELECT '=1+1' AS `@a`, ' -2' b, -3 c, 'x;=1' d";
+    expect((await run(['sql', '--format', 'csv', '--escape-formulas', sql])).stdout).toBe(
+      `"'@a",b,c,d\n"'=1+1","' -2",-3,"x;=1"\n`,
+    );
+  });
+
   it('prints a table, with control characters spelled out', async () => {
     const { stdout } = await run(['sql', "SELECT 7 AS count_, 'a\\u001b' AS text, NULL AS nothing"]);
     expect(stdout).toBe('count_  text   nothing\n------  -----  -------\n     7  a\\x1b  NULL\n');

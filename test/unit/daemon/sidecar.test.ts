@@ -10,6 +10,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { HivestreamError } from '../../../src/errors.ts';
 import { call } from '../../support/daemon.ts';
+import { fieldsOf } from '../../support/rows.ts';
 import { waitFor } from '../../support/servers.ts';
 import { findTool } from '../../support/tools.ts';
 import { serveStandIn } from './stand-in.ts';
@@ -139,6 +140,23 @@ test('a request that cannot be understood is refused whole', async () => {
   expect(outcome(await call(`${url}/v1/pipelines/other/records`, { method: 'POST' }))).toBe('404 NOT_FOUND');
   expect(outcome(await call(`${url}/v1/pipelines/p/records`))).toBe('405 METHOD_NOT_ALLOWED');
   expect(pipeline.submissions).toEqual([]);
+});
+
+test('CSV needs a header that names a column, and its rows of empty cells are no records', async () => {
+  const { post, pipeline } = await serveStandIn({ settings: { columns: { city: { from: 'town' } } } });
+  pipeline.columns = fieldsOf({ full_name: 'string', city: 'string' });
+  for (const [expected, body, query] of [
+    ['400 REQUEST_INVALID', 'Ann,Paris\nBob,Rome\n'],
+    ['400 REQUEST_INVALID', 'Ann,Paris\n'],
+    ['400 REQUEST_INVALID', 'Ann,"Paris\nBob,Rome\n', '?header=false'],
+    ['200 2', 'Ann,Paris\nBob,Rome\n', '?header=false'],
+    ['200 1', 'Ann,Paris\n', '?fields=full_name,town'],
+    ['200 1', 'Full Name,age\nAnn,x\n,\n,\n'],
+    ['200 1', 'town\nParis\n'],
+    ['200 1', 'country\nFrance\n', '?header=true'],
+  ]) {
+    expect(outcome(await post(body, { 'content-type': 'text/csv' }, query)), body).toBe(expected);
+  }
 });
 
 test.each([

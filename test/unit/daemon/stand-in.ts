@@ -15,6 +15,7 @@ export async function serveStandIn({ http = {}, capacity = 2 ** 20, status = {},
   });
   const pipeline = {
     capacity,
+    columns: [],
     submissions: [],
     commit: async () => {},
     current: {
@@ -60,5 +61,5 @@ export async function serveStandIn({ http = {}, capacity = 2 ** 20, status = {},
 
 export function commitReport(changes = {}) {
   const report = { transactionId: 7, rows: 10, rejects: [], tombstones: 0, tablePartitions: 1, files: 1, bytes: 900 };
-  return { ...report, seconds: 0.04, ...changes };
+  return { ...report, goodRecords: 10, skipped: 0, seconds: 0.04, ...changes };
 }

@@ -5,18 +5,15 @@ import { formatSchema } from '../../../src/config/format.ts';
 import { pipelineSchema } from '../../../src/config/pipeline.ts';
 import { mappedColumns } from '../../../src/inference/columns.ts';
 import { commonType } from '../../../src/inference/common-type.ts';
-import { detectFormat } from '../../../src/inference/detect-format.ts';
 import { columnsForNewTable } from '../../../src/inference/new-table.ts';
 import { proposeTable } from '../../../src/inference/propose.ts';
 import { parseType, typeName } from '../../../src/schema/type-names.ts';
-import { avroRecord, framed, StandInRegistry } from '../../support/registry.ts';
+import { avroRecord, StandInRegistry } from '../../support/registry.ts';
 import { fieldsOf } from '../../support/rows.ts';
+import { sampleOf } from '../../support/sample.ts';
 
 const listed = (fields) => fields.map(({ name, type }) => `${name} ${typeName(type)}`);
-const bytesOf = (records) =>
-  records.map((record) => Buffer.from(record.constructor === Object ? JSON.stringify(record) : record));
-const propose = (records, format = { type: 'json' }) =>
-  proposeTable(formatSchema.parse(format), { topics: ['events'], records: bytesOf(records) });
+const propose = (records, format = { type: 'json' }) => proposeTable(formatSchema.parse(format), sampleOf(records));
 
 test.each([
   ['int', 'bigint', 'bigint'],
@@ -24,6 +21,8 @@ test.each([
   ['date', 'timestamp', 'timestamp'],
   ['decimal(10,2)', 'decimal(5,4)', 'decimal(12,4)'],
   ['array<struct<a:int>>', 'array<struct<A:bigint,b:date>>', 'array<struct<a:bigint,b:date>>'],
+  ['bigint', 'decimal(10,2)', 'decimal(21,2)'],
+  ['decimal(38,0)', 'decimal(10,2)', 'string'],
   ['boolean', 'int', 'string'],
 ])('%s and %s both fit %s', (a, b, common) => {
   expect(typeName(commonType(parseType(a), parseType(b)))).toBe(common);
@@ -78,13 +77,13 @@ describe('a proposal', () => {
 
   test.each([
     [{ updated_at: NOW, Timestamp: NOW }, 'Timestamp', 'timestamp'],
-    [{ response_time: 120, ts: 1767225600000 }, 'ts', 'ts'],
+    [{ response_time: 120, ts: 1767225600000 }, 'ts', 'ts', 'millis'],
     [{ '@timestamp': NOW }, '@timestamp', 'timestamp'],
-    [{ id: 1, properties: { time: 1767225600 } }, 'properties.time', undefined],
+    [{ id: 1, properties: { time: 1767225600 } }, 'properties.time', undefined, 'seconds'],
     [{ user_id: 1767225600, response_time: 120, born_at: NOW }, undefined, undefined],
-  ])('for %j takes its day from %s', async (record, from, column) => {
+  ])('for %j takes its day from %s', async (record, from, column, epochUnit = undefined) => {
     const { mapping, eventTimeColumn, columns, partitionColumns, rejections } = await propose([record]);
-    expect(mapping.dt).toEqual(from && { from, format: 'yyyy-MM-dd' });
+    expect(mapping.dt).toEqual(from && { from, epochUnit, format: 'yyyy-MM-dd' });
     expect(listed(partitionColumns)).toEqual(from ? ['dt string'] : []);
     expect(eventTimeColumn).toBe(column);
     if (column) expect(listed(columns)).toContain(`${column} timestamp`);
@@ -136,18 +135,6 @@ describe('a proposal', () => {
     });
     expect(listed(columns)).toEqual(['n bigint', 'word string']);
   });
-});
-
-test('the format is told from the records', () => {
-  expect(detectFormat(bytesOf(['\ufeff {"a":1,"b":2}', 'junk']))).toEqual({ type: 'json' });
-  expect(detectFormat(bytesOf(['a|1,5', 'b|2,5']))).toEqual({
-    type: 'delimited',
-    delimiter: '|',
-    fields: ['column_1', 'column_2'],
-  });
-  expect(() => detectFormat([framed(1, Buffer.of(2))])).toThrow(/--registry/);
-  expect(() => detectFormat([Buffer.of(0xff)])).toThrow(/--schema-file/);
-  expect(() => detectFormat(bytesOf(['some words']))).toThrow(/--pattern/);
 });
 
 test('a configuration is printed again with its references, and without its secrets', () => {

@@ -25,10 +25,23 @@ describe('a table made from the data', () => {
     expect(ddl([{ day: 'string' }], { columns: { day: { parse: 'dd/MM/yyyy' } } })).toContain('(`day` date)');
   });
 
-  it('names a field that no column can be named after, unless it is mapped or may be left out', () => {
+  it('names a column after a field that no column can be named as, unless the mapping has named it', () => {
     const schemas = [{ id: 'int', 'a.b': 'int' }];
-    expect(() => ddl(schemas)).toThrow('"a.b" cannot become a column');
-    expect(ddl(schemas, { unknownFields: 'ignore' })).toContain('(`id` int) STORED');
-    expect(ddl(schemas, { columns: { a_b: { from: ['a.b'] } } })).toContain('(`id` int, `a_b` int)');
+    expect(ddl(schemas)).toContain('(`id` int, `a_b` int)');
+    expect(ddl(schemas, { columns: { c: { from: ['a.b'] } } })).toContain('(`id` int, `c` int)');
+    expect(ddl([{ id: 'int', 'Order Day': 'date' }], { partition: 'order_day' })).toContain('(`id` int) PARTITIONED');
+  });
+
+  it('has one column for two spellings in two files, and two for two signs', () => {
+    expect(
+      ddl([
+        { user_name: 'string', 'Fee ($)': 'int' },
+        { userName: 'string', 'Fee (€)': 'int' },
+      ]),
+    ).toContain('(`user_name` string, `fee_dollar` int, `fee_euro` int)');
+  });
+
+  it('has a MAP for a STRUCT with a name that Hive cannot have', () => {
+    expect(ddl([{ s: 'array<struct<`a-b`:int,c:bigint>>' }])).toContain('(`s` array<map<string,string>>)');
   });
 });

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { hql } from '../../../src/warehouse/sql/hql.ts';
 import { quoteName, readTableName } from '../../../src/warehouse/sql/quote.ts';
 import { readOnlyQuery } from '../../../src/warehouse/sql/read-only.ts';
-import { fragment, withoutFinalSemicolon } from '../../../src/warehouse/sql/tokens.ts';
+import { fragment, singleStatement } from '../../../src/warehouse/sql/tokens.ts';
 
 const variable = (name) => `$\{${name}}`;
 
@@ -103,7 +103,30 @@ describe('names and fragments', () => {
   });
 
   it('drops a final semicolon, and leaves commands alone', () => {
-    expect(withoutFinalSemicolon('DROP TABLE t; -- done\n')).toBe('DROP TABLE t');
-    for (const command of ['DFS -ls /a/*', 'SET a=b--c']) expect(withoutFinalSemicolon(command)).toBe(command);
+    expect(singleStatement('DROP TABLE t; -- done\n')).toBe('DROP TABLE t');
+    for (const command of ['DFS -ls /a/*', 'SET a=b--c']) expect(singleStatement(command)).toBe(command);
   });
+});
+
+describe('a second statement', () => {
+  it.each([
+    'SET a=1; SELECT 1',
+    'set a=1;select 1;',
+    '-- first\nSET a=1;\n-- then\nSET b=2',
+    'SET a=1;;(SELECT 1)',
+    "SET a=it's; SELECT 'x'",
+    'RESET;x',
+    'ADD JAR /a.jar; SELECT 1',
+    'DFS -ls /a/*; SELECT 1',
+    'USE a; SELECT 1',
+  ])('is refused in %j', (sql) => {
+    expect(() => singleStatement(sql)).toThrow(/one statement at a time/);
+  });
+
+  it.each([
+    "SELECT ';' AS `a;b` -- c; d",
+    "SET a='1; SELECT 1'",
+    'SET url=jdbc:hive2://h/;ssl=true',
+    'SET a=x;start=1',
+  ])('is not seen in %j', (sql) => expect(singleStatement(sql)).toBe(sql));
 });

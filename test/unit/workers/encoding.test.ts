@@ -101,3 +101,10 @@ test('rows that die with their thread fail the flush, and are not taken for writ
   await expect(Promise.all(encoder.flush())).rejects.toMatchObject({ code: 'WORKER_FAILED', retryable: true });
   await doomed.close();
 });
+
+test('a notice counts once for each stored row, though a refusal makes the rows after it be decoded again', async () => {
+  const encoder = await Encoder.create({ ...plan, staticValues: [undefined, '1'] });
+  const records = Array.from({ length: 100 }, (_, id) => ({ id, p: id % 10 === 9 ? 'bad ' : 'a', n: 2 }));
+  expect((await encoder.add(chunkOf(records))).goodRows).toBe(90);
+  expect(encoder.flush().findings.notices).toMatchObject([{ code: 'PARTITION_OVERRIDDEN', count: 90 }]);
+});

@@ -270,6 +270,31 @@ test.each(['minor', 'major'] as const)(
   },
 );
 
+test.each(Object.keys(KINDS) as Kind[])('wider types and new members in %s', async (kind) => {
+  const columns = `id SMALLINT, n INT, price DECIMAL(5,2), total DECIMAL(10,2), code VARCHAR(3), body VARCHAR(3),
+    s STRUCT<a:TINYINT>, items ARRAY<STRUCT<a:INT>>, named MAP<STRING,STRUCT<a:INT>>`;
+  const s = await sceneOf(kind, `(${columns}) PARTITIONED BY (p STRING)`, { addColumns: true });
+  const nested = (value) => ({ s: value, items: [value], named: { k: value } });
+  const old = { id: -7, n: -7, price: '-1.25', total: '-1.25', code: 'abc', body: 'abc', ...nested({ a: 1 }) };
+  const n = kind === 'insert-only Parquet' ? 8 : 5e9;
+  const [total, body] = ['12345678901234567890123.25', 'x'.repeat(70_000)];
+  const fresh = { id: 70_000, n, price: '123456.25', total, code: 'abcd', body, ...nested({ a: 300, b: 'x' }) };
+  for (const [record, p] of [
+    [old, 'old'],
+    [fresh, 'new'],
+  ]) {
+    await s.send([p, 'both'].map((each) => ({ ...record, p: each })));
+    expect((await s.drain()).rejects).toEqual([]);
+  }
+
+  const select = `SELECT id, n, price, total, code, length(body), s, items[1].b, named['k'].b FROM ${s.there}`;
+  const before = ['-7', '-7', '-1.25', '-1.25', 'abc', '3', ['1', null], null, null];
+  const after = ['70000', `${n}`, '123456.25', total, 'abcd', '70000', ['300', 'x'], 'x', 'x'];
+  expect(await trino.query(`${select} ORDER BY id`)).toEqual([before, before, after, after]);
+  for (const filter of ['id < 65520', 'n = -7', 'price = -1.25', 'total < 0', "code = 'abc'", 's.a = 1', 's.b IS NULL'])
+    expect(await trino.numbers(`SELECT id FROM ${s.there} WHERE ${filter}`), filter).toEqual([-7, -7]);
+});
+
 // If one of these fails after an upgrade of Trino, the fault is gone: take it out of docs/engines.md.
 describe("Trino's own faults, on rows that Hive's INSERT wrote", () => {
   async function tableAfterChanges(session = hive4) {

@@ -4,8 +4,8 @@ import { byteAt, copyRoughly, SLACK } from '../../wasm/bytes';
 import { bounds, clearBlock, INPUT_BYTES, input } from './shredder/block';
 import { CAPACITY, Column, Kind } from './shredder/column';
 import { readFields } from './shredder/delimited';
-import { readStruct } from './shredder/json';
-import { forgetKeys, keysAreFull } from './shredder/keys';
+import { readRecord } from './shredder/json';
+import { forgetKeys } from './shredder/keys';
 import { skipSpace, UNUSUAL } from './shredder/tokens';
 
 export { bounds, culprit, deferred, deferredCount, INPUT_BYTES, input, MOST_RECORDS } from './shredder/block';
@@ -40,13 +40,13 @@ export function wasFilled(column: Column): bool {
 
 // Each of these two reads records up to the first that is unusual, and returns how many it has read.
 
-export function shredJson(root: Column, count: u32, levels: i32): u32 {
-  root.clear(keysAreFull);
-  if (keysAreFull) forgetKeys();
+export function shredJson(root: Column, count: u32, levels: i32, forgetsKeys: bool): u32 {
+  root.clear(forgetsKeys);
+  if (forgetsKeys) forgetKeys();
   clearBlock();
   for (let row: u32 = 0; row < count; row++) {
     const end = terminate(row);
-    const after = readStruct(root, skipSpace(startOf(row)), levels);
+    const after = readRecord(root, skipSpace(startOf(row)), levels);
     if (after === UNUSUAL || skipSpace(after) !== end) return row;
     store<u8>(end, displaced);
   }

@@ -1,5 +1,5 @@
-import { type Command, InvalidArgumentError, Option } from 'commander';
-import { type ConfigOptions, configOption, examples } from '../../command.ts';
+import { type Command, Option } from 'commander';
+import { type ConfigOptions, configOption, examples, parseCount } from '../../command.ts';
 
 export interface InferOptions extends ConfigOptions {
   readonly brokers?: string;
@@ -7,6 +7,7 @@ export interface InferOptions extends ConfigOptions {
   readonly table?: string;
   readonly registry?: string;
   readonly schemaFile?: string;
+  readonly message?: string;
   readonly delimiter?: string;
   readonly pattern?: string;
   readonly fields?: string;
@@ -28,20 +29,21 @@ export function registerInfer(program: Command): void {
     .option('--metastore <uri>', 'for the printed configuration; with --brokers the default is thrift://localhost:9083')
     .option('--table <name>', "name or database.name; the default is the topic's name")
     .addOption(
-      new Option('--registry <url>', 'the records are Avro, with this schema registry').conflicts([
+      new Option('--registry <url>', 'the schema registry of Avro, Protobuf or JSON Schema records').conflicts([
         'schemaFile',
+        'message',
         'delimiter',
         'pattern',
         'fields',
       ]),
     )
     .addOption(
-      new Option('--schema-file <file>', 'the records are Avro, in this schema').conflicts([
-        'delimiter',
-        'pattern',
-        'fields',
-      ]),
+      new Option(
+        '--schema-file <file>',
+        'the records are Avro in this schema, or Protobuf in this .proto file',
+      ).conflicts(['delimiter', 'pattern', 'fields']),
     )
+    .option('--message <name>', 'the Protobuf message in --schema-file')
     .addOption(
       new Option('--delimiter <text>', 'the records are delimited text; the usual delimiters are recognised').conflicts(
         'pattern',
@@ -55,16 +57,11 @@ export function registerInfer(program: Command): void {
       'after',
       examples(
         ['Start from a topic name alone', 'infer events --brokers localhost:9092 > hivestream.yaml'],
-        ['Avro with a registry', 'infer orders --brokers localhost:9092 --registry http://localhost:8081'],
+        ['Avro or Protobuf with a registry', 'infer orders --brokers localhost:9092 --registry http://localhost:8081'],
         ["Log in to Kafka as a configuration says, and print the table's DDL", 'infer events -c hivestream.yaml --ddl'],
       ),
     )
     .action(async (topic: string, options: InferOptions) =>
       (await import('./print-proposal.ts')).infer(topic, options),
     );
-}
-
-function parseCount(text: string): number {
-  if (!/^[1-9]\d{0,5}$/.test(text)) throw new InvalidArgumentError('Write a number from 1 to 999999.');
-  return Number(text);
 }

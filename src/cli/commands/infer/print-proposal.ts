@@ -1,10 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { connectKafka } from '../../../clients/kafka/cluster.ts';
 import type { Config } from '../../../config/config.ts';
-import { type FormatConfig, separator } from '../../../config/format.ts';
+import type { FormatConfig } from '../../../config/format.ts';
 import { loadConfig, parseConfig } from '../../../config/load.ts';
 import { configError } from '../../../errors.ts';
-import { detectFormat } from '../../../inference/detect-format.ts';
 import { type Proposal, proposeTable } from '../../../inference/propose.ts';
 import { sampleTopics, type TopicSample } from '../../../inference/sample.ts';
 import { parseTableName, qualifiedName } from '../../../schema/table-names.ts';
@@ -13,10 +12,16 @@ import type { Field } from '../../../schema/types.ts';
 import { quoteName, quoteTable } from '../../../warehouse/sql/quote.ts';
 import { createLogger } from '../../terminal/logger.ts';
 import { print, printable, write } from '../../terminal/output.ts';
+import { chooseFormat, formatFromFlags } from './choose-format.ts';
 import { ConfigTemplate, type Settings } from './config-template.ts';
 import type { InferOptions } from './infer.ts';
 
 const DEFAULT_METASTORE = 'thrift://localhost:9083';
+const UNITS = [
+  ['d', 86_400_000],
+  ['h', 3_600_000],
+  ['m', 60_000],
+] as const;
 
 export async function infer(topic: string, options: InferOptions): Promise<void> {
   const { config, template } = startingPoint(options);
@@ -25,15 +30,23 @@ export async function infer(topic: string, options: InferOptions): Promise<void>
   const checked = (format: unknown): FormatConfig =>
     parseConfig({ pipelines: [{ name, http: true, table, format }] }).pipelines[0].format;
   // Mistakes in the flags show before Kafka is asked.
-  let written = formatFromFlags(options);
-  checked(written);
+  const flagged = formatFromFlags(options);
+  checked(flagged);
 
   const kafka = connectKafka(config, await createLogger(config.log));
   const sample = await sampleTopics(kafka, { topics: [topic] }, options.sample).finally(() => kafka.close());
   const known = config.pipelines.findIndex(({ topics }) => topics.includes(topic));
-  const keepsFormat = known >= 0 && !written && options.delimiter === undefined && options.fields === undefined;
-  written ??= keepsFormat ? (template.settings.pipelines as Settings[])[known].format : detected(sample, options);
-  const proposal = await proposeTable(keepsFormat ? config.pipelines[known].format : checked(written), sample);
+  const own = known < 0 ? undefined : config.pipelines[known];
+  const ownWritten = known < 0 ? {} : (template.settings.pipelines as Settings[])[known];
+  const keepsFormat = own && !flagged && options.delimiter === undefined && options.fields === undefined;
+  const stated = keepsFormat
+    ? { format: own.format, written: ownWritten.format as Settings | undefined }
+    : { format: checked(flagged), written: flagged };
+  const { format, written, seen } = await chooseFormat(sample, stated, options);
+  const { decimalsAsText, where, explode } = own ?? {};
+  // An envelope would change what the paths of those two mean.
+  const envelope = own?.envelope ?? (where || explode ? undefined : seen.envelope);
+  const proposal = await proposeTable(format, sample, { envelope, decimalsAsText, where, explode }, seen.lacksSchema);
 
   if (options.ddl) return print(createTableSql(table, proposal));
   const pipeline = {
@@ -41,11 +54,16 @@ export async function infer(topic: string, options: InferOptions): Promise<void>
     topics: [topic],
     table: qualifiedName(parseTableName(table)),
     format: written,
+    envelope,
+    decimalsAsText: ownWritten.decimalsAsText,
+    where: ownWritten.where,
+    explode: ownWritten.explode,
     ...tableSettings(proposal),
   };
   const { yaml, variables } = template.print({ ...template.settings, pipelines: [pipeline] });
   const notes = [
-    ...sampleNotes(topic, sample, proposal),
+    ...sampleNotes(topic, sample, seen.words, proposal),
+    ...(own?.transform ? [`The transform of the pipeline ${own.name} was not run, and is left out.`] : []),
     ...(variables.length > 0 ? [`Secrets are not printed. Set ${variables.join(', ')} in the environment.`] : []),
     'The pipeline creates this table if it is missing:',
     '',
@@ -82,32 +100,12 @@ function startingPoint({ brokers, metastore, config: path }: InferOptions): {
   return { config, template };
 }
 
-function fieldNames({ fields }: InferOptions): string[] | undefined {
-  return fields?.split(',').map((field) => field.trim());
-}
-
-function formatFromFlags(options: InferOptions): unknown {
-  const { registry, schemaFile, pattern } = options;
-  if (registry !== undefined) return { type: 'avro', registry: { url: registry } };
-  if (schemaFile !== undefined) return { type: 'avro', schemaFile };
-  return pattern === undefined ? undefined : { type: 'regex', pattern, fields: fieldNames(options) };
-}
-
-function detected({ records }: TopicSample, options: InferOptions): unknown {
-  const format = detectFormat(records, options.delimiter && separator.parse(options.delimiter));
-  const fields = fieldNames(options);
-  if (fields === undefined || records.length === 0) return format;
-  if (format.type === 'delimited' && format.fields.length === fields.length) return { ...format, fields };
-  const found = format.type === 'json' ? 'are JSON' : `have ${format.fields.length} fields`;
-  throw configError(`--fields gives ${fields.length} names, but the records ${found}.`);
-}
-
-function tableSettings({ columns, partitionColumns, mapping, eventTimeColumn }: Proposal): Settings {
+function tableSettings({ columns, partitionColumns, mapping, eventTimeColumn, disorder }: Proposal): Settings {
   const types = (fields: readonly Field[]): Settings =>
     Object.fromEntries(fields.map(({ name, type }) => [name, typeName(type)]));
   return {
     columns: Object.keys(mapping).length > 0 ? mapping : undefined,
-    watermark: eventTimeColumn && { column: eventTimeColumn },
+    watermark: eventTimeColumn || disorder > 0 ? { column: eventTimeColumn, lateness: roundedUp(disorder) } : undefined,
     createTable: {
       columns: types(columns),
       partitionedBy: partitionColumns.length > 0 ? types(partitionColumns) : undefined,
@@ -115,12 +113,27 @@ function tableSettings({ columns, partitionColumns, mapping, eventTimeColumn }: 
   };
 }
 
-function sampleNotes(topic: string, { records }: TopicSample, { rejections }: Proposal): string[] {
+/** As a duration, in the largest unit that it has two of. */
+function roundedUp(milliseconds: number): string {
+  const [unit, size] = UNITS.find(([, each]) => milliseconds >= 2 * each) ?? ['s', 1000];
+  return `${Math.ceil(milliseconds / size)}${unit}`;
+}
+
+function sampleNotes(topic: string, { records }: TopicSample, words: string, proposal: Proposal): string[] {
+  const { rejections, disorder, notes } = proposal;
   const source =
     records.length === 0 ? 'the schema' : `${records.length} ${records.length === 1 ? 'record' : 'records'}`;
-  const origin = `Inferred from ${source} of the topic ${topic}.`;
-  if (rejections.length === 0) return [origin];
-  return [origin, `${rejections.length} of them would go to the rejects table, such as: ${rejections[0].message}`];
+  const rejected = rejections
+    .slice(0, 1)
+    .map(({ message }) => `${rejections.length} of them would go to the rejects table, such as: ${message}`);
+  const late =
+    '`lateness` covers the disorder that the sample has within a Kafka partition. Raise it if more may come.';
+  return [
+    `Inferred from ${source} of the topic ${topic}: ${words}.`,
+    ...rejected,
+    ...notes,
+    ...(disorder > 0 ? [late] : []),
+  ];
 }
 
 /** With a line for each column, since it is meant to be read and edited. */

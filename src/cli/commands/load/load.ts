@@ -1,6 +1,7 @@
-import { resolve } from 'node:path';
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import { resolve, sep } from 'node:path';
+import { type Command, Option } from 'commander';
 import { configError, count } from '../../../errors.ts';
+import { asFlag } from '../../../formats/files/flags.ts';
 import type { FileOptions } from '../../../formats/files/options.ts';
 import type { BadRow, Progress, WriteOptions, WriteResult } from '../../../warehouse/options.ts';
 import { FILE_FORMATS, SAVE_MODES } from '../../../warehouse/types.ts';
@@ -9,26 +10,20 @@ import { print, printable } from '../../terminal/output.ts';
 import { ProgressBar } from '../../terminal/progress-bar.ts';
 import { keepBadRow } from './bad-rows-file.ts';
 import { addInputFlags, inputOptionsOf } from './input-flags.ts';
+import { addColumnSetting, addLimit, addPattern, columnsOf, type SettingFlags } from './setting-flags.ts';
 
-interface LoadOptions extends ConfigOptions, FileOptions, WriteOptions {
+interface LoadOptions extends ConfigOptions, FileOptions, WriteOptions, SettingFlags {
   readonly badRows?: string;
-  readonly parse?: Record<string, { parse: string[] }>;
 }
-
-const UNLIKE_THEIR_OPTIONS: Readonly<Record<string, string>> = {
-  onBadRow: '--bad-rows FILE',
-  parse: '--parse COLUMN=PATTERN',
-  header: '--no-header',
-};
 
 export function registerLoad(program: Command): void {
   const command = program
     .command('load')
     .summary('write files to a table')
     .description(
-      'Writes JSON, CSV, TSV, Arrow, Parquet or Avro files, gzipped or not, to a table: all rows, or none. A missing table is created.',
+      'Writes JSON, CSV, TSV, Arrow, Parquet or Avro files, gzipped or not, to a table: all rows, or none. A missing table is created. Folders named like dt=2026-01-01 count as fields.',
     )
-    .argument('<data...>', 'the files, or - for standard input')
+    .argument('<data...>', 'files, folders, or - for standard input')
     .addOption(configOption())
     .requiredOption('--table <name>', 'name or database.name')
     .addOption(new Option('--mode <mode>', 'what to do if the table exists').choices(SAVE_MODES).default('append'))
@@ -53,6 +48,17 @@ export function registerLoad(program: Command): void {
       'how a column spells its dates or times, such as day=dd/MM/yyyy; repeatable',
       addPattern,
     )
+    .option(
+      '--column <name.setting=value>',
+      "one of a pipeline's settings for a column, such as day.format=yyyy-MM-dd; repeatable",
+      addColumnSetting,
+    )
+    .option(
+      '--limit <name=value>',
+      'recordSize (16MB), nesting (200) or partitionValueLength (256); repeatable',
+      addLimit,
+    )
+    .option('--no-folder-columns', "name=value folders in a file's path are not fields")
     .option('--timezone <zone>', "of the table's clock times; the default is UTC")
     .option('--epoch-unit <unit>', 'what a numeric time counts: days, seconds, millis, micros or nanos');
   addInputFlags(command)
@@ -64,27 +70,20 @@ export function registerLoad(program: Command): void {
           'Replace one partition',
           'load --table events --mode overwrite --partition "dt=\'2026-01-01\'" day/*.jsonl.gz',
         ],
+        ['Load a tree of files, with its dt=… folders as partitions', 'load --table events --partition dt export/'],
         ['Load what can be loaded, and keep the rest', 'load --table sales --bad-rows bad.jsonl orders.csv'],
       ),
     )
     .action(load);
 }
 
-function addPattern(text: string, known: LoadOptions['parse'] = {}): LoadOptions['parse'] {
-  const [, name, pattern] = /^([^=]+)=(.+)$/.exec(text) ?? [];
-  if (name === undefined) throw new InvalidArgumentError('Write it like day=dd/MM/yyyy.');
-  const column = name.trim().toLowerCase();
-  return { ...known, [column]: { parse: [...(known[column]?.parse ?? []), pattern] } };
-}
-
-function asFlag(option: string): string {
-  return UNLIKE_THEIR_OPTIONS[option] ?? `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
-}
-
 async function load(files: string[], flags: LoadOptions): Promise<void> {
-  const { config: _, badRows, parse, ...given } = flags;
-  if (badRows !== undefined && files.some((file) => resolve(file) === resolve(badRows))) {
-    throw configError('--bad-rows names a file that is being loaded.', 'Give it a file of its own.');
+  const { config: _, badRows, parse: _patterns, column: _settings, limit, ...given } = flags;
+  if (badRows !== undefined && files.some((file) => (resolve(badRows) + sep).startsWith(resolve(file) + sep))) {
+    throw configError(
+      '--bad-rows names a file that is being loaded, or is in such a folder.',
+      'Give it a file elsewhere.',
+    );
   }
   const signal = stopSignal();
   const { config, log } = await openConfig(flags);
@@ -97,7 +96,8 @@ async function load(files: string[], flags: LoadOptions): Promise<void> {
   const options = {
     ...given,
     ...inputOptionsOf(flags),
-    columns: parse,
+    columns: columnsOf(flags),
+    limits: limit,
     signal,
     onBadRow: badRows === undefined ? undefined : (row: BadRow) => keepBadRow(badRows, row),
     onProgress: (progress: Progress) => bar.show(progress),
@@ -110,6 +110,7 @@ async function load(files: string[], flags: LoadOptions): Promise<void> {
     log.warn(`No column takes these fields: ${printable(result.ignoredFields.join(', '))}.`);
   if (result.unfilledColumns.length > 0)
     log.warn(`No row has a field for these columns: ${result.unfilledColumns.join(', ')}.`);
+  for (const warning of result.warnings) log.warn(printable(warning));
   await print(summary(result, flags));
 }
 

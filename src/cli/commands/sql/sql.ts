@@ -1,12 +1,10 @@
 import { text as readAll } from 'node:stream/consumers';
 import { type Command, Option } from 'commander';
 import { configError } from '../../../errors.ts';
-import type { ArrowOptions } from '../../../warehouse/types.ts';
 import { type ConfigOptions, configOption, examples, openConfig, stopSignal } from '../../command.ts';
-import { printResult, RESULT_FORMATS, type ResultFormat } from './result-output.ts';
+import { printResult, RESULT_FORMATS, type ResultOptions } from './result-output.ts';
 
-interface SqlOptions extends ConfigOptions, ArrowOptions {
-  readonly format: ResultFormat;
+interface SqlOptions extends ConfigOptions, ResultOptions {
   readonly readOnly?: boolean;
 }
 
@@ -23,6 +21,7 @@ export function registerSql(program: Command): void {
         .choices(['nanosecond', 'microsecond'])
         .default('nanosecond'),
     )
+    .option('--escape-formulas', "for csv: put ' before text that a spreadsheet would run as a formula")
     .option('--read-only', 'refuse anything but one SELECT')
     .addHelpText(
       'after',
@@ -39,22 +38,25 @@ async function sql(argument: string, options: SqlOptions): Promise<void> {
   if (options.format === 'arrow' && process.stdout.isTTY) {
     throw configError('Arrow is binary, and standard output is a terminal.', 'Redirect it to a file or a pipe.');
   }
+  if (options.escapeFormulas && options.format !== 'csv') {
+    throw configError('--escape-formulas applies to CSV only.', 'Add --format csv.');
+  }
   // `trim` also drops a byte-order mark.
   const text = (argument === '-' ? await readAll(process.stdin) : argument).trim();
   if (text === '') throw configError('The statement is empty.');
   const { config, log } = await openConfig(options);
-  const [{ Clients }, { runTyped }, { readOnlyQuery }, { withoutFinalSemicolon }] = await Promise.all([
+  const [{ Clients }, { runTyped }, { readOnlyQuery }, { singleStatement }] = await Promise.all([
     import('../../../warehouse/clients.ts'),
     import('../../../warehouse/results/pages.ts'),
     import('../../../warehouse/sql/read-only.ts'),
     import('../../../warehouse/sql/tokens.ts'),
   ]);
-  const statement = options.readOnly ? readOnlyQuery(text) : withoutFinalSemicolon(text);
+  const statement = options.readOnly ? readOnlyQuery(text) : singleStatement(text);
   const signal = stopSignal();
   const clients = new Clients(config, log);
   try {
     const result = await runTyped(await clients.server(), statement, signal);
-    if (result.fields.length > 0) await printResult(result, options.format, options);
+    if (result.fields.length > 0) await printResult(result, options);
     else if (result.modifiedRows) log.info(`Changed ${result.modifiedRows} rows.`);
   } finally {
     await clients.close();

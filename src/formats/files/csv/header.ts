@@ -5,8 +5,12 @@ import { best, filled, type Row, usedWidth } from './rows.ts';
 
 const NUMBER_OR_TIME = /^[+-]?\d[\d.,:/ T+-]*Z?$/;
 
+function firstNumber(row: Row): number {
+  return row.cells.findIndex((cell) => NUMBER_OR_TIME.test(cell.trim()));
+}
+
 function hasNumbers(row: Row): boolean {
-  return row.cells.some((cell) => NUMBER_OR_TIME.test(cell.trim()));
+  return firstNumber(row) >= 0;
 }
 
 /** Counts a row's cells that are names of the stated fields, or else of the table's columns. */
@@ -38,7 +42,9 @@ export function findHeader(rows: readonly Row[], reading: Reading): number {
   const isHeader = (row: Row): boolean => !isTitle(row) || (width === 2 && usedWidth(row) === 2);
   // The reply to a request accounts for every row, so none is passed over as a title.
   const index = reading.isRequest ? 0 : Math.max(rows.findIndex(isHeader), 0);
-  doubtHeader(rows.slice(index), width, header === true || countNames(rows[index]) > 0, reading);
+  // In `country,2024,2025` a known name shows a header. After a number, as in `7,Ann,active`, it may well be a value.
+  const lead = { ...rows[index], cells: rows[index].cells.slice(0, firstNumber(rows[index]) + 1 || undefined) };
+  doubtHeader(rows.slice(index), width, header === true || countNames(lead) > 0, reading);
   return index;
 }
 

@@ -5,16 +5,17 @@ import type { Reading } from '../options.ts';
 import { findDecimalMark } from './decimals.ts';
 import { findHeader, nameCounter, namesOf } from './header.ts';
 import { best, firstRows, type Head, type Row } from './rows.ts';
-import type { Fillers } from './splitter.ts';
 
 /** How a CSV file is written, as far as the options and its first rows tell. */
 export interface CsvLayout {
   readonly format: DelimitedFormat;
+  /** How many fields a row has. */
+  readonly width: number;
   /** Where the data starts in the head, and on which line. */
   readonly dataStart: number;
   readonly dataLine: number;
-  /** Absent for a request, whose reply accounts for every row. */
-  readonly fillers?: Fillers;
+  /** The header's bytes, where a row that repeats them is no data. A request has one header. */
+  readonly header?: Uint8Array;
 }
 
 const DELIMITERS = [',', ';', '\t', '|', '\u0001'];
@@ -54,7 +55,7 @@ export function csvLayout(head: Head, reading: Reading, usualDelimiter: string):
     throw reading.invalid(undefined, 'has no whole row in its first megabyte', 'Look for a quote that is not closed.');
   }
   // In a single column, a value could well be the same as the name.
-  const repeatable = header?.cells.length > 1 ? header : undefined;
+  const repeatable = !reading.isRequest && header?.cells.length > 1 ? header : undefined;
   const fields = options.fields ?? (header && namesOf(header, data, reading));
   return {
     format: {
@@ -67,11 +68,10 @@ export function csvLayout(head: Head, reading: Reading, usualDelimiter: string):
       allowShortRecords: options.allowShortRecords ?? false,
       encoding: 'utf-8',
     },
+    width: fields?.length ?? commonest(data.map(({ cells }) => cells.length)),
     dataStart: data[0]?.start ?? header?.end ?? 0,
     dataLine: data[0]?.line ?? header?.line ?? head.firstLine,
-    fillers: reading.isRequest
-      ? undefined
-      : { header: repeatable && Uint8Array.from(head.bytes.subarray(repeatable.start, repeatable.end)) },
+    header: repeatable && Uint8Array.from(head.bytes.subarray(repeatable.start, repeatable.end)),
   };
 }
 

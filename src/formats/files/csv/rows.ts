@@ -28,11 +28,7 @@ export function firstRows(head: Head, dialect: Dialect, count: number, reading: 
   for (const size of [count * USUAL_ROW_BYTES, head.bytes.length]) {
     list.count = 0;
     const isAll = size >= head.bytes.length;
-    new CsvSplitter(dialect, head.firstLine, reading.isRequest ? undefined : {}).split(
-      head.bytes.subarray(0, size),
-      head.isWhole && isAll,
-      list,
-    );
+    new CsvSplitter(dialect, head.firstLine).split(head.bytes.subarray(0, size), head.isWhole && isAll, list);
     if (isAll || list.count >= FEWEST_ROWS) break;
   }
   list.count = Math.min(list.count, count);

@@ -2,24 +2,27 @@ import { bytesAt, type Dialect, FieldSplitter } from '../../records/delimited/fi
 import { afterByteOrderMark } from '../../records/values/text.ts';
 import { CARRIAGE_RETURN, endsLine, LINE_FEED, type RecordList, SPACE, type Splitter } from '../splitter.ts';
 
-/** Rows that are no data: those of empty cells, and the header again, as in files that were joined. */
-export interface Fillers {
+/** Sees each row that spans lines, and may throw. */
+export type SpanningRowCheck = (bytes: Buffer, start: number, end: number, line: number) => void;
+
+export interface CsvRules {
+  /** Passed over where it comes again, as in files that were joined. */
   readonly header?: Uint8Array;
+  readonly checkSpanningRow?: SpanningRowCheck;
 }
 
-/** Rows of delimited text, which may span lines inside quotes. Blank lines are passed over. */
+/** Rows of delimited text, which may span lines inside quotes. Blank lines and rows of empty cells are passed over. */
 export class CsvSplitter implements Splitter {
   readonly endlessHint = 'Look for a quote that is not closed.';
   line: number;
   readonly #marks: FieldSplitter;
-  readonly #fillers: Fillers | undefined;
+  readonly #rules: CsvRules;
   #linesInRow = 0;
 
-  /** Given `fillers`, it passes over those too. */
-  constructor(dialect: Dialect, firstLine: number, fillers?: Fillers) {
+  constructor(dialect: Dialect, firstLine: number, rules: CsvRules = {}) {
     this.#marks = new FieldSplitter(dialect);
     this.line = firstLine;
-    this.#fillers = fillers;
+    this.#rules = rules;
   }
 
   split(bytes: Buffer, isLast: boolean, records: RecordList): number {
@@ -28,6 +31,7 @@ export class CsvSplitter implements Splitter {
       const end = this.#endOfRow(bytes, start);
       // A last CR may be half of a line end.
       if (!isLast && end >= bytes.length - 1 && bytes[end] !== LINE_FEED) return start;
+      if (this.#linesInRow > 0) this.#rules.checkSpanningRow?.(bytes, start, end, this.line);
       if (!this.#isBlank(bytes, start, end) && !this.#isHeader(bytes, start, end)) records.add(start, end, this.line);
       this.line += this.#linesInRow + 1;
       start = bytes[end] === CARRIAGE_RETURN && bytes[end + 1] === LINE_FEED ? end + 2 : end + 1;
@@ -73,7 +77,6 @@ export class CsvSplitter implements Splitter {
     const { delimiter } = this.#marks;
     for (let at = start; at < end; ) {
       if (bytesAt(bytes, at, end, delimiter)) {
-        if (!this.#fillers) return false;
         at += delimiter.length;
       } else if (bytes[at++] > SPACE) {
         return false;
@@ -84,7 +87,7 @@ export class CsvSplitter implements Splitter {
 
   #isHeader(bytes: Buffer, start: number, end: number): boolean {
     const first = afterByteOrderMark(bytes, start, end);
-    const header = this.#fillers?.header;
+    const { header } = this.#rules;
     return header?.length === end - first && bytesAt(bytes, first, end, header);
   }
 }

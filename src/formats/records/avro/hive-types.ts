@@ -1,14 +1,14 @@
 import type { Field, HiveType } from '../../../schema/types.ts';
 import { decimalType } from '../logical-types.ts';
-import type { AvroRecord, AvroType } from './schema.ts';
+import { type AvroRecord, type AvroType, withoutConnectTypes } from './schema.ts';
 
 const STRING: HiveType = { kind: 'string' };
 /** Named types can be used over and over, so a short schema can stand for an enormous type. */
 const MOST_MEMBERS = 10_000;
 
 /** A column for each field. What Hive has no type for, such as a recursive record, is STRING and holds JSON text. */
-export function hiveFieldsOf(record: AvroRecord): Field[] {
-  return new TypeMapper().fields(record);
+export function hiveFieldsOf(record: AvroRecord, hasEnvelope: boolean = false): Field[] {
+  return new TypeMapper().fields(hasEnvelope ? record : withoutConnectTypes(record));
 }
 
 export function hiveTypeOf(type: AvroType): HiveType {
@@ -48,6 +48,8 @@ class TypeMapper {
         return { kind: 'array', element: this.type(type.items) };
       case 'map':
         return { kind: 'map', key: STRING, value: this.type(type.items) };
+      case 'connect':
+        return type.logical.type;
       case 'union':
         return this.#union(type.branches.filter(({ kind }) => kind !== 'null'));
       case 'record':

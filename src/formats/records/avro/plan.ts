@@ -1,11 +1,12 @@
 import type { RowMapper } from '../mapping/mapper.ts';
 import { within } from '../rejections.ts';
+import type { UnknownListener } from '../routes.ts';
 import { type Route, routeToMembers, type Target } from '../routes.ts';
-import { writeValue } from '../values/typed.ts';
+import { writeField, writeValue } from '../values/write-value.ts';
 import type { ValueWriter } from '../values/writer.ts';
 import type { AvroReader } from './reader.ts';
 import { type Step, scalarStep } from './scalar-steps.ts';
-import type { AvroField, AvroRecord, AvroType } from './schema.ts';
+import { type AvroField, type AvroRecord, type AvroType, withoutConnectTypes } from './schema.ts';
 import { readUtf8, readValue } from './values.ts';
 
 /** How to read records of one schema into one table. */
@@ -13,7 +14,9 @@ export interface RecordPlan {
   readonly read: Step;
   /** The number of columns that each record fills; -1 where that depends on the record. */
   readonly filled: number;
-  readonly unknownFields: readonly AvroField[];
+  readonly names: readonly string[];
+  /** The fields and members that no column takes. */
+  readonly unknownFields: readonly (readonly [UnknownListener, AvroField])[];
 }
 
 const STRING: AvroType = { kind: 'string' };
@@ -25,19 +28,23 @@ const STRING: AvroType = { kind: 'string' };
 export class Planner {
   readonly #reader: AvroReader;
   readonly #mapper: RowMapper;
+  #unknownFields: (readonly [UnknownListener, AvroField])[] = [];
 
   constructor(reader: AvroReader, mapper: RowMapper) {
     this.#reader = reader;
     this.#mapper = mapper;
   }
 
-  plan(record: AvroRecord): RecordPlan {
+  plan(written: AvroRecord): RecordPlan {
+    const record = withoutConnectTypes(written);
     const { root } = this.#mapper;
     const routes = routesOf(record, root);
+    this.#unknownFields = [];
     return {
       read: this.#fields(record, root, 1),
       filled: routes.some((route) => route?.hasMembers) ? -1 : routes.flatMap((route) => route?.targets ?? []).length,
-      unknownFields: record.fields.filter((_, index) => routes[index] === undefined),
+      names: record.fields.map(({ name }) => name),
+      unknownFields: this.#unknownFields,
     };
   }
 
@@ -46,7 +53,7 @@ export class Planner {
     const taken = new Set<Target>();
     const steps = routesOf(record, parent).map((route, index): Step => {
       const { name, type } = record.fields[index];
-      if (!route) return () => void reader.skip(type, depth);
+      if (!route) return this.#unknown(record.fields[index], parent.unknown, depth);
       const twice = targetsUnder(type, route).find((target) => taken.has(target));
       for (const target of targetsUnder(type, route)) taken.add(target);
       return twice ? () => twice.givenTwice(name) : this.#route(type, route, depth);
@@ -61,6 +68,14 @@ export class Planner {
     };
   }
 
+  #unknown(field: AvroField, listener: UnknownListener | undefined, depth: number): Step {
+    const reader = this.#reader;
+    const { name, type } = field;
+    if (listener) this.#unknownFields.push([listener, field]);
+    if (!listener?.compares(name)) return () => void reader.skip(type, depth);
+    return () => void listener.see(name, readValue(reader, type, depth));
+  }
+
   /** A field is read once for each column that takes it. */
   #route(type: AvroType, route: Route, depth: number): Step {
     const reader = this.#reader;
@@ -71,8 +86,7 @@ export class Planner {
         return this.#mapper.text(route, text, 0, text.length);
       };
     }
-    if (route.hasMembers && type.kind !== 'record')
-      return () => this.#mapper.value(route, readValue(reader, type, depth));
+    if (route.hasMembers && type.kind !== 'record') return () => writeField(route, readValue(reader, type, depth));
 
     const steps = route.targets.map(({ writer, place }) => placed(this.#value(type, writer, depth), place));
     if (route.hasMembers && type.kind === 'record') steps.push(this.#fields(type, route, depth + 1));

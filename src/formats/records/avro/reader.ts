@@ -138,6 +138,9 @@ export class AvroReader {
       case 'decimal':
         this.span(type.size);
         return;
+      case 'connect':
+        this.skip(type.base, depth);
+        return;
       case 'union':
         this.skip(type.branches[this.choice(type.branches.length)], depth);
         return;

@@ -11,15 +11,6 @@ export interface RowSchema {
   readonly records: readonly (AvroRecord | undefined)[];
 }
 
-/** Confluent's framing: a zero byte, then the id. */
-export const HEADER_BYTES = 5;
-
-export function schemaIdAt(bytes: Uint8Array, start: number, end: number): number | undefined {
-  if (end - start < HEADER_BYTES || bytes[start] !== 0) return undefined;
-  const id = (bytes[start + 1] << 24) | (bytes[start + 2] << 16) | (bytes[start + 3] << 8) | bytes[start + 4];
-  return id < 0 ? undefined : id;
-}
-
 export function statedRowSchema({ schema, schemaFile = '' }: AvroFormat): RowSchema {
   try {
     return rowSchemaOf(parseAvroSchema(schema ?? readSettingFile(schemaFile, 'Avro schema').toString()));
@@ -29,9 +20,9 @@ export function statedRowSchema({ schema, schemaFile = '' }: AvroFormat): RowSch
   }
 }
 
-export function registeredRowSchema({ schemaType, schema, references }: RegisteredSchema): RowSchema {
-  if (schemaType !== 'AVRO') throw invalidSchema(`the registry holds it as ${schemaType}`);
-  return rowSchemaOf(parseAvroSchema(schema, references));
+export function registeredRowSchema({ schema, references }: RegisteredSchema): RowSchema {
+  const named = references.map((each) => each.schema);
+  return rowSchemaOf(parseAvroSchema(schema, named));
 }
 
 function rowSchemaOf(type: AvroType): RowSchema {

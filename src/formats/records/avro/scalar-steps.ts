@@ -17,6 +17,7 @@ const ZERO = 0x30;
 
 /** Undefined for types that are not worth a way of their own. */
 export function scalarStep(reader: AvroReader, type: AvroType, writer: ValueWriter): Step | undefined {
+  if (writer.hasRules) return undefined;
   const integer: Step = () => writer.integer(reader.long());
   switch (type.kind) {
     case 'null':

@@ -1,5 +1,8 @@
 import { HivestreamError, messageOf } from '../../../errors.ts';
+import { CONNECT_COUNTS, connectLogicalType, type LogicalType } from '../connect/logical-types.ts';
 import { TICKS_PER_SECOND } from '../logical-types.ts';
+import { packedSpanText } from '../spans.ts';
+import { Logical } from '../values/typed.ts';
 
 /** A schema, with each logical type as a kind of its own. Recursive schemas are cyclic. */
 export type AvroType =
@@ -11,6 +14,8 @@ export type AvroType =
   | { readonly kind: 'enum'; readonly symbols: readonly string[] }
   | { readonly kind: 'array' | 'map'; readonly items: AvroType }
   | { readonly kind: 'union'; readonly branches: readonly AvroType[] }
+  /** One of Kafka Connect's logical types that Avro has no name for, or `duration`. */
+  | { readonly kind: 'connect'; readonly base: AvroType; readonly logical: LogicalType }
   | AvroRecord;
 
 export interface AvroRecord {
@@ -28,6 +33,8 @@ type Json = Readonly<Record<string, unknown>>;
 
 const { MILLIS, MICROS, NANOS } = TICKS_PER_SECOND;
 const DEEPEST_SCHEMA = 200;
+const UNSTATED_PRECISION = 64;
+const CONNECT_DECIMAL = 'org.apache.kafka.connect.data.Decimal';
 
 const PRIMITIVES = new Map<unknown, AvroType>(
   (['null', 'boolean', 'int', 'long', 'float', 'double', 'string', 'bytes'] as const).map((kind) => [kind, { kind }]),
@@ -44,11 +51,17 @@ const TIME_TYPES = new Map<unknown, AvroType>([
   ['local-timestamp-millis', { kind: 'clock', perSecond: MILLIS }],
   ['local-timestamp-micros', { kind: 'clock', perSecond: MICROS }],
   ['local-timestamp-nanos', { kind: 'clock', perSecond: NANOS }],
-  ['io.debezium.time.Date', { kind: 'date' }],
-  ['io.debezium.time.Timestamp', { kind: 'clock', perSecond: MILLIS }],
-  ['io.debezium.time.MicroTimestamp', { kind: 'clock', perSecond: MICROS }],
-  ['io.debezium.time.NanoTimestamp', { kind: 'clock', perSecond: NANOS }],
+  ...['Date', 'Timestamp', 'MicroTimestamp', 'NanoTimestamp'].map((name): [string, AvroType] => [
+    `io.debezium.time.${name}`,
+    CONNECT_COUNTS.get(`io.debezium.time.${name}`) as AvroType,
+  ]),
 ]);
+
+/** A BINARY column still gets its bytes. */
+const DURATION: LogicalType = {
+  type: { kind: 'string' },
+  read: (bytes) => new Logical(packedSpanText(bytes as Buffer), bytes),
+};
 
 /** `references` are schemas whose names this one uses, each after those that it uses itself. */
 export function parseAvroSchema(text: string, references: readonly string[] = []): AvroType {
@@ -102,12 +115,17 @@ class SchemaParser {
 
   #record(json: Json, outer: string, depth: number): AvroType {
     const fields: AvroField[] = [];
-    const record = this.#define(json, outer, { kind: 'record', fields });
-    const namespace = fullName(json, outer).split('.').slice(0, -1).join('.');
+    const name = fullName(json, outer);
+    // Converters may leave out a `connect.name` that is the record's own.
+    const record = this.#define(
+      json,
+      outer,
+      connectType({ 'connect.name': name, ...json }, { kind: 'record', fields }),
+    );
+    const namespace = name.split('.').slice(0, -1).join('.');
     const names = new Set<string>();
     for (const field of listOf(json, 'fields') as (Json | null)[]) {
       if (typeof field?.name !== 'string') throw new Error('a field has no name');
-      if (field.name.includes('.')) throw new Error(`the field ${field.name} has a dot in its name`);
       if (names.has(field.name)) throw new Error(`the field ${field.name} comes twice`);
       names.add(field.name);
       const aliases = Array.isArray(field.aliases) ? field.aliases.map(String) : [];
@@ -141,9 +159,44 @@ function isCount(value: unknown): value is number {
 /** As the specification asks, a logical type that is unknown or does not fit is read as the type beneath it. */
 function logicalType(json: Json, base: AvroType): AvroType {
   const { logicalType: name, precision, scale = 0 } = json;
-  if (base.kind === 'int' || base.kind === 'long') return TIME_TYPES.get(name ?? json['connect.name']) ?? base;
-  if (base.kind !== 'bytes') return base;
+  if (base.kind === 'int' || base.kind === 'long') {
+    return TIME_TYPES.get(name) ?? TIME_TYPES.get(json['connect.name']) ?? connectType(json, base);
+  }
+  if (base.kind !== 'bytes') return base.kind === 'string' ? connectType(json, base) : base;
   if (name === 'uuid' && base.size === 16) return { kind: 'uuid', size: 16 };
+  if (name === 'duration' && base.size === 12) return { kind: 'connect', base, logical: DURATION };
   const isDecimal = name === 'decimal' && isCount(precision) && isCount(scale) && precision > 0 && scale <= 1000;
-  return isDecimal ? { kind: 'decimal', size: base.size, precision, scale } : base;
+  // Converters write a negative scale so, which Avro does not allow, and they may leave out Connect's own properties.
+  if (name === 'decimal' && isCount(precision) && typeof scale === 'number' && isCount(-scale - 1)) {
+    const parameters = { scale, 'connect.decimal.precision': precision === UNSTATED_PRECISION ? undefined : precision };
+    return connectType({ 'connect.name': CONNECT_DECIMAL, 'connect.parameters': parameters }, base);
+  }
+  if (!isDecimal) return connectType(json, base);
+  const decimal: AvroType = { kind: 'decimal', size: base.size, precision, scale };
+  // Converters state 64 digits where Connect's schema has no precision.
+  return precision === UNSTATED_PRECISION
+    ? connectType({ ...json, 'connect.parameters': { scale } }, decimal)
+    : decimal;
+}
+
+/** As records that are not reshaped are read: of Connect's types, only decimals and Debezium's dates and timestamps. */
+export function withoutConnectTypes(record: AvroRecord): AvroRecord {
+  const copies = new Map<AvroType, AvroRecord>();
+  function plain(type: AvroType): AvroType {
+    // A decimal's bare bytes would be taken for digits.
+    if (type.kind === 'connect' && type.base.kind !== 'bytes') return plain(type.base);
+    if (type.kind === 'array' || type.kind === 'map') return { ...type, items: plain(type.items) };
+    if (type.kind === 'union') return { ...type, branches: type.branches.map(plain) };
+    if (type.kind !== 'record' || copies.has(type)) return copies.get(type) ?? type;
+    const fields: AvroField[] = [];
+    copies.set(type, { kind: 'record', fields });
+    for (const field of type.fields) fields.push({ ...field, type: plain(field.type) });
+    return copies.get(type) as AvroRecord;
+  }
+  return plain(record) as AvroRecord;
+}
+
+function connectType(json: Json, base: AvroType): AvroType {
+  const logical = connectLogicalType(json['connect.name'], json['connect.parameters']);
+  return logical ? { kind: 'connect', base, logical } : base;
 }

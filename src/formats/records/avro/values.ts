@@ -1,15 +1,16 @@
 import { isUtf8 } from 'node:buffer';
-import { signedInteger, splitTicks, timeOfDayText, uuidText } from '../logical-types.ts';
+import { signedInteger, uuidText } from '../logical-types.ts';
 import { reject, shown, shownText } from '../rejections.ts';
-import { Decimal, Time, type TypedValue } from '../values/typed.ts';
+import { type Count, counted } from '../values/counts.ts';
+import type { ObjectBudget } from '../values/object-budget.ts';
+import { Decimal, Float32 } from '../values/scalars.ts';
+import { Logical, type TypedValue } from '../values/typed.ts';
+import { LONGEST_DECIMAL } from '../values/unscaled.ts';
 import { type AvroReader, malformed } from './reader.ts';
 import type { AvroType } from './schema.ts';
 
-/** Far beyond Hive's 38 digits, and short enough that turning it into digits takes no time. */
-const LONGEST_DECIMAL = 512;
-
 /** Builds the next value. This is the slow way, for what has no column of its own shape. */
-export function readValue(reader: AvroReader, type: AvroType, depth: number): TypedValue {
+export function readValue(reader: AvroReader, type: AvroType, depth: number, budget?: ObjectBudget): TypedValue {
   const { bytes } = reader;
   switch (type.kind) {
     case 'null':
@@ -20,7 +21,7 @@ export function readValue(reader: AvroReader, type: AvroType, depth: number): Ty
     case 'long':
       return reader.long();
     case 'float':
-      return reader.float();
+      return new Float32(reader.float());
     case 'double':
       return reader.double();
     case 'string':
@@ -28,23 +29,24 @@ export function readValue(reader: AvroReader, type: AvroType, depth: number): Ty
     case 'bytes':
       return bytes.subarray(reader.span(type.size), reader.at);
     case 'uuid':
-      return uuidText(bytes, reader.span(type.size));
+      return new Logical(uuidText(bytes, reader.span(type.size)), bytes.subarray(reader.at - 16, reader.at));
     case 'decimal':
       return new Decimal(unscaledFrom(reader, reader.span(type.size)), type.scale);
     case 'enum':
       return type.symbols[reader.choice(type.symbols.length)];
     case 'date':
-      return new Time('date', Number(reader.long()) * 86_400, 0);
     case 'instant':
     case 'clock':
-      return new Time(type.kind, ...splitTicks(reader.long(), type.perSecond));
     case 'timeOfDay':
-      return timeOfDayText(reader.long(), type.perSecond);
+      return counted(type as Count, reader.long());
+    case 'connect':
+      return type.logical.read(readValue(reader, type.base, depth, budget));
     case 'union':
-      return readValue(reader, type.branches[reader.choice(type.branches.length)], depth);
+      return readValue(reader, type.branches[reader.choice(type.branches.length)], depth, budget);
     default:
       reader.checkDepth(depth + 1);
-      return readNested(reader, type, depth + 1);
+      budget?.spend();
+      return readNested(reader, type, depth + 1, budget);
   }
 }
 
@@ -52,10 +54,11 @@ function readNested(
   reader: AvroReader,
   type: AvroType & { kind: 'record' | 'array' | 'map' },
   depth: number,
+  budget: ObjectBudget | undefined,
 ): TypedValue {
   if (type.kind === 'record') {
     const start = reader.at;
-    const members = new Map(type.fields.map((field) => [field.name, readValue(reader, field.type, depth)]));
+    const members = new Map(type.fields.map((field) => [field.name, readValue(reader, field.type, depth, budget)]));
     if (reader.at === start) reader.spend(members.size);
     return members;
   }
@@ -63,12 +66,12 @@ function readNested(
   const entries = new Map<string, TypedValue>();
   for (let left = reader.block(); left > 0; left = left - 1 || reader.block()) {
     if (type.kind === 'array') {
-      items.push(readValue(reader, type.items, depth));
+      items.push(readValue(reader, type.items, depth, budget));
       continue;
     }
     const key = readString(reader);
     if (entries.has(key)) throw reject('DUPLICATE_KEY', `A map has the key ${shownText(key)} twice.`);
-    entries.set(key, readValue(reader, type.items, depth));
+    entries.set(key, readValue(reader, type.items, depth, budget));
   }
   return type.kind === 'array' ? items : entries;
 }

@@ -1,4 +1,5 @@
 import type { RecordCursor, Rejection } from '../../record.ts';
+import { NOT_ONE_ROW } from '../decoder.ts';
 import type { RowMapper } from '../mapping/mapper.ts';
 import type { ColumnPlan } from '../mapping/plan.ts';
 import type { Target } from '../routes.ts';
@@ -12,7 +13,9 @@ export interface BlockFormat {
   open(targets: readonly Target[]): Shredder;
   /** Reads a field that the shredder passed over. `number` is the one under which it was deferred. */
   readDeferred(number: number, record: RecordCursor, start: number, end: number): Rejection | undefined;
-  endRow?(record: RecordCursor, isGood: boolean): void;
+  endRow?(): void;
+  /** Whether a record is left to the general decoder, though the shredder found nothing unusual in it. */
+  readonly isUnusual?: ((record: RecordCursor) => boolean) | undefined;
   /** Whether the rows so far had a field for this column. */
   hasFilled(target: Target, shredder: Shredder): boolean;
 }
@@ -67,7 +70,16 @@ export class BlockDecoder {
   /** Gives each row its deferred fields and closes it. Returns the number of rows that stand. */
   #complete(shredder: Shredder, records: readonly RecordCursor[], from: number, count: number): number {
     const { deferred, origin } = shredder;
+    const { batch } = this.#mapper;
+    const { present } = this.#targets[0].writer.column;
+    const needsMore = this.#otherPlans.length > 0 || this.#format.isUnusual !== undefined;
     for (let row = 0, entry = 0; row < count; row++) {
+      // The first column nearly always shows that the record has a field for one.
+      const isMatched = present[batch.length] === 1;
+      if (isMatched && !needsMore && (entry === deferred.length || deferred[entry + DEFERRED.row] !== row)) {
+        batch.close();
+        continue;
+      }
       const record = records[from + row];
       let unread: Rejection | undefined;
       for (; !unread && entry < deferred.length && deferred[entry + DEFERRED.row] === row; entry += DEFERRED.size) {
@@ -75,8 +87,9 @@ export class BlockDecoder {
         const end = origin + deferred[entry + DEFERRED.end];
         unread = this.#format.readDeferred(deferredNumber(deferred[entry + DEFERRED.use]), record, start, end);
       }
+      if ((!isMatched && this.#mapper.mayBeUnmatched()) || this.#format.isUnusual?.(record)) unread = NOT_ONE_ROW;
       const rejection = this.#mapper.finishWith(this.#otherPlans, record, unread);
-      this.#format.endRow?.(record, rejection === undefined);
+      this.#format.endRow?.();
       if (rejection) return row;
     }
     return count;

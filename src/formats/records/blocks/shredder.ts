@@ -11,7 +11,7 @@ type Figure = 'deferredCount' | 'keysAreFull' | 'culprit' | 'INPUT_BYTES' | 'MOS
 
 /** What assembly/formats/records/blocks/shredder.ts exports. */
 interface Module extends Staging, Record<Table | Figure, WasmGlobal> {
-  shredJson(root: number, count: number, levels: number): number;
+  shredJson(root: number, count: number, levels: number, forgetsKeys: boolean): number;
   shredDelimited(root: number, count: number): number;
   setDialect(fields: number, nullBytes: number, delimiter: number, quote: number, escapeByte: number): void;
 }

@@ -49,7 +49,7 @@ function kindOf(writer: ValueWriter): Kind | undefined {
 
 /** Whether the shredder knows this column's type, and all that is nested in it. */
 export function canStage(writer: ValueWriter): boolean {
-  return kindOf(writer) !== undefined && writer.children.every(canStage);
+  return kindOf(writer) !== undefined && !writer.hasRules && writer.children.every(canStage);
 }
 
 /** The first magnitude, or the first count of bytes, that is left to the general decoder. */

@@ -1,4 +1,5 @@
-import { type DelimitedFormat, quoteOf } from '../../../config/format.ts';
+import type { DelimitedFormat } from '../../../config/format.ts';
+import { quoteOf } from '../../../config/format-facts.ts';
 import type { RecordCursor, Rejection } from '../../record.ts';
 import type { BlockFormat } from '../blocks/decoder.ts';
 import { deferredAs, Shredder, SKIP } from '../blocks/shredder.ts';

@@ -1,12 +1,14 @@
 import type { DelimitedFormat } from '../../../config/format.ts';
 import type { RecordCursor, Rejection } from '../../record.ts';
 import { BlockDecoder } from '../blocks/decoder.ts';
-import type { DecodeFindings, Guess, RecordDecoder } from '../decoder.ts';
+import type { Decoded, FormatDecoder, Guess } from '../decoder.ts';
 import type { RowMapper } from '../mapping/mapper.ts';
 import { PositionalFields } from '../positional-fields.ts';
 import { RecordText } from '../record-text.ts';
 import { reject, within } from '../rejections.ts';
 import type { Route, Target } from '../routes.ts';
+import { Digits } from '../values/scalars.ts';
+import { Logical, type TypedValue } from '../values/typed.ts';
 import { DelimitedBlocks } from './blocks.ts';
 import { FieldSplitter, QUOTED } from './field-splitter.ts';
 import { plainDigits } from './numbers.ts';
@@ -19,7 +21,7 @@ export async function createDelimitedDecoder(
   format: DelimitedFormat,
   mapper: RowMapper,
   columnNames: readonly string[],
-): Promise<RecordDecoder> {
+): Promise<FormatDecoder> {
   const fields = new PositionalFields(format.fields, mapper, columnNames);
   return new DelimitedDecoder(format, mapper, fields, await RecordText.open(format.encoding, format.escape));
 }
@@ -27,13 +29,16 @@ export async function createDelimitedDecoder(
 /** Shows a field to a guess as the decoder would read it. */
 export function showField(guess: Guess, text: string, isQuoted: boolean, format: DelimitedFormat): void {
   if (text === format.nullValue && !isQuoted) return;
-  // Digits with only spaces between them are more often a code than a number.
-  const number = format.decimal && /[.,]/.test(text) ? plainDigits(text, format.decimal) : undefined;
-  const bytes = Buffer.from(number ?? text.trim());
+  const bytes = Buffer.from(localNumber(text, format) ?? text.trim());
   guess.seeText(bytes, 0, bytes.length);
 }
 
-class DelimitedDecoder implements RecordDecoder {
+/** Digits with only spaces between them are more often a code than a number. */
+function localNumber(text: string, { decimal }: DelimitedFormat): string | undefined {
+  return decimal && /[.,]/.test(text) ? plainDigits(text, decimal) : undefined;
+}
+
+class DelimitedDecoder implements FormatDecoder {
   readonly #format: DelimitedFormat;
   readonly #mapper: RowMapper;
   readonly #fields: PositionalFields;
@@ -68,29 +73,32 @@ class DelimitedDecoder implements RecordDecoder {
     this.#blocks = new BlockDecoder(mapper, blocks, targets);
   }
 
+  read(record: RecordCursor): Decoded {
+    const unread = this.#text.read(record.bytes, record.valueStart, record.valueEnd) ?? this.#checkShape();
+    if (unread) throw unread;
+    return { values: [this.#fields.valuesOf(this.#valueAt, this.#splitter.count)] };
+  }
+
   decode(record: RecordCursor): Rejection | undefined {
     const fields = this.#fields;
     const text = this.#text;
-    const unread =
-      this.#mapper.begin(record) ?? fields.refusal ?? text.read(record.bytes, record.valueStart, record.valueEnd);
+    const unread = fields.refusal ?? text.read(record.bytes, record.valueStart, record.valueEnd);
     if (unread) return unread;
     const unwritten = this.#writeFields();
     // A value is most often wrong because the fields are not where they should be, so that is said first.
     const problem = unwritten && (this.#checkShape() ?? unwritten);
-    const rejection = this.#mapper.finish(record, problem, this.#format.allowShortRecords ? -1 : fields.filled);
-    if (!rejection && fields.hasUnknown) {
+    if (!problem && fields.hasUnknown) {
       this.#splitter.split(text.bytes, text.start, text.end);
-      fields.noteUnknown(this.#showUnknown);
+      fields.compare(this.#valueAt);
     }
+    const filled = this.#format.allowShortRecords ? -1 : fields.filled;
+    const rejection = this.#mapper.finish(record, problem, filled, this.#fieldNames);
+    if (!rejection && fields.hasUnknown) fields.noteUnknown(this.#showUnknown);
     return rejection;
   }
 
   decodeMany(records: readonly RecordCursor[], from: number, to: number): number {
     return this.#blocks && !this.#fields.hasUnknown ? this.#blocks.decode(records, from, to) : 0;
-  }
-
-  findings(): DecodeFindings {
-    return this.#mapper.findings();
   }
 
   #writeFields(): Rejection | undefined {
@@ -175,6 +183,18 @@ class DelimitedDecoder implements RecordDecoder {
   ): Rejection | undefined => {
     const stop = this.#splitter.next(bytes, start, end);
     return typeof stop === 'number' ? this.#writeField(field, bytes) : stop;
+  };
+
+  readonly #fieldNames = (): readonly string[] => this.#fields.names;
+
+  /** Of the record that the splitter has taken apart. */
+  readonly #valueAt = (field: number): TypedValue => {
+    const splitter = this.#splitter;
+    if (field >= splitter.count) return null;
+    const text = splitter.textOf(this.#text.bytes, field);
+    if (text === this.#format.nullValue && !splitter.isQuoted(field)) return null;
+    const number = localNumber(text, this.#format);
+    return number === undefined ? text : new Logical(new Digits(number), text, true);
   };
 
   readonly #showUnknown = (field: number, guess: Guess): void => {

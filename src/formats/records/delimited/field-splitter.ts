@@ -1,4 +1,5 @@
-import { type DelimitedFormat, quoteOf } from '../../../config/format.ts';
+import type { DelimitedFormat } from '../../../config/format.ts';
+import { quoteOf } from '../../../config/format-facts.ts';
 import { Rejection } from '../../record.ts';
 
 export type Dialect = Pick<DelimitedFormat, 'delimiter' | 'quote' | 'escape' | 'trim'>;

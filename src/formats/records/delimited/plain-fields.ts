@@ -46,6 +46,7 @@ export class PlainFields {
     const bytes = this.#bytes;
     const first = bytes[start];
     if (start === end || first === this.#delimiter || first === this.#quote || first === this.#nullLead) return -1;
+    if (writer.hasRules) return -1;
     if (writer.kind === 'string') return this.#text(writer.column as BytesColumn, start, end);
     const { times } = writer;
     if (times) {

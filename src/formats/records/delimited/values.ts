@@ -9,7 +9,6 @@ import { type DecimalMark, plainDigits } from './numbers.ts';
 /** Hive's separators for what is nested deeper than a collection's items and a map's keys. */
 const DEEPER_SEPARATORS = [4, 5, 6, 7, 8, 11, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 28, 29, 30, 31];
 const TOO_DEEP = reject('NESTED_TOO_DEEP', 'the type is nested too deeply for delimiters. Send it as JSON text.');
-const NUMBER_KINDS = new Set<ValueWriter['kind']>(['int', 'long', 'float', 'double', 'decimal']);
 const MAY_MEAN_NULL = /^(?:null|nil|none|nan|#?n\/?a|-+|\?)$/i;
 const COMMA = 0x2c;
 const POINT = 0x2e;
@@ -56,14 +55,14 @@ export class DelimitedValues {
   }
 
   #scalar(writer: ValueWriter, bytes: Buffer, start: number, end: number): Rejection | undefined {
-    const hasComma = this.#decimal === ',' && NUMBER_KINDS.has(writer.kind);
+    const hasComma = this.#decimal === ',' && writer.isNumber;
     const rejection = hasComma ? writeWithComma(writer, bytes, start, end) : writer.text(bytes, start, end);
     if (rejection?.code !== 'INVALID_VALUE') return rejection;
     const text = bytes.toString('utf8', start, end);
     if (MAY_MEAN_NULL.test(text)) {
       return reject(rejection.code, `${rejection.message} If it means NULL, set \`nullValue\` (--null-value) to it.`);
     }
-    return hasComma || !NUMBER_KINDS.has(writer.kind) ? rejection : this.#localNumber(writer, text, rejection);
+    return hasComma || !writer.isNumber ? rejection : this.#localNumber(writer, text, rejection);
   }
 
   /** For text that is no plain number: it is taken if it can mean only one. */

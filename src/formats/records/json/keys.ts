@@ -1,5 +1,5 @@
-import type { Route, Target } from '../routes.ts';
-import type { JsonScanner } from './scanner.ts';
+import type { Route, Target, UnknownListener } from '../routes.ts';
+import { type JsonScanner, stringAt } from './scanner.ts';
 
 /** Longer names are looked up the slow way each time. */
 const LONGEST_KEPT = 512;
@@ -17,8 +17,8 @@ export class Key {
   next: Key | undefined = undefined;
   /** Another key in the same slot of the table. */
   chained: Key | undefined = undefined;
-  /** For a field that no column takes: nothing more is to be learnt from its values. */
-  reported = false;
+  /** For a field that no column takes, while more is to be learnt from its values. */
+  unknown: UnknownListener | undefined;
   readonly length: number = 0;
   // Eight bytes are compared at once as a double. Text is never NaN or zero, so equal doubles are equal bytes.
   readonly #head: number = Number.NaN;
@@ -26,8 +26,10 @@ export class Key {
   readonly #middle: number[] = [];
 
   /** One without a spelling serves once, and is never asked `isAt`. */
-  constructor(name: string, route?: Route, spelling?: Buffer) {
+  constructor(name: string, parent?: Route, spelling?: Buffer) {
+    const route = parent?.member(name);
     this.name = name;
+    this.unknown = !route && parent?.unknown?.wants(name) ? parent.unknown : undefined;
     this.route = route;
     this.only = route?.targets.length === 1 && !route.hasMembers ? route.targets[0] : undefined;
     if (!spelling) return;
@@ -52,12 +54,6 @@ export class Key {
     for (let i = 0; i < middle.length; i++) if (view.getFloat64(start + i * 8, true) !== middle[i]) return false;
     return true;
   }
-}
-
-/** Of a valid JSON string, with its quotes. */
-export function nameAt(bytes: Buffer, start: number, end: number): string {
-  const spelled = bytes.toString('utf8', start + 1, end - 1);
-  return spelled.includes('\\') ? JSON.parse(`"${spelled}"`) : spelled;
 }
 
 function hashOf(view: DataView, start: number, end: number): number {
@@ -121,8 +117,7 @@ export class KeyTable {
   }
 
   #create(bytes: Buffer, start: number, end: number, spelling?: Buffer): Key {
-    const name = nameAt(bytes, start, end);
-    return new Key(name, this.#route.member(name), spelling);
+    return new Key(stringAt(bytes, start, end), this.#route, spelling);
   }
 
   #keep(key: Key, hash: number): void {

@@ -17,7 +17,7 @@ const POWERS_OF_TEN = Float64Array.from({ length: MOST_DIGITS + 1 }, (_, power) 
 
 export function plainValue(writer: ValueWriter, scanner: JsonScanner, start: number): number {
   const { bytes, end } = scanner;
-  if (start >= end) return -1;
+  if (start >= end || writer.hasRules) return -1;
   const first = bytes[start];
   if (first !== QUOTE)
     return first <= ZERO + 9 ? plainNumber(writer, bytes, start, end) : plainWord(writer, scanner, start);

@@ -1,12 +1,15 @@
 import { BytesColumn } from '../../../columns/column.ts';
 import type { Rejection } from '../../record.ts';
-import { blame, reject, shortened, shown, within } from '../rejections.ts';
+import { NOT_ONE_ROW } from '../decoder.ts';
+import { asRejection, blame, shortened, within } from '../rejections.ts';
 import { nextVisit, type Route, routeToMembers, type Target } from '../routes.ts';
 import { afterByteOrderMark, trimmedStart } from '../values/text.ts';
+import { writeParts, writeValue } from '../values/write-value.ts';
 import { LONE_SURROGATE, type ValueWriter } from '../values/writer.ts';
 import { type Key, KeyTable } from './keys.ts';
 import { plainValue } from './plain-values.ts';
-import { asRejection, JsonScanner } from './scanner.ts';
+import { JsonScanner } from './scanner.ts';
+import { JsonValue, nextValue } from './value.ts';
 
 const SPACE = 0x20;
 const QUOTE = 0x22;
@@ -20,19 +23,17 @@ const LOWER_F = 0x66;
 const LOWER_N = 0x6e;
 const LOWER_T = 0x74;
 
-/** Hears of a record's field that no column takes, and where its value lies. */
-export type UnknownFieldListener = (key: Key, start: number, end: number) => void;
-
 function placed(target: Target, rejection: Rejection | undefined): Rejection | undefined {
   return rejection === undefined ? undefined : within(target.place, rejection);
 }
 
 /** Reads JSON into columns, led by their types, with no object for a record or for anything in it. */
 export class JsonReader {
-  /** How many columns the last record gave a value. */
+  /** How many columns the last record gave a value; negative if that is not known. */
   filled = 0;
   readonly #nesting: number;
   readonly #scanner: JsonScanner;
+  #rootKeys: KeyTable | undefined;
   readonly #tables = new WeakMap<Route, KeyTable>();
   /** Holds a string while it is unescaped and converted. */
   readonly #scratch = new BytesColumn({ kind: 'string' });
@@ -44,31 +45,25 @@ export class JsonReader {
     this.#scanner = new JsonScanner(nesting);
   }
 
-  record(
-    keys: KeyTable,
-    bytes: Buffer,
-    start: number,
-    end: number,
-    onUnknown: UnknownFieldListener,
-  ): Rejection | undefined {
+  /** NOT_ONE_ROW if these bytes are anything but one object. */
+  record(root: Route, bytes: Buffer, start: number, end: number): Rejection | undefined {
     const scanner = this.#scanner;
     scanner.open(bytes, afterByteOrderMark(bytes, start, end), end);
     this.filled = 0;
     try {
-      if (scanner.peek() !== OPEN_OBJECT) return this.#notAnObject();
-      const rejection = this.#members(keys, nextVisit(), onUnknown);
-      if (!rejection) scanner.close();
-      return rejection;
+      if (scanner.peek() !== OPEN_OBJECT) return NOT_ONE_ROW;
+      this.#rootKeys ??= new KeyTable(root);
+      return this.#members(this.#rootKeys, nextVisit()) ?? (scanner.peek() < 0 ? undefined : NOT_ONE_ROW);
     } catch (thrown) {
       return asRejection(thrown);
     }
   }
 
   /** Reads the value that starts here, as one field of the record that `visit` stands for. */
-  field(route: Route, name: string, bytes: Buffer, start: number, end: number, visit: number): Rejection | undefined {
+  field(key: Key, bytes: Buffer, start: number, end: number, visit: number): Rejection | undefined {
     this.#scanner.open(bytes, start, end);
     try {
-      return this.#field(route, name, visit);
+      return key.route ? this.#field(key.route, key.name, visit) : this.#unknown(key);
     } catch (thrown) {
       return asRejection(thrown);
     }
@@ -82,7 +77,7 @@ export class JsonReader {
 
   /** Follows a route's paths into text, if that is a JSON object or array. */
   parts(route: Route, bytes: Buffer, start: number, end: number): Rejection | undefined {
-    if (!this.#openNested(bytes, start, end)) return undefined;
+    if (!this.#openNested(bytes, start, end)) return route.meet(bytes.toString('utf8', start, end));
     return this.#wholeText(() => this.#parts(route, nextVisit()));
   }
 
@@ -102,13 +97,6 @@ export class JsonReader {
     }
   }
 
-  #notAnObject(): Rejection {
-    const { bytes, at, end } = this.#scanner;
-    this.#scanner.skipValue();
-    this.#scanner.close();
-    return reject('WRONG_TYPE', `The record must be a JSON object, and is ${shown(bytes, at, end)}.`);
-  }
-
   #tableOf(route: Route): KeyTable {
     let keys = this.#tables.get(route);
     if (keys === undefined) {
@@ -119,7 +107,7 @@ export class JsonReader {
   }
 
   /** The hot loop. It keeps its own position, and calls on the scanner only for what is out of the ordinary. */
-  #members(keys: KeyTable, visit: number, onUnknown?: UnknownFieldListener): Rejection | undefined {
+  #members(keys: KeyTable, visit: number): Rejection | undefined {
     const scanner = this.#scanner;
     if (!scanner.enter(CLOSE_OBJECT)) return undefined;
     const { bytes, view, end } = scanner;
@@ -145,7 +133,7 @@ export class JsonReader {
       }
       if (after < 0) {
         scanner.at = at;
-        const rejection = this.#member(key, visit, onUnknown);
+        const rejection = this.#member(key, visit);
         if (rejection !== undefined) return rejection;
         after = scanner.at;
       }
@@ -159,14 +147,15 @@ export class JsonReader {
     }
   }
 
-  #member(key: Key, visit: number, onUnknown?: UnknownFieldListener): Rejection | undefined {
+  #member(key: Key, visit: number): Rejection | undefined {
     if (key.only !== undefined) return placed(key.only, this.#anyValue(key.only.writer));
-    if (key.route !== undefined) return this.#field(key.route, key.name, visit);
-    const scanner = this.#scanner;
-    const start = scanner.at;
-    scanner.skipValue();
-    onUnknown?.(key, start, scanner.at);
-    return undefined;
+    return key.route === undefined ? this.#unknown(key) : this.#field(key.route, key.name, visit);
+  }
+
+  #unknown(key: Key): undefined {
+    if (key.unknown?.wants(key.name) === false) key.unknown = undefined;
+    if (key.unknown === undefined) this.#scanner.skipValue();
+    else key.unknown.see(key.name, nextValue(this.#scanner));
   }
 
   /** Reads the value again for each column that wants it, or a part of it. */
@@ -190,7 +179,11 @@ export class JsonReader {
     const scanner = this.#scanner;
     const first = scanner.peek();
     if (first === OPEN_OBJECT) return this.#members(this.#tableOf(route), visit);
-    if (first !== OPEN_ARRAY) return void scanner.skipValue();
+    if (first !== OPEN_ARRAY || route.goesByName) {
+      // A string of JSON, or a dead end. The columns that it fills go uncounted.
+      this.filled = Number.NEGATIVE_INFINITY;
+      return writeParts(route, nextValue(scanner), undefined, visit);
+    }
     for (let more = scanner.enter(CLOSE_ARRAY), index = 0; more; more = scanner.more(CLOSE_ARRAY), index++) {
       const name = String(index);
       const element = route.member(name);
@@ -213,6 +206,8 @@ export class JsonReader {
     const scanner = this.#scanner;
     const first = scanner.peek();
     if (first === QUOTE) return this.#string(writer);
+    const nonFinite = scanner.nonFinite();
+    if (nonFinite !== undefined) return writeValue(writer, nonFinite);
     if (first <= NINE) return writer.numeral(scanner.number());
     if (first === LOWER_T || first === LOWER_F) return writer.boolean(scanner.boolean());
     if (first !== LOWER_N) return this.#nested(writer, first);
@@ -223,7 +218,7 @@ export class JsonReader {
   #string(writer: ValueWriter): Rejection | undefined {
     const scanner = this.#scanner;
     const start = scanner.at;
-    if (writer.kind === 'string') {
+    if (writer.kind === 'string' && !writer.hasRules) {
       return scanner.copyString(writer.column as BytesColumn) ? undefined : this.#loneSurrogate(start);
     }
     const scratch = this.#scratch;
@@ -245,8 +240,9 @@ export class JsonReader {
     const scanner = this.#scanner;
     const { bytes, at: start } = scanner;
     scanner.skipValue();
-    if (writer.isText) return writer.text(bytes, start, scanner.at);
-    return writer.refuse(shortened(bytes, start, scanner.at).replace(/\s+/g, ' '));
+    return writer.isText
+      ? writer.text(bytes, start, scanner.at)
+      : writeValue(writer, new JsonValue(bytes, start, scanner.at));
   }
 
   #struct(writer: ValueWriter): Rejection | undefined {

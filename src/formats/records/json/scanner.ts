@@ -1,13 +1,15 @@
 import { viewOf } from '../../../bytes.ts';
 import type { BytesColumn } from '../../../columns/column.ts';
-import { Rejection } from '../../record.ts';
 import { reject, shown, tooDeep } from '../rejections.ts';
 import { Numeral } from '../values/numeral.ts';
 
 const SPACE = 0x20;
 const QUOTE = 0x22;
 const COMMA = 0x2c;
+const MINUS = 0x2d;
 const COLON = 0x3a;
+const UPPER_I = 0x49;
+const UPPER_N = 0x4e;
 const OPEN_ARRAY = 0x5b;
 const BACKSLASH = 0x5c;
 const CLOSE_ARRAY = 0x5d;
@@ -19,6 +21,7 @@ const LOWER_N = 0x6e;
 const LOWER_T = 0x74;
 const LOWER_U = 0x75;
 const END = -1;
+const NON_FINITE = /^(?:NaN|-?Infinity)/;
 
 // The first four bytes of each word, read as one little-endian integer.
 export const NULL = 0x6c6c_756e;
@@ -73,14 +76,14 @@ function writeUtf8(codePoint: number, data: Uint8Array, at: number): number {
   return length;
 }
 
-/** For the `catch` around a scanner. */
-export function asRejection(thrown: unknown): Rejection {
-  if (thrown instanceof Rejection) return thrown;
-  throw thrown;
+/** Of a valid JSON string, with its quotes. */
+export function stringAt(bytes: Buffer, start: number, end: number): string {
+  const spelled = bytes.toString('utf8', start + 1, end - 1);
+  return spelled.includes('\\') ? JSON.parse(`"${spelled}"`) : spelled;
 }
 
 /**
- * The tokens of RFC 8259, straight from UTF-8. Whatever it passes over, it has checked.
+ * The tokens of RFC 8259, and the NaN and Infinity that Python adds to them, straight from UTF-8. Whatever it passes over, it has checked.
  * It throws a Rejection for text that is not JSON, which keeps those checks out of its callers.
  */
 export class JsonScanner {
@@ -115,6 +118,12 @@ export class JsonScanner {
   /** Only white space may follow. */
   close(): void {
     if (this.peek() !== END) this.fail('the end');
+  }
+
+  /** After a record's value: whether an object or an array follows it. */
+  hasAnotherValue(): boolean {
+    const byte = this.peek();
+    return byte === OPEN_OBJECT || byte === OPEN_ARRAY;
   }
 
   /** Moves to the next token, and returns its first byte, or -1. */
@@ -176,6 +185,16 @@ export class JsonScanner {
     return numeral;
   }
 
+  /** Moves past NaN, Infinity or -Infinity, if that is next. */
+  nonFinite(): number | undefined {
+    const { bytes, at } = this;
+    if (bytes[at] !== UPPER_N && bytes[bytes[at] === MINUS ? at + 1 : at] !== UPPER_I) return undefined;
+    const word = NON_FINITE.exec(bytes.toString('latin1', at, Math.min(this.end, at + 9)))?.[0];
+    if (word === undefined) return undefined;
+    this.at += word.length;
+    return Number(word);
+  }
+
   skipValue(): void {
     const first = this.peek();
     if (first === QUOTE) this.skipString();
@@ -183,7 +202,7 @@ export class JsonScanner {
     else if (first === LOWER_T || first === LOWER_F) this.boolean();
     else if (first === OPEN_OBJECT) this.#skipObject();
     else if (first === OPEN_ARRAY) this.#skipArray();
-    else this.number();
+    else if (this.nonFinite() === undefined) this.number();
   }
 
   skipString(): void {

@@ -3,7 +3,8 @@ import { type Column, createColumn, gatherColumn } from '../../../columns/column
 import { configError } from '../../../errors.ts';
 import type { Rejection } from '../../record.ts';
 import { reject, shownText } from '../rejections.ts';
-import { type TypedValue, writeValue } from '../values/typed.ts';
+import type { TypedValue } from '../values/typed.ts';
+import { writeValue } from '../values/write-value.ts';
 import { ValueWriter } from '../values/writer.ts';
 import type { Zone } from '../values/zone.ts';
 import { writeMillis } from './sources.ts';

@@ -1,46 +1,70 @@
-import type { RowBatch } from '../../../columns/column.ts';
+import type { RowBatch, StructColumn } from '../../../columns/column.ts';
 import type { RecordCursor, Rejection } from '../../record.ts';
-import type { DecodeFindings, DecodeServices, DecodeSpec, Guess } from '../decoder.ts';
+import type { DecodeFindings, DecodeServices, DecodeSpec, Item } from '../decoder.ts';
+import { envelopeSuggestedBy } from '../envelope-names.ts';
 import { JsonReader } from '../json/reader.ts';
-import { reject, within } from '../rejections.ts';
-import { Route, type Target } from '../routes.ts';
-import { type TypedValue, writeField } from '../values/typed.ts';
-import { type ColumnPlan, planColumns } from './plan.ts';
+import { JsonValue } from '../json/value.ts';
+import { reject, shownText, within } from '../rejections.ts';
+import { Route, routeToMembers, type Target } from '../routes.ts';
+import { isObject, namesOf, shownValue, type TypedValue } from '../values/typed.ts';
+import { type Screen, writeField } from '../values/write-value.ts';
+import type { ValueWriter } from '../values/writer.ts';
+import { Notes, type StructPlace } from './notes.ts';
+import { type ColumnPlan, planColumns, zoneOf } from './plan.ts';
 
-const MOST_UNKNOWN_FIELDS = 1000;
-const LONGEST_UNKNOWN_NAME = 767;
-/** Enough to name a type in a warning. */
-const SAMPLED_VALUES = 100;
+/** The names of the record's fields, for a message. */
+export type FieldNames = (record: RecordCursor) => readonly string[];
 
 /**
  * The part of decoding that all formats share. A decoder calls `begin`, writes the record's fields along the routes
- * from `root`, each column at most once, and calls `finish`.
+ * from `root`, each column at most once, and calls `finish`. Or it builds values, and gives them to `addRow`.
  */
 export class RowMapper {
+  readonly batch: RowBatch;
   readonly root: Route;
+  readonly json: JsonReader;
+  readonly notes: Notes;
   /** How many columns are fed by fields. */
   readonly fieldColumns: number;
   readonly recordSize: number;
-  readonly #batch: RowBatch;
-  readonly #newGuess: () => Guess;
-  readonly #json: JsonReader;
+  /** The bytes that the rows of one record may take. */
+  readonly roomForRows: number;
   readonly #plans: readonly ColumnPlan[];
+  readonly #targets: readonly Target[];
   /** The columns that need a look even when the record had every field. */
   readonly #alwaysChecked: readonly ColumnPlan[];
-  #unfilled: readonly { readonly name: string; readonly target: Target }[];
-  readonly #unknown = new Map<string, { name: string; guess: Guess }>();
+  readonly #needsField: boolean;
+  readonly #addsColumns: boolean;
+  /** The columns whose field, or other source, no record has had. */
+  #unmet: readonly ColumnPlan[];
+  #unmetTargets: readonly Target[];
+  #deadEnds: (readonly [Target, TypedValue])[] = [];
+  #item: Item | undefined;
+  #screen: Screen | undefined;
 
   constructor(spec: DecodeSpec, batch: RowBatch, { newGuess }: DecodeServices) {
-    this.#batch = batch;
-    this.recordSize = spec.limits.recordSize;
-    this.#newGuess = () => newGuess(spec.inferTypes ? Number.POSITIVE_INFINITY : SAMPLED_VALUES);
-    this.#json = new JsonReader(spec.limits.nesting);
-    this.#plans = planColumns(batch, spec.mapping, this.#json);
+    const { mapping, limits, inferTypes = false, staticValues = [] } = spec;
+    this.batch = batch;
+    this.#addsColumns = inferTypes;
+    this.recordSize = limits.recordSize;
+    this.roomForRows = limits.recordSize * 8;
+    this.json = new JsonReader(limits.nesting);
+    this.#plans = planColumns(batch, mapping, spec.steps?.envelope);
+    const times = { zone: zoneOf(mapping.timezone), epochUnit: mapping.epochUnit };
+    this.notes = new Notes(batch, inferTypes ? newGuess : undefined, staticValues, times);
     this.#alwaysChecked = this.#plans.filter((plan) => plan.source || plan.notNull || plan.replacesNull);
-    this.#unfilled = this.#plans.flatMap(({ name, target, fallback }) => (target && !fallback ? { name, target } : []));
-    const targets = this.#plans.flatMap((plan) => plan.target ?? []);
-    this.fieldColumns = targets.length;
-    this.root = Route.to(targets);
+    this.#targets = this.#plans.flatMap((plan) => plan.target ?? []);
+    this.#unmet = this.#plans.filter((plan) => plan.target || plan.from);
+    this.#unmetTargets = this.#targets;
+    this.fieldColumns = this.#targets.length;
+    this.root = Route.to(this.#targets, this.notes.listener());
+    const keepsWhole = this.#plans.some(({ from, source }) => source && from === '$value');
+    this.#needsField = this.fieldColumns > 0 && !keepsWhole && !spec.keepsUnmatched;
+    for (const { name, target } of this.#plans) {
+      if (!target) continue;
+      target.onDeadEnd = (value) => this.#deadEnds.push([target, value]);
+      this.#watchMembers(target.writer, { column: name, within: [], source: target.path });
+    }
   }
 
   begin(record: RecordCursor): Rejection | undefined {
@@ -53,32 +77,72 @@ export class RowMapper {
   /** Writes a field of valid UTF-8. Nested columns and paths read it as JSON. */
   text(route: Route, bytes: Buffer, start: number, end: number): Rejection | undefined {
     for (const { writer, place } of route.targets) {
-      const rejection = this.#json.text(writer, bytes, start, end);
+      const rejection = this.json.text(writer, bytes, start, end);
       if (rejection) return within(place, rejection);
     }
-    return route.hasMembers ? this.#json.parts(route, bytes, start, end) : undefined;
-  }
-
-  value(route: Route, value: TypedValue): Rejection | undefined {
-    return writeField(route, value);
+    return route.hasMembers ? this.json.parts(route, bytes, start, end) : undefined;
   }
 
   /**
-   * Completes the row, or takes it back if reading it or completing it gave a rejection.
+   * Completes the record's one row, or takes it back if reading it or completing it gave a rejection.
    * A decoder that has counted the columns it `filled` spares the search for the others.
    */
-  finish(record: RecordCursor, unread?: Rejection, filled: number = -1): Rejection | undefined {
-    if (this.#unfilled.length > 0) this.noteFilled(this.#isInOpenRow);
-    return this.finishWith(filled === this.fieldColumns ? this.#alwaysChecked : this.#plans, record, unread);
+  finish(
+    record: RecordCursor,
+    unread: Rejection | undefined,
+    filled: number,
+    names: FieldNames,
+  ): Rejection | undefined {
+    return this.endRecord(this.batch.length, this.#closeRow(record, unread, filled, names));
   }
 
   /** Like `finish`, with a look at these columns only. Taking the row back also drops whatever was written ahead. */
   finishWith(plans: readonly ColumnPlan[], record: RecordCursor, unread?: Rejection): Rejection | undefined {
-    const batch = this.#batch;
-    const rejection = unread ?? this.#complete(record, plans);
-    if (rejection) batch.truncate(batch.length);
-    else batch.close();
+    return this.endRecord(this.batch.length, unread ?? this.#complete(record, plans));
+  }
+
+  /** Appends one of a record's rows. `endRecord` must follow the last. */
+  addRow(record: RecordCursor, item: Item, screen?: Screen): Rejection | undefined {
+    const { value } = item;
+    if (!isObject(value)) {
+      return reject('WRONG_TYPE', `The record must be a JSON object, and is ${shownValue(value)}.`);
+    }
+    this.#item = item;
+    this.#screen = screen;
+    this.notes.rowType = item.type;
+    const isPlainJson = value instanceof JsonValue && !value.unwrap && !screen;
+    const unread = isPlainJson
+      ? this.json.record(this.root, value.bytes, value.start, value.end)
+      : writeField(this.root, value, screen);
+    this.notes.rowType = undefined;
+    return this.#closeRow(record, unread, -1, () => namesOf(value));
+  }
+
+  /** With a rejection, it takes back the rows from `firstRow` on. */
+  endRecord(firstRow: number, rejection: Rejection | undefined): Rejection | undefined {
+    if (rejection !== undefined) {
+      this.batch.truncate(firstRow);
+      if (this.#deadEnds.length > 0) this.#deadEnds = [];
+    }
+    this.notes.settle(this.teaches(rejection));
     return rejection;
+  }
+
+  /** Whether a record's unknown fields count. One that has only new fields is good once they have their columns. */
+  teaches(rejection: Rejection | undefined): boolean {
+    return rejection === undefined || (this.#addsColumns && rejection.code === 'SCHEMA_MISMATCH');
+  }
+
+  /** Whether a row that was written ahead may lack a field for any column. A null does not tell. */
+  mayBeUnmatched(): boolean {
+    if (!this.#needsField) return false;
+    const row = this.batch.length;
+    const targets = this.#targets;
+    for (let index = 0; index < targets.length; index++) {
+      const { column } = targets[index].writer;
+      if (column.length > row && column.present[row] === 1) return false;
+    }
+    return true;
   }
 
   /** The columns that may be written many rows ahead: each has a field to itself, and is null without it. */
@@ -94,38 +158,86 @@ export class RowMapper {
   }
 
   noteFilled(isFilled: (target: Target) => boolean): void {
-    if (this.#unfilled.some(({ target }) => isFilled(target))) {
-      this.#unfilled = this.#unfilled.filter(({ target }) => !isFilled(target));
-    }
-  }
-
-  /** Notes a field that no column takes. Show its values to the guess while they are `wanted`. */
-  unknown(name: string): Guess | undefined {
-    const folded = name.toLowerCase();
-    if (!this.#unknown.has(folded) && this.#unknown.size < MOST_UNKNOWN_FIELDS && name.length <= LONGEST_UNKNOWN_NAME) {
-      this.#unknown.set(folded, { name, guess: this.#newGuess() });
-    }
-    return this.#unknown.get(folded)?.guess;
+    if (this.#unmetTargets.some(isFilled)) this.#unmetTargets = this.#unmetTargets.filter((each) => !isFilled(each));
   }
 
   findings(): DecodeFindings {
+    const targets = new Set(this.#unmetTargets);
+    this.#unmet = this.#unmet.filter(({ target, source }) => (target ? targets.has(target) : !source?.wasMet));
     return {
-      unknownFields: Array.from(this.#unknown.values(), ({ name, guess: { type } }) =>
-        type ? { name, type } : { name },
+      ...this.notes.findings(),
+      unfilledColumns: this.#unmet.flatMap(({ name, target, fallback }) => (target && !fallback ? name : [])),
+      unmetPaths: this.#unmet.flatMap(({ name, from }) =>
+        from ? { setting: `columns.${name}.from`, path: from } : [],
       ),
-      unfilledColumns: this.#unfilled.map((plan) => plan.name),
     };
   }
 
-  readonly #isInOpenRow = ({ writer }: Target): boolean => writer.column.length > this.#batch.length;
+  #watchMembers(writer: ValueWriter, place: StructPlace): void {
+    if (writer.kind === 'struct') routeToMembers(writer, this.notes.listener(place));
+    for (const [index, child] of writer.children.entries()) {
+      const name = writer.kind === 'struct' ? [(writer.column as StructColumn).fields[index].name] : [];
+      const source = [...place.source, ...(writer.kind === 'map' ? [''] : name)];
+      this.#watchMembers(child, { ...place, within: [...place.within, ...name], source });
+    }
+  }
+
+  readonly #isInOpenRow = ({ writer }: Target): boolean => writer.column.length > this.batch.length;
+
+  #closeRow(
+    record: RecordCursor,
+    unread: Rejection | undefined,
+    filled: number,
+    names: FieldNames,
+  ): Rejection | undefined {
+    if (this.#unmetTargets.length > 0) this.noteFilled(this.#isInOpenRow);
+    if (unread) return unread;
+    const isUnmatched = filled <= 0 && this.#needsField && !this.#targets.some(this.#isInOpenRow);
+    return (
+      (isUnmatched ? this.#unmatched(names(record)) : undefined) ??
+      this.#complete(record, filled === this.fieldColumns ? this.#alwaysChecked : this.#plans)
+    );
+  }
+
+  #unmatched(names: readonly string[]): Rejection | undefined {
+    // An empty object loses nothing, and asks for the defaults.
+    if (names.length === 0 && this.#plans.some(({ target, fallback }) => target && fallback)) return undefined;
+    const list = (all: readonly string[]): string => shownText(all.slice(0, 20).join(', '));
+    const wanted = list(this.#targets.map(({ path }) => path.join('.')));
+    const envelope = envelopeSuggestedBy(names);
+    const setting =
+      envelope === 'connect' ? '`envelope: connect` (`debezium` for its changes)' : `\`envelope: ${envelope}\``;
+    return reject(
+      'SCHEMA_MISMATCH',
+      `No field of the record feeds a column: it has ${names.length > 0 ? list(names) : 'none'}, and they take ${wanted}. ` +
+        (envelope ? `Set ${setting}.` : 'Map its fields under `columns`, or skip such records with `where`.'),
+    );
+  }
 
   #complete(record: RecordCursor, plans: readonly ColumnPlan[]): Rejection | undefined {
-    const row = this.#batch.length;
+    const row = this.batch.length;
+    if (this.#deadEnds.length > 0) this.#noteDeadEnds();
     for (const plan of plans) {
-      const rejection = plan.source?.(record) ?? settle(plan, row);
+      const rejection = plan.source?.write(record, this.#item, this.#screen) ?? settle(plan, row);
       if (rejection) return within(plan.place, rejection);
     }
+    this.batch.close();
     return undefined;
+  }
+
+  #noteDeadEnds(): void {
+    for (const [target, value] of this.#deadEnds.splice(0)) {
+      // `a.b` may have been found as the name of one field.
+      if (this.#isInOpenRow(target)) continue;
+      const path = target.path.join('.');
+      this.notes.notice(
+        'PATH_MISMATCH',
+        path,
+        () =>
+          `${target.place} has no value: the path ${shownText(path)} meets ${shownValue(value)}, which it cannot go into. ` +
+          'Mend `from`; for each element of an array, set `explode`.',
+      );
+    }
   }
 }
 

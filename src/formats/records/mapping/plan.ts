@@ -1,12 +1,13 @@
 import { type Column, createColumn, type RowBatch } from '../../../columns/column.ts';
 import type { ColumnMapping, MappingConfig } from '../../../config/mapping.ts';
 import { nearest } from '../../../config/nearest.ts';
+import type { Envelope } from '../../../config/steps.ts';
 import { configError, hasCode, messageOf } from '../../../errors.ts';
 import { typeName } from '../../../schema/type-names.ts';
 import type { Field, HiveType } from '../../../schema/types.ts';
-import type { JsonReader } from '../json/reader.ts';
+import { parsePath } from '../paths.ts';
 import { Target } from '../routes.ts';
-import { type TimeSettings, ValueWriter } from '../values/writer.ts';
+import { type ValueSettings, ValueWriter } from '../values/writer.ts';
 import { UTC, type Zone, zoneNamed } from '../values/zone.ts';
 import { constantFiller, constraintFiller, type Filler } from './constants.ts';
 import { recordSource, type Source } from './sources.ts';
@@ -14,6 +15,8 @@ import { recordSource, type Source } from './sources.ts';
 /** How one column gets its value: from a field through `target`, or else from `source`. */
 export interface ColumnPlan {
   readonly name: string;
+  /** As the settings give it, if they do. */
+  readonly from: string | undefined;
   readonly place: string;
   readonly column: Column;
   readonly notNull: boolean;
@@ -28,7 +31,7 @@ export interface ColumnPlan {
 /** 2024-01-01T01:01:01Z, which is as short as a pattern's text gets. */
 const SAMPLE_TIME = 1_704_070_861;
 
-function zoneOf(name: string | undefined): Zone {
+export function zoneOf(name: string | undefined): Zone {
   const zone = name === undefined ? UTC : zoneNamed(name);
   if (zone) return zone;
   throw configError(
@@ -46,7 +49,7 @@ function holdsTime(type: HiveType): boolean {
 
 function pathOf(field: Field, { from }: ColumnMapping): string[] {
   if (from === undefined) return [field.name];
-  return typeof from === 'string' ? from.replace(/\[(\d+)\](?=$|[.[])/g, '.$1').split('.') : from.map(String);
+  return typeof from === 'string' ? parsePath(from) : from.map(String);
 }
 
 function settingsByColumn(fields: readonly Field[], mapping: MappingConfig): ColumnMapping[] {
@@ -67,7 +70,7 @@ function settingsByColumn(fields: readonly Field[], mapping: MappingConfig): Col
   return names.map((_, index) => settings[index] ?? {});
 }
 
-function timeSettings(type: HiveType, own: ColumnMapping, mapping: MappingConfig): TimeSettings {
+function timeSettings(type: HiveType, own: ColumnMapping, mapping: MappingConfig): ValueSettings {
   const settings = {
     zone: zoneOf(own.timezone ?? mapping.timezone),
     epochUnit: own.epochUnit ?? mapping.epochUnit,
@@ -91,25 +94,26 @@ function planColumn(
   field: Field,
   column: Column,
   own: ColumnMapping,
-  settings: TimeSettings,
-  json: JsonReader,
+  settings: ValueSettings,
+  envelope: Envelope | undefined,
 ): ColumnPlan {
   const { name, notNull = false, defaultSql } = field;
   const { zone = UTC } = settings;
   const place = `Column ${name}`;
   const writer = new ValueWriter(column, settings);
   let source: Source | undefined;
-  if (own.value !== undefined) source = constantFiller(column, zone, 'value', own.value);
-  else if (typeof own.from === 'string' && own.from.startsWith('$')) source = recordSource(own.from, writer, json);
+  if (own.value !== undefined) source = { write: constantFiller(column, zone, 'value', own.value) };
+  else if (typeof own.from === 'string' && own.from.startsWith('$')) source = recordSource(own.from, writer, envelope);
   let fallback: Filler | undefined;
   if (own.default !== undefined) fallback = constantFiller(column, zone, 'default', own.default);
   else if (defaultSql !== undefined) fallback = constraintFiller(column, zone, defaultSql);
   const target = source ? undefined : new Target(writer, place, pathOf(field, own), Array.isArray(own.from));
-  return { name, place, column, notNull, target, source, fallback, replacesNull: own.default !== undefined };
+  const from = Array.isArray(own.from) ? own.from.join('.') : own.from;
+  return { name, from, place, column, notNull, target, source, fallback, replacesNull: own.default !== undefined };
 }
 
 /** Checks the settings against the table, and throws a config error that names the column. */
-export function planColumns(batch: RowBatch, mapping: MappingConfig, json: JsonReader): ColumnPlan[] {
+export function planColumns(batch: RowBatch, mapping: MappingConfig, envelope: Envelope | undefined): ColumnPlan[] {
   const { fields } = batch;
   const settings = settingsByColumn(fields, mapping);
   zoneOf(mapping.timezone);
@@ -120,7 +124,9 @@ export function planColumns(batch: RowBatch, mapping: MappingConfig, json: JsonR
     try {
       const time = timeSettings(field.type, settings[index], mapping);
       const dropsTimeOfDay = keptWhole.includes(origins[index]);
-      return planColumn(field, batch.children[index], settings[index], { ...time, dropsTimeOfDay }, json);
+      const { nullIf, base64Scale } = settings[index];
+      const reading = { ...time, dropsTimeOfDay, nullIf, base64Scale };
+      return planColumn(field, batch.children[index], settings[index], reading, envelope);
     } catch (error) {
       throw hasCode(error, 'CONFIG_INVALID') ? configError(`columns.${field.name}: ${messageOf(error)}`) : error;
     }

@@ -1,11 +1,12 @@
 import type { RegexFormat } from '../../../config/format.ts';
 import { configError } from '../../../errors.ts';
 import type { RecordCursor, Rejection } from '../../record.ts';
-import type { RecordDecoder } from '../decoder.ts';
+import type { Decoded, FormatDecoder } from '../decoder.ts';
 import type { RowMapper } from '../mapping/mapper.ts';
 import { PositionalFields } from '../positional-fields.ts';
 import { RecordText } from '../record-text.ts';
 import { reject, shown } from '../rejections.ts';
+import { writeField } from '../values/write-value.ts';
 import { LinearPattern } from './pattern.ts';
 
 /** Each group's text; undefined where it is NULL. */
@@ -36,7 +37,8 @@ export async function createRegexDecoder(
   format: RegexFormat,
   mapper: RowMapper,
   columnNames: readonly string[],
-): Promise<RecordDecoder> {
+  isReshaped: boolean,
+): Promise<FormatDecoder> {
   const pattern = new LinearPattern(format);
   const fields = new PositionalFields(pattern.names, mapper, columnNames);
   if (fields.names.length !== pattern.groupCount) {
@@ -45,27 +47,35 @@ export async function createRegexDecoder(
       'Give each group a name in `format.fields`, and write (?:…) for a group that is no field.',
     );
   }
-  if (fields.refusal)
+  if (fields.refusal && !isReshaped)
     throw configError(`The groups of \`format.pattern\` do not suit the table. ${fields.refusal.message}`);
   const readGroups = await openGroupReader(format, pattern);
 
   function write(groups: Groups): Rejection | undefined {
     for (const [index, value] of groups.entries()) {
       const route = fields.routes[index];
-      const rejection = route && (value ? mapper.text(route, value, 0, value.length) : mapper.value(route, null));
+      const rejection = route && (value ? mapper.text(route, value, 0, value.length) : writeField(route, null));
       if (rejection) return rejection;
     }
     return undefined;
   }
+  const groupsOf = ({ bytes, valueStart, valueEnd }: RecordCursor): Groups | Rejection =>
+    readGroups(bytes.subarray(valueStart, valueEnd));
+
   return {
+    read(record: RecordCursor): Decoded {
+      const groups = groupsOf(record);
+      if (!Array.isArray(groups)) throw groups;
+      return { values: [fields.valuesOf((index) => groups[index]?.toString() ?? null, groups.length)] };
+    },
     decode(record: RecordCursor): Rejection | undefined {
-      const groups = mapper.begin(record) ?? readGroups(record.bytes.subarray(record.valueStart, record.valueEnd));
+      const groups = groupsOf(record);
       if (!Array.isArray(groups)) return groups;
-      const rejection = mapper.finish(record, write(groups));
+      fields.compare((index) => groups[index]?.toString() ?? null);
+      const rejection = mapper.finish(record, write(groups), -1, () => fields.names);
       if (rejection) return rejection;
       fields.noteUnknown((index, guess) => groups[index] && guess.seeText(groups[index], 0, groups[index].length));
       return undefined;
     },
-    findings: () => mapper.findings(),
   };
 }

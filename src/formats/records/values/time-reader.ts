@@ -7,8 +7,12 @@ import { COMPACT, ORDINARY_SPELLINGS, readParts, TOO_FINE, YEAR_FIRST } from './
 
 /** No date is this long, so longer text never meets a regular expression. */
 const LONGEST_TIME = 120;
+const DAY = 86_400;
 const YEAR_2000 = 946_684_800;
 const YEAR_2101 = 4_133_980_800;
+/** A spreadsheet's numbers for the first days of these years. */
+const SHEET_1970 = 25_569;
+const SHEET_1990 = 32_874;
 
 /** How many of a count's digits stand for parts of a second. */
 const FRACTION_DIGITS = { seconds: 0, millis: 3, micros: 6, nanos: 9 } as const;
@@ -24,8 +28,36 @@ const DAY_OR_MONTH = fault(
 );
 const NO_UNIT = fault(
   'AMBIGUOUS_VALUE',
-  'is ambiguous: no unit puts it between 2000 and 2100. Set `epochUnit` to days, seconds, millis, micros or nanos.',
+  'is ambiguous: no unit puts it between 2000 and 2100. Set `epochUnit` to days, seconds, millis, micros or nanos, or `parse: yyyyMMdd`.',
 );
+const NOT_DAYS = fault(
+  'OUT_OF_RANGE',
+  'is out of range as a count of days, which `epochUnit` says it is. If its digits spell a date, set `parse: yyyyMMdd`.',
+);
+export const NEAR_1970: Fault = fault(
+  'AMBIGUOUS_VALUE',
+  'has a time of day within a year of 1970-01-01, so its unit may be wrong. If it counts days, give the column ' +
+    '`epochUnit: days`; if its digits spell a date, `parse: yyyyMMdd`; and to keep the day alone, `format: yyyy-MM-dd`.',
+);
+
+/** Days are never assumed: a spreadsheet's count from 1900, and five-digit codes, lie in the same range. */
+function mayCountDays(count: number): Fault {
+  const dayOf = (days: number): string => new Date(days * DAY * 1000).toISOString().slice(0, 10);
+  const [unix, sheet] = [dayOf(count), dayOf(count - SHEET_1970)];
+  const advice =
+    count < SHEET_1990
+      ? `as a count of days since 1970 it is ${unix}. Set \`epochUnit\` to days if that is meant. A spreadsheet would mean ${sheet}: export its dates as text.`
+      : `as a spreadsheet's day number it is ${sheet}. Export the dates as text, since \`epochUnit: days\` counts from 1970 and would store ${unix}.`;
+  return fault('AMBIGUOUS_VALUE', `is ambiguous: ${advice}`);
+}
+
+/** The unit that a count is read in where none is set. */
+export function likelyUnit(count: number): EpochUnit | undefined {
+  const digits = likelyFractionDigits(count);
+  return (Object.keys(FRACTION_DIGITS) as (keyof typeof FRACTION_DIGITS)[]).find(
+    (unit) => FRACTION_DIGITS[unit] === digits,
+  );
+}
 
 /** NaN if no unit fits. The ranges do not overlap. */
 function likelyFractionDigits(count: number): number {
@@ -40,6 +72,7 @@ export class TimeReader {
   readonly moment: Moment = new Moment();
   /** Without patterns, the usual form of ISO 8601 can mean nothing else. */
   readonly takesIso: boolean;
+  readonly hasUnit: boolean;
   readonly #spellings: readonly RegExp[];
   readonly #unit: EpochUnit | undefined;
   readonly #unknownSpelling: Fault;
@@ -49,6 +82,7 @@ export class TimeReader {
     this.takesIso = patterns.length === 0;
     this.#spellings = this.takesIso ? ORDINARY_SPELLINGS : [...patterns.map(compileParse), YEAR_FIRST];
     this.#unit = unit;
+    this.hasUnit = unit !== undefined;
     this.#unknownSpelling = this.takesIso
       ? NOT_A_TIME
       : fault('INVALID_VALUE', `does not match the \`parse\` pattern ${patterns.join(' or ')}.`);
@@ -72,9 +106,12 @@ export class TimeReader {
     }
     if (this.#unit === 'days') return this.#days(numeral);
     if (this.#unit !== undefined) return this.#count(numeral, FRACTION_DIGITS[this.#unit]);
-    const digits = likelyFractionDigits(numeral.isInteger ? numeral.roughly : numeral.toDouble());
+    const count = numeral.isInteger ? numeral.roughly : numeral.toDouble();
+    const digits = likelyFractionDigits(count);
     if (!Number.isNaN(digits)) return this.#count(numeral, digits);
-    return end - start > 14 || this.#match(bytes.toString('latin1', start, end), [COMPACT]) ? NO_UNIT : undefined;
+    if (count * DAY >= YEAR_2000 && (count - SHEET_1970) * DAY < YEAR_2101) return mayCountDays(count);
+    const problem = end - start > 14 ? NO_UNIT : this.#match(bytes.toString('latin1', start, end), [COMPACT]);
+    return problem === NOT_A_TIME ? NO_UNIT : problem;
   }
 
   #match(text: string, spellings: readonly RegExp[]): Fault | undefined {
@@ -98,7 +135,8 @@ export class TimeReader {
       if (!scaled?.exact) return scaled ? NOT_WHOLE_DAYS : OUTSIDE_YEARS;
       days = Number(scaled.value);
     }
-    this.moment.set('date', days * 86_400, 0, 0);
+    if (days >= 1e7 && days < 1e8) return NOT_DAYS;
+    this.moment.set('date', days * DAY, 0, 0);
     return undefined;
   }
 

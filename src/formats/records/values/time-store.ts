@@ -3,7 +3,7 @@ import type { Rejection } from '../../record.ts';
 import { type Fault, fault, type RejectCode } from '../rejections.ts';
 import { isInHiveYears, type Moment } from './moment.ts';
 import type { TimeFormat } from './time-pattern.ts';
-import { OUTSIDE_YEARS } from './time-reader.ts';
+import { NEAR_1970, OUTSIDE_YEARS } from './time-reader.ts';
 import type { Zone } from './zone.ts';
 
 const DAY = 86_400;
@@ -61,7 +61,9 @@ export class TimeColumnStore implements TimeStore {
     if (!this.#dropsTimeOfDay) {
       // Midnight with an offset is how many libraries write a plain day.
       if (!Number.isInteger(day)) day = moment.seconds / DAY;
-      if (!Number.isInteger(day) || moment.nanos !== 0) return HAS_TIME_OF_DAY;
+      if (!Number.isInteger(day) || moment.nanos !== 0) {
+        return moment.kind === 'instant' && Math.abs(moment.seconds) < 365 * DAY ? NEAR_1970 : HAS_TIME_OF_DAY;
+      }
       if (!isInHiveYears(day * DAY)) return OUTSIDE_YEARS;
     }
     (this.#column as IntColumn).append(Math.floor(day));

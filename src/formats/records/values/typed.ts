@@ -1,34 +1,9 @@
 import { asBuffer } from '../../../bytes.ts';
-import type { Rejection } from '../../record.ts';
-import { shownText, within } from '../rejections.ts';
-import { nextVisit, type Route, routeToMembers } from '../routes.ts';
-import { Moment, type TimeKind } from './moment.ts';
-import { decimalText, type ValueWriter } from './writer.ts';
+import { JsonValue, jsonIn, type Unwrap } from '../json/value.ts';
+import { reject, shortened, shownText } from '../rejections.ts';
+import { ExactNumber, Float32, Time, timeOfMillis } from './scalars.ts';
 
-export class Decimal {
-  readonly unscaled: bigint;
-  readonly scale: number;
-
-  constructor(unscaled: bigint, scale: number) {
-    this.unscaled = unscaled;
-    this.scale = scale;
-  }
-}
-
-export class Time {
-  readonly kind: TimeKind;
-  /** Since 1970, for a date too. */
-  readonly seconds: number;
-  readonly nanos: number;
-
-  constructor(kind: TimeKind, seconds: number, nanos: number) {
-    this.kind = kind;
-    this.seconds = seconds;
-    this.nanos = nanos;
-  }
-}
-
-/** A value that some other reader has already built. This is the slow and general way into a column. */
+/** A value that a reader has built. This is the slow and general way from a record to its columns. */
 export type TypedValue =
   | null
   | boolean
@@ -37,93 +12,123 @@ export type TypedValue =
   | string
   | Uint8Array
   | Date
-  | Decimal
+  | ExactNumber
+  | Float32
   | Time
+  | Logical
+  | JsonValue
   | readonly TypedValue[]
   | ReadonlyMap<TypedValue, TypedValue>
   | { readonly [name: string]: TypedValue };
 
-type Entry = readonly [key: TypedValue, value: TypedValue];
+export type Entry = readonly [key: TypedValue, value: TypedValue];
 
-export function timeOfMillis(millis: number): Time {
-  const seconds = Math.floor(millis / 1000);
-  return new Time('instant', seconds, (millis - seconds * 1000) * 1e6);
+/** What was sent, and what a schema says that it means. A DATE takes the day of 19800, and an INT the number. */
+export class Logical {
+  readonly meaning: TypedValue;
+  readonly sent: TypedValue;
+  /** Whether a text column takes what was sent. */
+  readonly keepsText: boolean;
+
+  constructor(meaning: TypedValue, sent: TypedValue, keepsText: boolean = false) {
+    this.meaning = meaning;
+    this.sent = sent;
+    this.keepsText = keepsText;
+  }
 }
+
+/** A part of a string of JSON. It is the user's own, whatever the source does to its fields. */
+export class Embedded extends Logical {
+  constructor(part: TypedValue) {
+    super(part, part);
+  }
+}
+
+const SCALARS = [Uint8Array, Date, ExactNumber, Float32, Time];
 
 /** What an array, a map or an object holds; nothing for a scalar. */
-function entriesOf(value: TypedValue): Iterable<Entry> | undefined {
-  if (Array.isArray(value) || value instanceof Map) return value.entries();
+export function entriesOf(value: TypedValue | undefined): Iterable<Entry> | undefined {
   if (typeof value !== 'object' || value === null) return undefined;
-  const isScalar = [Uint8Array, Date, Decimal, Time].some((type) => value instanceof type);
-  return isScalar ? undefined : Object.entries(value);
+  if (value instanceof JsonValue) return value.entries;
+  if (Array.isArray(value) || value instanceof Map) return value.entries();
+  if (value instanceof Logical) return entriesOf(value.meaning) ?? entriesOf(value.sent);
+  return SCALARS.some((type) => value instanceof type) ? undefined : Object.entries(value);
 }
 
-function nameOf(key: TypedValue): string {
-  return typeof key === 'string' ? key : jsonText(key).replace(/^"(.*)"$/, '$1');
+export function isList(value: TypedValue | undefined): boolean {
+  if (value instanceof Logical) return isList(value.meaning);
+  return value instanceof JsonValue ? value.isArray : Array.isArray(value);
 }
 
-function jsonText(value: TypedValue): string {
-  if (typeof value === 'string') return JSON.stringify(value);
-  if (typeof value === 'number' && !Number.isFinite(value)) return `"${value}"`;
-  if (value instanceof Uint8Array) return `"${asBuffer(value).toString('base64')}"`;
-  if (value instanceof Decimal) return decimalText(value.unscaled, value.scale);
-  if (value instanceof Date) return jsonText(timeOfMillis(value.getTime()));
-  if (value instanceof Time) return `"${Object.assign(new Moment(), value)}"`;
-  if (Array.isArray(value)) return `[${value.map(jsonText).join(',')}]`;
-  const entries = entriesOf(value);
-  if (!entries) return String(value ?? null);
-  return `{${Array.from(entries, ([key, item]) => `${JSON.stringify(nameOf(key))}:${jsonText(item)}`).join(',')}}`;
+export function isObject(value: TypedValue | undefined): boolean {
+  return value instanceof JsonValue ? !value.isArray : !isList(value) && entriesOf(value) !== undefined;
 }
 
-export function writeValue(writer: ValueWriter, value: TypedValue): Rejection | undefined {
-  if (value === null || value === undefined) return writer.null();
-  if (typeof value === 'string') return writer.string(value);
-  if (typeof value === 'boolean') return writer.boolean(value);
-  if (typeof value === 'bigint') return writer.integer(value);
-  if (typeof value === 'number') {
-    return Number.isSafeInteger(value) && value !== 0 ? writer.integer(value) : writer.double(value);
-  }
-  if (value instanceof Uint8Array) return writer.binary(asBuffer(value), 0, value.length);
-  if (value instanceof Decimal) return writer.decimal(value.unscaled, value.scale);
-  if (value instanceof Date) return writeValue(writer, timeOfMillis(value.getTime()));
-  if (value instanceof Time) return writer.time(value.kind, value.seconds, value.nanos);
-  if (writer.isText) return writer.string(jsonText(value));
-  if (!writer.isNested || (writer.kind === 'array') !== Array.isArray(value)) {
-    return writer.refuse(shownText(jsonText(value)));
-  }
-  return writeChildren(writer, value) ?? writer.close();
+export function elementsOf(list: TypedValue): TypedValue[] {
+  return Array.from(entriesOf(list) ?? [], ([, element]) => element);
 }
 
-function writeChildren(writer: ValueWriter, value: TypedValue): Rejection | undefined {
-  if (writer.kind === 'struct') return writeField(routeToMembers(writer), value);
-  const [first, second] = writer.children;
-  for (const [key, item] of entriesOf(value) ?? []) {
-    const badKey = second && writeValue(first, key);
-    if (badKey) return within('a key', badKey);
-    const badItem = writeValue(second ?? first, item);
-    if (badItem) return within(second ? `key ${shownText(nameOf(key))}` : `element ${key}`, badItem);
-  }
+export function namesOf(object: TypedValue): string[] {
+  return Array.from(entriesOf(object) ?? [], ([key]) => textOf(key));
+}
+
+/** By its exact name. */
+export function memberOf(object: TypedValue | undefined, name: string): TypedValue | undefined {
+  for (const [key, value] of entriesOf(object) ?? []) if (key === name) return value;
   return undefined;
 }
 
-/** Writes a field to each column that takes it, or a part of it. */
-export function writeField(
-  route: Route,
-  value: TypedValue,
-  name: string = '',
-  visit: number = nextVisit(),
-): Rejection | undefined {
-  for (const target of route.targets) {
-    if (target.visit === visit) return target.givenTwice(name);
-    target.visit = visit;
-    const rejection = writeValue(target.writer, value);
-    if (rejection) return within(target.place, rejection);
+export function textIn(object: TypedValue | undefined, name: string): string | undefined {
+  const value = memberOf(object, name);
+  return typeof value === 'string' ? value : undefined;
+}
+
+/** A Map of changed entries. It would keep only the last of two with one key, so it throws a Rejection for those. */
+export function mapOf(entries: Iterable<Entry>, change: (entry: Entry) => Entry): Map<TypedValue, TypedValue> {
+  const map = new Map<TypedValue, TypedValue>();
+  for (const entry of entries) {
+    const [key, value] = change(entry);
+    if (map.has(key)) throw reject('DUPLICATE_KEY', `The key ${shownText(textOf(key))} comes twice.`);
+    map.set(key, value);
   }
-  if (!route.hasMembers) return undefined;
-  for (const [key, item] of entriesOf(value) ?? []) {
-    const member = route.member(nameOf(key));
-    const rejection = member && writeField(member, item, nameOf(key), visit);
-    if (rejection) return rejection;
-  }
-  return undefined;
+  return map;
+}
+
+/** The object or array in a string of JSON; any other value as it is. */
+export function opened<Value extends TypedValue | undefined>(value: Value, unwrap?: Unwrap): Value | TypedValue {
+  if (value instanceof Embedded) return opened(value.meaning, unwrap);
+  const json = typeof value === 'string' ? jsonIn(value, unwrap) : undefined;
+  return json instanceof JsonValue ? json : value;
+}
+
+/** As a text column would hold it, but with bytes in base64. */
+export function textOf(value: TypedValue): string {
+  if (typeof value !== 'object' || value === null) return String(value ?? null);
+  if (value instanceof Logical) return textOf(value.keepsText ? value.sent : value.meaning);
+  if (value instanceof Uint8Array) return asBuffer(value).toString('base64');
+  if (value instanceof Date) return String(timeOfMillis(value.getTime()));
+  if (value instanceof Float32) return String(value.value);
+  if (value instanceof ExactNumber || value instanceof Time) return value.toString();
+  if (value instanceof JsonValue && !value.unwrap) return value.toString();
+  if (isList(value)) return `[${elementsOf(value).map(jsonText).join(',')}]`;
+  const member = ([key, item]: Entry): string => `${JSON.stringify(textOf(key))}:${jsonText(item)}`;
+  return `{${Array.from(entriesOf(value) ?? [], member).join(',')}}`;
+}
+
+export function jsonText(value: TypedValue): string {
+  if (value instanceof Logical) return jsonText(value.keepsText ? value.sent : value.meaning);
+  if (value instanceof Float32) return jsonText(value.value);
+  const isQuoted =
+    typeof value === 'string' ||
+    (typeof value === 'number' && !Number.isFinite(value)) ||
+    value instanceof Uint8Array ||
+    value instanceof Date ||
+    value instanceof Time;
+  return isQuoted ? JSON.stringify(textOf(value)) : textOf(value);
+}
+
+/** For a message: short, and on one line. */
+export function shownValue(value: TypedValue): string {
+  const bytes = Buffer.from(jsonText(value).slice(0, 200).replace(/\s+/g, ' '));
+  return shortened(bytes, 0, bytes.length);
 }

@@ -16,14 +16,16 @@ import { refuseMapKeys } from './map-keys.ts';
 import { Moment, type TimeKind } from './moment.ts';
 import { appendDecimal, appendFinite, appendInt, appendLong, appendUnscaled, boundOf, nonFiniteOf } from './numbers.ts';
 import { Numeral } from './numeral.ts';
+import { canonicalNumber, decimalText, shortestDecimal } from './scalars.ts';
 import { appendBase64, appendBoundedText, trimmedEnd, trimmedStart, truthOf } from './text.ts';
 import { TimeFormat } from './time-pattern.ts';
 import { TimeReader } from './time-reader.ts';
 import { FormattedStore, IsoTextStore, TimeColumnStore, type TimeStore } from './time-store.ts';
+import { unscaledDecimal } from './unscaled.ts';
 import { UTC, type Zone } from './zone.ts';
 
-/** How a column reads dates and times. It holds for everything nested in the column. */
-export interface TimeSettings {
+/** How a column reads its values. It holds for everything nested in the column. */
+export interface ValueSettings {
   readonly zone?: Zone;
   readonly epochUnit?: EpochUnit;
   readonly parse?: readonly string[];
@@ -33,6 +35,9 @@ export interface TimeSettings {
   readonly asIsoText?: boolean;
   /** Lets a DATE take the day of any time. */
   readonly dropsTimeOfDay?: boolean;
+  readonly nullIf?: readonly string[] | undefined;
+  /** Text is the unscaled integer of a decimal with this scale, in base64. */
+  readonly base64Scale?: number | undefined;
 }
 
 const KINDS = {
@@ -56,6 +61,9 @@ const KINDS = {
   struct: 'struct',
 } as const satisfies Record<HiveType['kind'], string>;
 
+const NUMBER_KINDS: readonly string[] = ['int', 'long', 'float', 'double', 'decimal'];
+
+const NOT_UNSCALED = fault('INVALID_VALUE', 'is not a decimal in base64, as `base64Scale` says.');
 const NOT_A_NUMBER = fault('INVALID_VALUE', 'is not a number.');
 const NOT_A_BOOLEAN = fault('INVALID_VALUE', 'is not true or false.');
 const NOT_UTF8 = fault('INVALID_TEXT', 'is not valid UTF-8.');
@@ -84,16 +92,32 @@ export class ValueWriter {
   readonly times: TimeReader | undefined;
   /** Whether a time in ISO 8601 is stored as it is, or in UTC if it has an offset. */
   readonly keepsIsoInUtc: boolean;
+  /** With `nullIf` or `base64Scale`, no shortcut may write to the column. */
+  readonly hasRules: boolean;
+  readonly base64Scale: number | undefined;
+  readonly #nullTexts: ReadonlySet<string>;
+  /** In a column of numbers, -999 and -999.0 are one value. */
+  readonly #nullNumbers: ReadonlySet<string | undefined>;
   readonly #store: TimeStore | undefined;
   readonly scale: number = 0;
   /** The first magnitude that is too large, for whole numbers of up to 32 bits and for unscaled decimals. */
   readonly bound: number = Number.POSITIVE_INFINITY;
 
-  constructor(column: Column, settings: TimeSettings = {}) {
+  constructor(column: Column, settings: ValueSettings = {}, isInStruct: boolean = false) {
     const { type } = column;
     const { zone = UTC, format } = settings;
     this.column = column;
-    this.children = childrenOf(column).map((child) => new ValueWriter(child, settings));
+    const ofKeys = { ...settings, nullIf: undefined, base64Scale: undefined };
+    this.children = childrenOf(column).map((child, index) => {
+      const isKey = column.layout === 'map' && index === 0;
+      return new ValueWriter(child, isKey ? ofKeys : settings, isInStruct || column.layout === 'struct');
+    });
+    const holdsNumbers = NUMBER_KINDS.includes(KINDS[type.kind]);
+    this.#nullTexts = new Set(settings.nullIf);
+    this.#nullNumbers = new Set(holdsNumbers ? settings.nullIf?.flatMap((text) => canonicalNumber(text) ?? []) : []);
+    // The text beside a STRUCT's decimals is no decimal, though "bolt" is good base64.
+    this.base64Scale = isInStruct && !holdsNumbers ? undefined : settings.base64Scale;
+    this.hasRules = this.#nullTexts.size > 0 || this.base64Scale !== undefined;
     this.scale = type.kind === 'decimal' ? type.scale : 0;
     this.bound = boundOf(type);
     if (format !== undefined) {
@@ -116,6 +140,10 @@ export class ValueWriter {
     return this.kind === 'array' || this.kind === 'map' || this.kind === 'struct';
   }
 
+  get isNumber(): boolean {
+    return NUMBER_KINDS.includes(this.kind);
+  }
+
   /** False where a time is better given as the number that its source counts it by. */
   get takesTime(): boolean {
     return this.kind === 'time' || this.isText;
@@ -125,8 +153,18 @@ export class ValueWriter {
     this.column.appendNull();
   }
 
+  meansNull(text: string): boolean {
+    if (this.#nullTexts.has(text) || (!this.isText && this.#nullTexts.has(text.trim()))) return true;
+    return this.base64Scale === undefined && this.#isNullNumber(text);
+  }
+
   /** Valid UTF-8. Except for text and BINARY, blanks around it are dropped, and nothing else is null. */
   text(bytes: Buffer, start: number, end: number): Rejection | undefined {
+    if (this.hasRules) {
+      const text = bytes.toString('utf8', start, end);
+      if (this.meansNull(text)) return this.null();
+      if (this.base64Scale !== undefined && text !== '' && !this.isNested) return this.#unscaled(text);
+    }
     if (this.kind === 'string') return void (this.column as BytesColumn).append(bytes, start, end);
     const problem = this.#convertText(bytes, start, end);
     return problem && blame(shown(bytes, start, end), problem);
@@ -134,7 +172,7 @@ export class ValueWriter {
 
   string(text: string): Rejection | undefined {
     if (HALF_A_PAIR.test(text)) return blame(shownText(text), LONE_SURROGATE);
-    if (this.kind === 'string') return void (this.column as BytesColumn).appendText(text);
+    if (this.kind === 'string' && !this.hasRules) return void (this.column as BytesColumn).appendText(text);
     const bytes = Buffer.from(text);
     return this.text(bytes, 0, bytes.length);
   }
@@ -147,24 +185,32 @@ export class ValueWriter {
   }
 
   boolean(value: boolean): Rejection | undefined {
+    if (this.hasRules && this.meansNull(String(value))) return this.null();
     if (this.kind === 'boolean') return void (this.column as IntColumn).append(value ? 1 : 0);
     return this.isText ? this.string(String(value)) : this.refuse(String(value));
   }
 
   /** A number as it was written, which is how a text column keeps it. */
   numeral(value: Numeral): Rejection | undefined {
+    if (this.hasRules && this.meansNull(value.bytes.toString('latin1', value.start, value.end))) return this.null();
     const problem = this.#convertNumeral(value);
     return problem && blame(shortened(value.bytes, value.start, value.end), problem);
   }
 
+  /** The digits of a valid number. */
+  spelled(number: string): Rejection | undefined {
+    numeral.read(Buffer.from(number), 0, number.length);
+    return this.numeral(numeral);
+  }
+
   integer(value: number | bigint): Rejection | undefined {
     if (typeof value === 'bigint') {
-      if (this.kind !== 'long' || BigInt.asIntN(64, value) !== value) return this.#spelled(String(value));
+      if (this.kind !== 'long' || BigInt.asIntN(64, value) !== value) return this.spelled(String(value));
       return void (this.column as LongColumn).appendBigInt(value);
     }
     if (this.kind === 'long' && Number.isSafeInteger(value))
       return void (this.column as LongColumn).appendNumber(value);
-    if (this.kind !== 'int' || value >= this.bound || value < -this.bound) return this.#spelled(String(value));
+    if (this.kind !== 'int' || value >= this.bound || value < -this.bound) return this.spelled(String(value));
     return void (this.column as IntColumn).append(value);
   }
 
@@ -172,23 +218,19 @@ export class ValueWriter {
     if (this.kind === 'double') return void (this.column as DoubleColumn).append(value);
     if (!Number.isFinite(value)) return this.kind === 'binary' ? this.refuse(String(value)) : this.string(`${value}`);
     if (this.kind === 'float' && !appendFinite(this.column as DoubleColumn, Math.fround(value))) return undefined;
-    return this.#spelled(String(value));
+    return this.spelled(String(value));
   }
 
   /** A single-precision value, which for other columns than FLOAT and DOUBLE is its shortest decimal. */
   float(value: number): Rejection | undefined {
     if (this.kind === 'float' || this.kind === 'double') return void (this.column as DoubleColumn).append(value);
-    for (let digits = 1; digits < 9; digits++) {
-      const shorter = Number(value.toPrecision(digits));
-      if (Math.fround(shorter) === value) return this.double(shorter);
-    }
-    return this.double(Number(value.toPrecision(9)));
+    return this.double(shortestDecimal(value));
   }
 
   decimal(unscaled: bigint, scale: number): Rejection | undefined {
     const fits = this.kind === 'decimal' && scale === this.scale;
     if (fits && !appendUnscaled(this.column as LongColumn | WideDecimalColumn, unscaled)) return undefined;
-    return this.#spelled(decimalText(unscaled, scale));
+    return this.spelled(decimalText(unscaled, scale));
   }
 
   date(days: number): Rejection | undefined {
@@ -241,9 +283,14 @@ export class ValueWriter {
     return fault('WRONG_TYPE', `cannot be stored as ${this.isNested ? type.kind : typeName(type)}.`);
   }
 
-  #spelled(number: string): Rejection | undefined {
-    numeral.read(Buffer.from(number), 0, number.length);
-    return this.numeral(numeral);
+  #isNullNumber(text: string): boolean {
+    return this.#nullNumbers.size > 0 && this.#nullNumbers.has(canonicalNumber(text.trim()));
+  }
+
+  #unscaled(text: string): Rejection | undefined {
+    const decimal = unscaledDecimal(text, this.base64Scale);
+    if (decimal && this.#isNullNumber(String(decimal))) return this.null();
+    return decimal ? this.decimal(decimal.unscaled, decimal.scale) : blame(shownText(text), NOT_UNSCALED);
   }
 
   #convertText(bytes: Buffer, from: number, to: number): Fault | undefined {
@@ -288,10 +335,4 @@ export class ValueWriter {
         return this.times ? (this.times.numeral(value) ?? this.moment(this.times.moment)) : this.#wrongType();
     }
   }
-}
-
-export function decimalText(unscaled: bigint, scale: number): string {
-  if (scale <= 0 || scale > 100) return scale === 0 ? String(unscaled) : `${unscaled}e${-scale}`;
-  const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, '0');
-  return `${unscaled < 0n ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
 }

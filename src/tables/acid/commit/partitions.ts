@@ -5,9 +5,9 @@ import { qualifiedName } from '../../../schema/table-names.ts';
 import { assertVisible } from '../../hidden-paths.ts';
 import type { Warehouse } from '../../store.ts';
 import { asciiLocation, isAscii, needsAsciiPaths, nonAsciiPath, OUT_OF_REACH } from '../locations.ts';
+import { assertStoredAlike, columnsFor } from '../partition-storage.ts';
 import { withoutCount } from '../statistics/properties.ts';
 import { partitionNamesOf, type TableWrite } from '../table-write.ts';
-import { assertStoredAlike, columnsFor } from './partition-storage.ts';
 
 /** The write's partitions in its own order, created where missing. Empty for a table without partitions. */
 export async function ensurePartitions(metastore: Metastore, write: TableWrite): Promise<Partition[]> {

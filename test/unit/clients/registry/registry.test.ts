@@ -6,6 +6,7 @@ import { formatSchema } from '../../../../src/config/format.ts';
 import { proposeTable } from '../../../../src/inference/propose.ts';
 import { makeCertificates } from '../../../support/certificates.ts';
 import { avroRecord, avroType, framed, StandInRegistry } from '../../../support/registry.ts';
+import { sampleOf } from '../../../support/sample.ts';
 import { decoding } from '../../formats/records/format-harness.ts';
 
 const FIRST = avroRecord('Order', { id: 'int', note: 'string' });
@@ -193,8 +194,8 @@ describe('with one id in two contexts', () => {
     ];
     const format = formatSchema.parse({ type: 'avro', registry: { url: registry.url } });
     const topics = ['home', 'away'];
-    for (const sample of [{ records, origins: topics }, { records: [] }]) {
-      const { columns, rejections } = await proposeTable(format, { topics, ...sample });
+    for (const sample of [sampleOf(records, (index) => ({ topic: topics[index] })), sampleOf([])]) {
+      const { columns, rejections } = await proposeTable(format, { ...sample, topics });
       expect(columns.map(({ name }) => name).sort()).toEqual(['a', 'amount', 'id']);
       expect(rejections).toEqual([]);
     }

@@ -99,8 +99,40 @@ test("the table's columns find the header, and keep a list from being taken for 
   expect((await loadedFile('data.csv', content, {}, TABLE)).rows).toEqual([['1', '1,5', '1.234', '2024-03-14']]);
 });
 
+test("a first row of data is no header although a value is a column's name", async () => {
+  const refusal = { code: 'INPUT_AMBIGUOUS', message: expect.stringContaining('looks like data') };
+  await expect(loadedFile('data.csv', `7,Day,1.5,2024-03-14\n${BODY}`, {}, TABLE)).rejects.toMatchObject(refusal);
+  expect((await loadedFile('data.csv', 'id,2024,2025\n1,2,3', {}, { id: 'int' })).rows).toEqual([['1']]);
+  expect((await loadedFile('data.csv', '0,1,2\n4,5,6', {}, { 0: 'int' })).rows).toEqual([['4']]);
+});
+
 test('a row keeps its line, and a bad one spoils no other', async () => {
   const { rows, lines } = await loadedFile('data.csv', 'Title\n\na,b\n"x\r\ny",1\n\n5" nail,2\nshort\nz,3');
   expect(lines).toEqual([4, 7, 8, 9]);
   expect(rows).toEqual([['x\r\ny', '1'], ['5" nail', '2'], expect.stringMatching(/^MALFORMED_RECORD/), ['z', '3']]);
+});
+
+test.each([
+  ['the end', 'id,name\n1,a\n2,"b\n3,c\n4,c\n'],
+  ['the next quoted field', 'id,name\n1,a\n2,"b\n3,c\n4,"c"\n5,c\n'],
+  ['a quote at the end of another field', 'id,name\n1,a\n2,"b\n3,c\n4",c\n5,c\n'],
+])('a stray quote that takes in the rows up to %s stops the load', async (_, content) => {
+  await expect(loadedFile('data.csv', content)).rejects.toMatchObject({
+    code: 'INPUT_INVALID',
+    message: expect.stringMatching(/line 3 has a quote that is not closed.*up to 5.*--quote/),
+  });
+});
+
+test.each([
+  ['empty cells after the last', 'id,address,,\n1,"Main St\nSalem, OR\nUSA",,\n', {}],
+  ['no last cells', 'id,address,x\n1,"Main St\nSalem, OR, 1\nUSA"\n2,a,b\n3,a,b\n', { allowShortRecords: true }],
+  ['no header', '1,"Main St\nSalem, OR\nUSA"\n', { header: false }],
+])('a cell with a line that looks like a row is kept, in a row with %s', async (_, content, options) => {
+  const { rows } = await loadedFile('data.csv', content, options);
+  expect(rows[0][1]).toMatch(/^Main St\nSalem.*\nUSA$/);
+});
+
+test.each(['2,"b\n', '2,"b"c\n', '2,"b\nc",d\n'])('%j takes in no other row, and is one bad row', async (last) => {
+  const { rows } = await loadedFile('data.csv', `id,name\n0,a\n1,a\n${last}`);
+  expect(rows.slice(1)).toEqual([['1', 'a'], expect.stringMatching(/^MALFORMED_RECORD/)]);
 });

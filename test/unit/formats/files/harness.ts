@@ -5,6 +5,7 @@ import { afterAll } from 'vitest';
 import { openFile } from '../../../../src/formats/files/input.ts';
 import { inputFields } from '../../../../src/inference/input-fields.ts';
 import { typeName } from '../../../../src/schema/type-names.ts';
+import { columnsFor } from '../../../../src/warehouse/load/new-table.ts';
 import { fieldsOf } from '../../../support/rows.ts';
 import { decoding } from '../records/format-harness.ts';
 
@@ -24,7 +25,7 @@ export function recordsOf({ bytes, bounds, lines }) {
 /** What a load would store, in the given table or in the one that it would create. */
 export async function loaded(opening, table) {
   const input = await opening;
-  const fields = table ? fieldsOf(table) : await inputFields(input);
+  const fields = table ? fieldsOf(table) : columnsFor([await inputFields(input)], { columns: {} });
   const result = {
     types: Object.fromEntries(fields.map(({ name, type }) => [name, typeName(type)])),
     rows: [],

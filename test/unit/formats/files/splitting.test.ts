@@ -113,7 +113,7 @@ describe('a file', () => {
 
   test('that is missing, empty, binary or given a bad option says so', async () => {
     await expect(openFile('no/such.csv')).rejects.toMatchObject({ code: 'INPUT_UNREADABLE' });
-    await expect(openFile('.')).rejects.toThrow(/is a folder/);
+    await expect(openFile('.')).rejects.toMatchObject({ code: 'INPUT_UNREADABLE' });
     await expect(loadedFile('data', Buffer.of(1, 0, 0, 0, 7, 0, 0, 9))).rejects.toMatchObject({
       code: 'INPUT_UNSUPPORTED',
     });
@@ -144,9 +144,9 @@ describe('a body', () => {
     expect([lines.format, ...recordsOf(lines).map(String)]).toEqual([undefined, 'n;s', '1;a']);
   });
 
-  test('of CSV has no row passed over', async () => {
+  test('of CSV has no row passed over but those without a value', async () => {
     const read = (text) => readBody(Buffer.from(text), { format: 'csv', maxBytes });
-    expect(recordsOf(await read('a,b\n,\n\na,b\nx,y')).map(String)).toEqual([',', 'a,b', 'x,y']);
+    expect(recordsOf(await read('a,b\n,\n\na,b\nx,y')).map(String)).toEqual(['a,b', 'x,y']);
     for (const title of ['Title', 'Title,,']) {
       await expect(read(`${title}\na,b,c\nx,y,z`)).rejects.toMatchObject({ code: 'INPUT_AMBIGUOUS' });
     }

@@ -39,6 +39,7 @@ describe('rows', () => {
   const CASES = {
     big: [2n ** 63n - 1n, 'bigint', '9223372036854775807'],
     huge: [10n ** 30n, 'decimal(38,0)', `1${'0'.repeat(30)}`],
+    vast: [10n ** 38n, 'string', `1${'0'.repeat(38)}`],
     nan: [Number.NaN, 'double', 'NaN'],
     zero: [0.5, 'double', '0.5'],
     at: [new Date('1965-06-01T12:00:00.250Z'), 'timestamp', '1965-06-01 12:00:00.25'],

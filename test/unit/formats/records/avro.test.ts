@@ -5,6 +5,7 @@ import { parseAvroSchema } from '../../../../src/formats/records/avro/schema.ts'
 import { typeName } from '../../../../src/schema/type-names.ts';
 import { avroRecord, avroType, framed } from '../../../support/registry.ts';
 import { decoding } from './format-harness.ts';
+import { table } from './harness.ts';
 
 async function avro(schema, columns, mapping) {
   const decoder = await decoding({ type: 'avro', schema: JSON.stringify(schema) }, columns, mapping);
@@ -17,6 +18,11 @@ const decimal = (precision, scale) => logical('bytes', 'decimal', { precision, s
 const hex = (digits) => Buffer.from(digits, 'hex');
 const array = (items) => ({ type: 'array', items });
 const map = (values) => ({ type: 'map', values });
+const connectDecimal = (scale) => ({
+  type: 'bytes',
+  'connect.name': 'org.apache.kafka.connect.data.Decimal',
+  'connect.parameters': { scale },
+});
 const POINT = avroRecord('Point', { x: 'int', label: ['null', 'string'] });
 const TREE = avroRecord('Tree', { n: 'int', children: array('Tree') });
 const UUID = { type: 'fixed', name: 'Id', size: 16, logicalType: 'uuid' };
@@ -50,6 +56,9 @@ describe('values', () => {
     [logical('long', 'timestamp-nanos'), 1767225600123456789n, 'timestamp', '2026-01-01 00:00:00.123456789'],
     [logical('long', 'local-timestamp-micros'), 86400_000001, 'timestamp', '1970-01-02 00:00:00.000001'],
     [{ type: 'long', 'connect.name': 'io.debezium.time.MicroTimestamp' }, 1, 'timestamp', '1970-01-01 00:00:00.000001'],
+    [connectDecimal('2'), Buffer.from('12'), 'decimal(38,2)', '125.94'],
+    [{ ...connectDecimal('-2'), ...decimal(64, -2) }, Buffer.from('12'), 'decimal(38,0)', '1259400'],
+    [decimal(5, -2), Buffer.from('12'), 'decimal(7,0)', '1259400'],
     [logical('int', 'time-millis'), 47109250, 'string', '13:05:09.25'],
     [logical('string', 'timestamp-millis'), 'no time', 'string', 'no time'],
     [['null', 'int'], null, 'int', null],
@@ -81,6 +90,7 @@ describe('values', () => {
     ['string', 'aGk=', 'binary', ['aGk=']],
     ['string', '[1,2]', 'array<int>', ['[1,2]']],
     [decimal(10, 3), hex('03ed'), 'decimal(10,2)', ['1.01']],
+    [decimal(5, -2), Buffer.from('12'), 'binary', ['12']],
     [logical('long', 'timestamp-millis'), 1500, 'bigint', ['1500']],
     [logical('long', 'timestamp-millis'), 1500, 'string', ['1970-01-01T00:00:01.500Z']],
     [POINT, { x: 1, label: 'a' }, 'struct<LABEL:string,other:int>', ['{"LABEL":"a","other":null}']],
@@ -100,6 +110,40 @@ describe('values', () => {
     [POINT, { x: 1, label: null }, 'int', expect.stringMatching(/^WRONG_TYPE/)],
   ])('%j goes exactly into another type, or not at all: case %#', async (type, value, hiveType, expected) => {
     expect((await avro(avroRecord('Row', { v: type }), { v: hiveType })).send({ v: value })).toEqual(expected);
+  });
+
+  test.each([
+    [[], ['{}']],
+    [
+      [
+        { key: 1, value: 'a' },
+        { key: 2, value: null },
+      ],
+      ['{1:"a",2:null}'],
+    ],
+    [
+      [
+        { key: 1, value: 'a' },
+        { key: 1, value: 'b' },
+      ],
+      expect.stringMatching(/^DUPLICATE_KEY/),
+    ],
+  ])("Kafka Connect's entries %j feed a MAP, with an envelope or without", async (v, expected) => {
+    const schema = avroRecord('Row', { v: array(avroRecord('Entry', { key: 'int', value: ['null', 'string'] })) });
+    const format = { type: 'avro', schema: JSON.stringify(schema) };
+    for (const envelope of [undefined, 'connect']) {
+      const { row } = await table({ v: 'map<int,string>' }, { format, envelope });
+      expect(row(avroType(schema).toBuffer({ v }))).toEqual(expected);
+    }
+  });
+
+  test('a record of very many objects is rejected before they are built, and the next is read', async () => {
+    const schema = avroRecord('Row', { id: 'int', v: array(avroRecord('Item', { n: 'int' })) });
+    const format = { type: 'avro', schema: JSON.stringify(schema) };
+    const { row } = await table({ id: 'int' }, { format, envelope: 'connect', limits: { recordSize: '1MB' } });
+    const holding = (length) => avroType(schema).toBuffer({ id: 1, v: Array(length).fill({ n: 0 }) });
+    expect(row(holding(100_001))).toMatch(/^RECORD_TOO_LARGE .*over 100000 objects/);
+    expect(row(holding(99_000))).toEqual(['1']);
   });
 
   test('every long is exact, also as a time', async () => {
@@ -139,6 +183,7 @@ describe('records', () => {
       { ts: 'timestamp', dt: 'string', at: 'struct<label:string>', x: 'int', tag: 'string', absent: 'int' },
       {
         timezone: 'America/New_York',
+        inferTypes: true,
         columns: { dt: { from: 'ts', format: 'yyyy-MM-dd' }, x: { from: 'at.x' }, tag: { from: 'tags[1]' } },
       },
     );

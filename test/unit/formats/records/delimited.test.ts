@@ -82,11 +82,15 @@ describe('fields', () => {
     const { row, findings } = await delimited(
       { fields: ['User Name', 'Unit Price (€)'] },
       { user_name: 'string', age: 'int' },
+      { inferTypes: true },
     );
     expect(row('Ann,1.5')).toEqual(['Ann', null]);
     expect(findings()).toEqual({
       unknownFields: [{ name: 'unit_price', type: { kind: 'double' } }],
       unfilledColumns: ['age'],
+      unknownMembers: [],
+      unmetPaths: [],
+      notices: [],
     });
   });
 });

@@ -7,10 +7,10 @@ import { fieldsOf } from '../../../support/rows.ts';
 import { jdbcText, recordOf } from './harness.ts';
 
 /** A decoder of this format over a table. `row` gives the new row as Hive shows it, or the rejection as one line. */
-export async function decoding(settings, columns, { limits = {}, ...mapping } = {}) {
+export async function decoding(settings, columns, { limits = {}, inferTypes = false, ...mapping } = {}) {
   const format = formatSchema.parse(settings);
   const batch = new StructColumn(Array.isArray(columns) ? columns : fieldsOf(columns));
-  const spec = { format, mapping: mappingSchema.parse(mapping), limits: decodeLimitsSchema.parse(limits) };
+  const spec = { format, mapping: mappingSchema.parse(mapping), limits: decodeLimitsSchema.parse(limits), inferTypes };
   const decoder = await createDecoder(spec, batch, decodeServices(format));
 
   function row(value, topic = 'events') {

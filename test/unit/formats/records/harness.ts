@@ -2,6 +2,7 @@ import { type Column, StructColumn } from '../../../../src/columns/column.ts';
 import { valueText } from '../../../../src/columns/value-text.ts';
 import { formatSchema } from '../../../../src/config/format.ts';
 import { decodeLimitsSchema, mappingSchema } from '../../../../src/config/mapping.ts';
+import { stepsSchema } from '../../../../src/config/steps.ts';
 import { RecordCursor, type Rejection } from '../../../../src/formats/record.ts';
 import { createDecoder } from '../../../../src/formats/records/create-decoder.ts';
 import { decodeServices } from '../../../../src/inference/decode-services.ts';
@@ -62,7 +63,16 @@ export type Columns = Record<string, string | ({ type: string } & Omit<Field, 'n
 
 /** A decoder over a table with these columns, of JSON unless the pipeline's settings say otherwise. */
 export async function table(columns: Columns, pipeline: Record<string, unknown> = {}) {
-  const { format = { type: 'json' }, limits = {}, inferTypes, ...settings } = pipeline;
+  const {
+    format = { type: 'json' },
+    limits = {},
+    inferTypes,
+    staticValues,
+    columns: mapped,
+    timezone,
+    epochUnit,
+    ...steps
+  } = pipeline;
   const batch = new StructColumn(
     Object.entries(columns).map(([name, column]) =>
       typeof column === 'string'
@@ -72,7 +82,9 @@ export async function table(columns: Columns, pipeline: Record<string, unknown> 
   );
   const spec = {
     format: formatSchema.parse(format),
-    mapping: mappingSchema.parse(settings),
+    mapping: mappingSchema.parse({ columns: mapped, timezone, epochUnit }),
+    steps: stepsSchema.parse(steps),
+    staticValues,
     limits: decodeLimitsSchema.parse(limits),
     inferTypes: !!inferTypes,
   };
@@ -84,6 +96,22 @@ export async function table(columns: Columns, pipeline: Record<string, unknown> 
     decoder,
     decode,
     findings: () => decoder.findings(),
+    /** All the rows of one record, or the rejection as one line. */
+    async rows(value: string | Buffer | object, envelope?: Envelope) {
+      const before = batch.length;
+      const record = recordOf(
+        typeof value === 'string' || Buffer.isBuffer(value) ? value : JSON.stringify(value),
+        envelope,
+      );
+      let outcome = decoder.decode(record);
+      for (; outcome instanceof Promise; outcome = decoder.decode(record)) await outcome;
+      const expected = outcome ? before : batch.length;
+      if ([batch, ...batch.children].some(({ length }) => length !== expected)) throw new Error('The batch is ragged.');
+      if (outcome) return `${outcome.code} ${outcome.message}`;
+      return Array.from({ length: batch.length - before }, (_, row) =>
+        batch.children.map((column) => jdbcText(column, before + row)),
+      );
+    },
     /** The new row's values, or the rejection as one line. */
     row(value: string | Buffer | object, envelope?: Envelope) {
       const before = batch.length;

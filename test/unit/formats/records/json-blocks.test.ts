@@ -109,7 +109,7 @@ describe('records', () => {
     { columns: { name: { from: 'other.sku' }, ok: { default: true } } },
     { columns: { id: { from: '$offset' }, price: { from: 'ratio' } } },
   ])('keys that are repeated, unknown or in any order, with %j', async (settings) => {
-    await expectSameAmong('{"id":1}', COLUMNS, [FULL, ...sample(object, 600)], settings);
+    await expectSameAmong('{"id":1,"ratio":2}', COLUMNS, [FULL, ...sample(object, 600)], settings);
   });
 
   test('a NOT NULL column', async () => {

@@ -46,16 +46,15 @@ describe('against JSON.parse', () => {
     fc.assert(
       fc.property(fc.shuffledSubarray([...names, 'b', 'abd', 'abcdefgx', '']), fc.boolean(), (present, upper) => {
         const record = Object.fromEntries(present.map((name, i) => [upper ? name.toUpperCase() : name, i]));
-        expect(row(record)).toEqual(
-          names.map((name) => (present.includes(name) ? String(present.indexOf(name)) : null)),
-        );
+        const values = names.map((name) => (present.includes(name) ? String(present.indexOf(name)) : null));
+        expect(row(record)).toEqual(values.some(Boolean) ? values : expect.stringMatching(/^SCHEMA_MISMATCH/));
       }),
       seeded,
     );
   });
 
   test('a damaged record is taken exactly if JSON.parse takes it', async () => {
-    const { decode } = await table({ absent_from_all: 'int' });
+    const { decode } = await table({ at: 'bigint' }, { columns: { at: { from: '$offset' } } });
     fc.assert(
       fc.property(anyJson, edits, (value, changes) => {
         const bytes = damaged(JSON.stringify({ k: [value, -1.5e-7, 'é\u0001🐝'] }), changes);
@@ -108,10 +107,38 @@ describe('a record', async () => {
   );
 
   test.each([
-    ...['', ' ', '{', '{"a":1,}', '{"a":1}{"a":2}', '{"a":1} x', "{'a':1}", '{a:1}', '{"a" 1}', '{"a":1/**/}'],
-    ...['01', '+1', '.5', '5.', '1e', '-', 'NaN', 'Infinity', 'nul', 'True', 'fals', '[1,]', '[1}'].map(
-      (v) => `{"a":${v}}`,
-    ),
+    ...[
+      '',
+      ' ',
+      '{',
+      '{"a":1,}',
+      '{"a":1}{"a":2',
+      '{"a":1},{"a":2}',
+      '{"a":1} 2',
+      '{"a":1} x',
+      "{'a':1}",
+      '{a:1}',
+      '{"a" 1}',
+      '{"a":1/**/}',
+    ],
+    ...[
+      '01',
+      '+1',
+      '.5',
+      '5.',
+      '1e',
+      '-',
+      'nan',
+      'NaNa',
+      '-NaN',
+      'Inf',
+      '+Infinity',
+      'nul',
+      'True',
+      'fals',
+      '[1,]',
+      '[1}',
+    ].map((v) => `{"a":${v}}`),
     ...['"\t"', '"\\x41"', '"\\u12g4"', '"\\u12"'].map((v) => `{"unknown":${v}}`),
   ])('%j is malformed', (json) =>
     expect(row(json)).toMatch(/^MALFORMED_RECORD Not valid JSON: expected .* at byte \d/),
@@ -132,7 +159,7 @@ describe('a record', async () => {
     },
   );
 
-  test.each(['[{"a":1}]', 'null', '7', '"a"'])('%s is not an object', (json) => {
+  test.each(['[1]', '[{"a":1},2]', 'null', '7', '"a"'])('%s is not an object', (json) => {
     expect(row(json)).toMatch(/^WRONG_TYPE The record must be a JSON object/);
   });
 
@@ -141,7 +168,7 @@ describe('a record', async () => {
   });
 
   test('is held to the limits', () => {
-    expect(row('{"u":[[1]],"v":[[]]}')).toEqual([null]);
+    expect(row('{"a":null,"u":[[1]],"v":[[]]}')).toEqual([null]);
     expect(row('{"u":[[[]]]}')).toMatch(/^NESTED_TOO_DEEP .*`limits.nesting`/);
     expect(row('{"a":1}'.padEnd(100))).toEqual(['1.0']);
     expect(row('{"a":1}'.padEnd(101))).toMatch(/^RECORD_TOO_LARGE .*`limits.recordSize`/);

@@ -199,6 +199,14 @@ test.each<[Columns, object, RegExp]>([
 });
 
 describe('findings', () => {
+  test('have only the names of unknown fields and members, for a table that does not grow', async () => {
+    const { row, findings } = await table({ s: 'struct<a:int>' });
+    row({ junk: 1, s: 'x' });
+    for (let i = 0; i < 3; i++) row({ s: { a: i, b: { c: i } }, extra: [i] });
+    expect(findings().unknownFields).toEqual([{ name: 'extra' }]);
+    expect(findings().unknownMembers).toEqual([{ column: 's', within: [], name: 'b' }]);
+  });
+
   test('name the unknown fields of good records, and the columns that nothing filled', async () => {
     const { row, findings } = await table(
       { a: 'int', b: 'int', c: 'int' },
@@ -210,6 +218,9 @@ describe('findings', () => {
     expect(findings()).toEqual({
       unknownFields: [{ name: 'Price', type: { kind: 'double' } }, { name: 'note' }],
       unfilledColumns: ['b'],
+      unknownMembers: [],
+      unmetPaths: [],
+      notices: [],
     });
   });
 
@@ -219,7 +230,7 @@ describe('findings', () => {
     ['1|9007199254740993', 'bigint'],
     ['1|9223372036854775808', 'decimal(38,0)'],
     ['1|1.5', 'double'],
-    ['1.5|9007199254740993', 'string'],
+    ['1.5|9007199254740993', 'decimal(38,18)'],
     ['1|"1"', 'string'],
     ['"2026-01-01"|""', 'date'],
     ['"2026-01-01"|"2026-01-01T00:00:00Z"', 'timestamp'],

@@ -11,7 +11,7 @@ test('reads an access log by named groups', async () => {
       nullValue: '-',
     },
     { time: 'timestamp', request: 'string', status: 'smallint', size: 'int', agent: 'string' },
-    { columns: { time: { parse: 'dd/MMM/yyyy:HH:mm:ss Z' } } },
+    { columns: { time: { parse: 'dd/MMM/yyyy:HH:mm:ss Z' } }, inferTypes: true },
   );
   expect(row('web-1 ann [10/Oct/2025:13:55:36 -0700] "GET /café 🐝" 200 2326 curl\n')).toEqual([
     '2025-10-10 20:55:36.0',

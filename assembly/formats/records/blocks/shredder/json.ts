@@ -80,7 +80,15 @@ function readAsText(column: Column, at: usize, levels: i32): usize {
   return end === UNUSUAL ? UNUSUAL : column.addText(at, end, end);
 }
 
-export function readStruct(struct: Column, at: usize, levels: i32): usize {
+/** The record being read. A STRUCT within a list counts its own values otherwise. */
+let recordRow: u32 = 0;
+
+export function readRecord(root: Column, at: usize, levels: i32): usize {
+  recordRow = root.count;
+  return readStruct(root, at, levels);
+}
+
+function readStruct(struct: Column, at: usize, levels: i32): usize {
   if (byteAt(at) !== OPEN_OBJECT || levels === 0) return UNUSUAL;
   const row = struct.count;
   let filled: u32 = 0;
@@ -108,7 +116,7 @@ export function readStruct(struct: Column, at: usize, levels: i32): usize {
       filled++;
     } else {
       at = skipValue(start, levels - 1);
-      if (at === UNUSUAL || (use < 0 && !defer(row, use, start, at))) return UNUSUAL;
+      if (at === UNUSUAL || (use < 0 && !defer(recordRow, use, start, at))) return UNUSUAL;
     }
     at = skipSpace(at);
     more = byteAt(at) === COMMA;

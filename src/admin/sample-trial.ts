@@ -1,0 +1,77 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { PipelineConfig } from '../config/pipeline.ts';
+import { HivestreamError, hasCode, messageOf } from '../errors.ts';
+import { adviceFor } from '../inference/recognise.ts';
+import type { TopicSample } from '../inference/sample.ts';
+import { CodeTally } from '../pipeline/code-tally.ts';
+import type { Outcomes } from '../pipeline/outcomes.ts';
+import type { Runtime } from '../pipeline/runtime.ts';
+import { SchemaKeeper } from '../pipeline/sink/schema-keeper.ts';
+import { grownColumns } from '../pipeline/sink/table-needs.ts';
+import { planFor, rowSettingsOf, writerOf } from '../pipeline/target.ts';
+import type { WhyFixed } from '../tables/growth.ts';
+import { openStore } from '../tables/open-store.ts';
+import type { EncodePlan } from '../workers/messages.ts';
+import { type TrialResult, tryPlan } from '../workers/trial.ts';
+
+/** Each round of `addColumns` may uncover more, as a record that was bad turns good. */
+const MOST_ROUNDS = 8;
+
+export interface TablePlan {
+  readonly plan: EncodePlan;
+  /** The table is yet to be created. */
+  readonly isNew: boolean;
+  readonly whyFixed?: WhyFixed | undefined;
+}
+
+/** What a pipeline would make of a sample, once it had created its table and added its columns. */
+export interface SampleTrial extends TablePlan, TrialResult {
+  readonly pipeline: PipelineConfig;
+  readonly sample: TopicSample;
+  readonly outcomes: Outcomes;
+  /** The columns that `addColumns` would add or change. */
+  readonly changedColumns: readonly string[];
+}
+
+/** The plan that the pipeline would start with. Throws SAMPLE_EMPTY if a record has yet to show a new table's columns. */
+export async function foreseePlan(
+  pipeline: PipelineConfig,
+  runtime: Runtime,
+  sample?: TopicSample,
+): Promise<TablePlan> {
+  const writer = writerOf(pipeline);
+  const store = openStore(runtime, writer);
+  const recipe = new SchemaKeeper(pipeline, runtime, runtime.log).recipe();
+  const isNew = recipe !== undefined && !(await runtime.metastore.getTable(writer.table));
+  try {
+    const { layout, whyFixed } = isNew
+      ? { layout: await store.foresee(writer.table, recipe), whyFixed: undefined }
+      : await store.open(writer.table);
+    return { plan: planFor(layout, rowSettingsOf(pipeline), runtime), isNew, whyFixed };
+  } catch (error) {
+    if (!hasCode(error, 'SAMPLE_EMPTY') || !sample?.records.length) throw error;
+    throw new HivestreamError('SAMPLE_REJECTED', messageOf(error), { fix: await adviceFor(sample, pipeline) });
+  }
+}
+
+export async function trySample(
+  pipeline: PipelineConfig,
+  runtime: Runtime,
+  { plan: first, isNew, whyFixed }: TablePlan,
+  sample: TopicSample,
+): Promise<SampleTrial> {
+  let plan = first;
+  let result = await tryPlan(runtime.pool, plan, sample.records);
+  for (let round = 1; round < MOST_ROUNDS; round++) {
+    const columns = await grownColumns(pipeline, plan.layout, result.findings, whyFixed);
+    if (columns === undefined) break;
+    plan = { ...plan, layout: { ...plan.layout, file: { ...plan.layout.file, columns } } };
+    result = await tryPlan(runtime.pool, plan, sample.records);
+  }
+  const { goodRecords, skipped, rows, rejects } = result;
+  const changedColumns = plan.layout.file.columns
+    .filter(({ type }, index) => !isDeepStrictEqual(type, first.layout.file.columns.at(index)?.type))
+    .map(({ name }) => name);
+  const outcomes = { goodRecords, skipped, rows: rows.length, rejects: CodeTally.of(rejects) };
+  return { ...result, pipeline, sample, plan, isNew, outcomes, changedColumns };
+}

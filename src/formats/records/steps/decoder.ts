@@ -1,0 +1,129 @@
+import type { RecordCursor, Rejection } from '../../record.ts';
+import {
+  type Decoded,
+  type DecodeFindings,
+  type DecodeSpec,
+  type FormatDecoder,
+  type Item,
+  NOT_ONE_ROW,
+  type RecordDecoder,
+} from '../decoder.ts';
+import type { RowMapper } from '../mapping/mapper.ts';
+import { asRejection, tooManyRows, within } from '../rejections.ts';
+import type { Screen } from '../values/write-value.ts';
+import type { Steps } from './steps.ts';
+import type { RunTransform } from './transform.ts';
+
+const NO_STEPS: Steps = { itemsOf: (_, whole) => [whole], screenFor: () => undefined, unmetPaths: () => [] };
+
+/**
+ * Takes a record through its format, `envelope`, `where`, `explode` and `transform` to its rows.
+ * Where there is none of these, the format writes straight to the columns, and no value is built.
+ */
+export class StepDecoder implements RecordDecoder {
+  readonly #format: FormatDecoder;
+  readonly #mapper: RowMapper;
+  readonly #steps: Steps;
+  readonly #isDirect: boolean;
+  /** Whether a record that `where` keeps is written by its format, which knows more than its values say. */
+  readonly #isDirectIfKept: boolean;
+  /** What came of the record that was last waited for. */
+  #transformed: { readonly rejection: Rejection | undefined } | undefined;
+
+  constructor(spec: DecodeSpec, format: FormatDecoder, mapper: RowMapper, steps: Steps = NO_STEPS) {
+    const { envelope, where, explode, transform } = spec.steps ?? {};
+    this.#format = format;
+    this.#mapper = mapper;
+    this.#steps = steps;
+    const keepsShape = (envelope ?? explode ?? transform) === undefined && format.decode !== undefined;
+    this.#isDirect = keepsShape && where === undefined;
+    this.#isDirectIfKept = keepsShape && spec.format.type !== 'json';
+  }
+
+  decode(record: RecordCursor): Rejection | Promise<void> | undefined {
+    const transformed = this.#transformed;
+    if (transformed) {
+      this.#transformed = undefined;
+      return transformed.rejection;
+    }
+    this.#mapper.notes.keep();
+    const outcome = this.#mapper.begin(record) ?? (this.#isDirect ? this.#format.decode?.(record) : NOT_ONE_ROW);
+    return outcome === NOT_ONE_ROW ? this.#decodeValues(record) : outcome;
+  }
+
+  decodeMany(records: readonly RecordCursor[], from: number, to: number): number {
+    if (!this.#isDirect || !this.#format.decodeMany) return 0;
+    this.#mapper.notes.keep();
+    return this.#format.decodeMany(records, from, to);
+  }
+
+  takeBack(): void {
+    this.#mapper.notes.takeBack();
+  }
+
+  findings(): DecodeFindings {
+    const findings = this.#mapper.findings();
+    return { ...findings, unmetPaths: [...this.#steps.unmetPaths(), ...findings.unmetPaths] };
+  }
+
+  #decodeValues(record: RecordCursor): Rejection | Promise<void> | undefined {
+    const rows = new RecordRows(record, this.#mapper);
+    const { transform, screenFor } = this.#steps;
+    try {
+      const decoded = this.#format.read(record);
+      if (decoded instanceof Promise) return decoded;
+      const items = this.#items(record, decoded);
+      if (transform) return this.#transform(record, items, rows, transform);
+      if (this.#isDirectIfKept) return items.next().done ? undefined : this.#format.decode?.(record);
+      for (const item of items) rows.add(item, screenFor(item));
+      return rows.end();
+    } catch (thrown) {
+      return rows.end(asRejection(thrown));
+    }
+  }
+
+  *#items(record: RecordCursor, { values, type, isStated }: Decoded): Generator<Item> {
+    for (const value of values) yield* this.#steps.itemsOf(record, { value, type, isStated });
+  }
+
+  async #transform(record: RecordCursor, items: Iterable<Item>, rows: RecordRows, run: RunTransform): Promise<void> {
+    try {
+      for (const item of items) {
+        const screen = this.#steps.screenFor(item);
+        for (const row of await run(record, item)) rows.add(row, screen);
+      }
+      this.#transformed = { rejection: rows.end() };
+    } catch (thrown) {
+      this.#transformed = { rejection: rows.end(asRejection(thrown)) };
+    }
+  }
+}
+
+/** The rows of one record, which are stored or rejected together. */
+class RecordRows {
+  readonly #record: RecordCursor;
+  readonly #mapper: RowMapper;
+  readonly #firstRow: number;
+  #bytesBefore = 0;
+
+  constructor(record: RecordCursor, mapper: RowMapper) {
+    this.#record = record;
+    this.#mapper = mapper;
+    this.#firstRow = mapper.batch.length;
+  }
+
+  /** Throws a Rejection. */
+  add(item: Item, screen: Screen | undefined): void {
+    const { roomForRows } = this.#mapper;
+    const index = this.#mapper.batch.length - this.#firstRow;
+    // Measuring visits every column, so a record of one row is spared it.
+    if (index === 1) this.#bytesBefore = this.#mapper.batch.byteLength;
+    if (index > 1 && this.#mapper.batch.byteLength - this.#bytesBefore > roomForRows) throw tooManyRows(roomForRows);
+    const rejection = this.#mapper.addRow(this.#record, item, screen);
+    if (rejection) throw index === 0 ? rejection : within(`Row ${index + 1} of the record`, rejection);
+  }
+
+  end(rejection?: Rejection): Rejection | undefined {
+    return this.#mapper.endRecord(this.#firstRow, rejection);
+  }
+}

@@ -1,0 +1,77 @@
+import { type RecordCursor, Rejection } from '../../record.ts';
+import type { DecodeServices, DecodeSpec, FormatDecoder, Item, UnmetPath } from '../decoder.ts';
+import type { RowMapper } from '../mapping/mapper.ts';
+import { reject } from '../rejections.ts';
+import { isObject } from '../values/typed.ts';
+import type { Screen } from '../values/write-value.ts';
+import { avroJsonScreen } from './avro-json.ts';
+import { envelopeOpener, payloadCorrector } from './envelopes.ts';
+import { Explode } from './explode.ts';
+import { loadTransform, type RunTransform } from './transform.ts';
+import { forValuesOf, unstatedScreen } from './unstated.ts';
+import { Where } from './where.ts';
+
+const TRUNCATE = reject(
+  'UNSUPPORTED_CHANGE',
+  'The source table was truncated, which no row can say. To skip this, set `where: { $op: [insert, update, delete, snapshot] }`.',
+);
+
+/** What a pipeline's settings do to a record's values on their way to the columns. */
+export interface Steps {
+  /** Applies `envelope`, `where` and `explode` to one value. It throws a Rejection. */
+  itemsOf(record: RecordCursor, whole: Item): Iterable<Item>;
+  readonly transform?: RunTransform | undefined;
+  /** For the rows that come of an item. */
+  screenFor(item: Item): Screen | undefined;
+  unmetPaths(): UnmetPath[];
+}
+
+export async function openSteps(
+  spec: DecodeSpec,
+  { readsPayload }: FormatDecoder,
+  mapper: RowMapper,
+  { watch }: DecodeServices,
+): Promise<Steps> {
+  const { steps = {}, limits } = spec;
+  const open = envelopeOpener(spec, mapper.notes) ?? (readsPayload ? payloadCorrector() : undefined);
+  const where = new Where(steps);
+  const explode = steps.explode === undefined ? undefined : new Explode(steps.explode, mapper.roomForRows);
+  const transform =
+    steps.transform === undefined ? undefined : await loadTransform(steps.transform, limits.nesting, watch);
+  const ofFormat = formatScreen(spec);
+  const encoding = ofFormat === avroJsonScreen ? 'latin1' : 'base64';
+  const unstated = steps.envelope === undefined ? undefined : unstatedScreen(steps.decimalsAsText ?? false, encoding);
+  return {
+    *itemsOf(record, whole) {
+      for (const item of open?.(whole, record) ?? [whole]) {
+        // What is no object has no field to be judged by, and is rejected as a row.
+        const isJudged = isObject(item.value) || item.op === 'truncate' || transform !== undefined;
+        if (isJudged && !where.keeps(record, item)) continue;
+        if (item.op === 'truncate') throw TRUNCATE;
+        if (explode) yield* explode.rowsOf(item);
+        else yield item;
+      }
+    },
+    transform,
+    screenFor(item) {
+      if (!unstated || item.isStated) return ofFormat;
+      return inTurn(ofFormat, transform ? forValuesOf(item, unstated) : unstated);
+    },
+    unmetPaths: () => [...where.unmetPaths, ...(explode?.unmetPaths ?? [])],
+  };
+}
+
+function formatScreen({ format, steps }: DecodeSpec): Screen | undefined {
+  if (format.type === 'json') return format.wrappers === 'avro' ? avroJsonScreen : undefined;
+  if ((format.type !== 'avro' && format.type !== 'protobuf') || steps?.transform !== undefined) return undefined;
+  // These formats have bytes of their own, so a string is no base64. A schema's next version may call it bytes.
+  return (writer, value) => (writer.kind === 'binary' && typeof value === 'string' ? Buffer.from(value) : value);
+}
+
+function inTurn(first: Screen | undefined, second: Screen): Screen {
+  if (!first) return second;
+  return (writer, value) => {
+    const screened = first(writer, value);
+    return screened instanceof Rejection ? screened : second(writer, screened);
+  };
+}

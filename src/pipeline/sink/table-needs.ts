@@ -1,0 +1,85 @@
+import type { PipelineConfig } from '../../config/pipeline.ts';
+import type { UnknownField } from '../../formats/records/decoder.ts';
+import { isColumnName } from '../../inference/columns.ts';
+import { isPlainMemberName, mergedFields } from '../../inference/common-type.ts';
+import { type ChangeSet, membersIn } from '../../schema/column-changes.ts';
+import type { Field } from '../../schema/types.ts';
+import { planGrowth, type WhyFixed } from '../../tables/growth.ts';
+import type { TableLayout } from '../../tables/layout.ts';
+import type { Findings } from '../../workers/findings.ts';
+
+/** A field or a member that is not stored. */
+export interface LeftOut {
+  readonly path: readonly string[];
+  readonly advice: string;
+}
+
+export interface TableNeeds {
+  readonly wanted: readonly ChangeSet[];
+  readonly leftOut: readonly LeftOut[];
+}
+
+interface Unknown extends UnknownField {
+  /** Empty for a field of the record itself. */
+  readonly parents: readonly string[];
+}
+
+/** What the records ask of their table, as far as `addColumns` allows it. */
+export function tableNeeds({ addColumns }: PipelineConfig, layout: TableLayout, findings: Findings): TableNeeds {
+  const columns = [...layout.file.columns, ...layout.partitionColumns];
+  const unknown: Unknown[] = [
+    ...findings.unknownFields.map((field) => ({ ...field, parents: [] })),
+    ...findings.unknownMembers.map(({ column, within, ...field }) => ({ ...field, parents: [column, ...within] })),
+  ].filter((field) => field.parents.length > 0 || !columns.some(({ name }) => name === field.name.toLowerCase()));
+  if (!addColumns) {
+    const advice = (isMember: boolean): string =>
+      isMember ? 'Add it to the STRUCT, or set `addColumns`.' : 'Add one, map it under `columns`, or set `addColumns`.';
+    const leftOut = unknown.map(({ parents, name }) => ({
+      path: [...parents, name],
+      advice: advice(parents.length > 0),
+    }));
+    return { wanted: [], leftOut };
+  }
+
+  const wanted: ChangeSet[] = [...(findings.widenings ?? [])];
+  const leftOut: LeftOut[] = [];
+  const used = { columns: columns.length, members: columns.flatMap(({ type }) => membersIn(type)).length };
+  for (const { name: key, type } of typedFields(unknown)) {
+    const path: string[] = JSON.parse(key);
+    const name = path[path.length - 1];
+    const members = path.length === 1 ? [] : [{ name, type }, ...membersIn(type)];
+    const [counted, amount] = path.length === 1 ? (['columns', 1] as const) : (['members', members.length] as const);
+    if (path.length === 1 && !isColumnName(name)) {
+      leftOut.push({ path, advice: 'Its name cannot be a column: map it under `columns`.' });
+    } else if (!members.every((member) => isPlainMemberName(member.name))) {
+      leftOut.push({ path, advice: 'A STRUCT cannot have its name, or one within it: map it under `columns`.' });
+    } else if (used[counted] + amount > addColumns.max) {
+      leftOut.push({ path, advice: 'The table has reached `addColumns.max`.' });
+    } else {
+      used[counted] += amount;
+      wanted.push([{ kind: 'add', path: path.map((step) => step.toLowerCase()), type }]);
+    }
+  }
+  return { wanted, leftOut };
+}
+
+/**
+ * Each named by its path, as JSON. Threads see different records, and may guess differently.
+ * A field that has only been null waits until its type shows.
+ */
+function typedFields(unknown: readonly Unknown[]): Field[] {
+  return mergedFields([
+    unknown.flatMap(({ parents, name, type }) => (type ? { name: JSON.stringify([...parents, name]), type } : [])),
+  ]);
+}
+
+/** The table's own columns once a pipeline has met these findings, if they change. Nothing is altered. */
+export async function grownColumns(
+  config: PipelineConfig,
+  layout: TableLayout,
+  findings: Findings,
+  whyFixed: WhyFixed | undefined,
+): Promise<readonly Field[] | undefined> {
+  const { columns, made } = await planGrowth(layout, tableNeeds(config, layout, findings).wanted, whyFixed);
+  return made.length > 0 ? columns : undefined;
+}
