@@ -5,10 +5,11 @@ import { FieldSplitter } from '../formats/records/delimited/field-splitter.ts';
 import { columnNamesFor } from '../formats/records/loose-names.ts';
 import { RecordText } from '../formats/records/record-text.ts';
 import type { Field } from '../schema/types.ts';
-import { TypeGuess } from './type-guess.ts';
+import { SharedFields } from './shared-fields.ts';
+import { fieldOf, TypeGuess } from './type-guess.ts';
 
 /** What the fields of delimited text have held, by name. Files that share it are judged together: `1.10` in one, `1.1` in the next. */
-export type SeenFields = Map<string, TypeGuess>;
+export type SeenFields = SharedFields<TypeGuess>;
 
 /** Infers a column for each field of these records of text. Records that cannot be read are passed over. */
 export async function guessFields(format: FormatConfig, records: readonly Buffer[]): Promise<Field[]> {
@@ -23,7 +24,7 @@ export async function guessFields(format: FormatConfig, records: readonly Buffer
 export async function fieldsAsWritten(
   format: FormatConfig,
   records: readonly Buffer[],
-  seen: SeenFields = new Map(),
+  seen: SeenFields = new SharedFields(),
 ): Promise<Field[]> {
   if (format.type === 'delimited') return guessDelimited(format, records, seen);
   if (format.type === 'regex') return guessGroups(format, records);
@@ -38,12 +39,8 @@ async function guessDelimited(format: DelimitedFormat, records: readonly Buffer[
   const split = (record: Buffer): boolean =>
     !(text.read(record, 0, record.length) ?? text.check() ?? splitter.split(text.bytes, text.start, text.end));
   const width = format.fields?.length ?? commonest(records.flatMap((record) => (split(record) ? splitter.count : [])));
-  const guesses = Array.from({ length: width }, (_, index) => {
-    const name = nameAt(format.fields, index).toLowerCase();
-    const guess = seen.get(name) ?? new TypeGuess();
-    seen.set(name, guess);
-    return guess;
-  });
+  const names = Array.from({ length: width }, (_, index) => nameAt(format.fields, index));
+  const guesses = seen.of(names, () => new TypeGuess());
   for (const record of records) {
     if (!split(record) || (splitter.count < width && !format.allowShortRecords)) continue;
     for (const [field, guess] of guesses.slice(0, splitter.count).entries()) {
@@ -74,8 +71,4 @@ function positionalFields(names: readonly string[] | undefined, guesses: readonl
 
 function nameAt(names: readonly string[] | undefined, index: number): string {
   return names?.[index] ?? `column_${index + 1}`;
-}
-
-function fieldOf(name: string, guess: TypeGuess): Field {
-  return { name, type: guess.type ?? { kind: 'string' } };
 }

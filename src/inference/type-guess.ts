@@ -5,7 +5,7 @@ import { nextValue } from '../formats/records/json/value.ts';
 import { wrappedScalar } from '../formats/records/json/wrappers.ts';
 import { afterByteOrderMark } from '../formats/records/values/text.ts';
 import { entriesOf, isList, Logical, type TypedValue, textIn, textOf } from '../formats/records/values/typed.ts';
-import type { HiveType } from '../schema/types.ts';
+import type { Field, HiveType } from '../schema/types.ts';
 import { commonType, isPlainMemberName, storable } from './common-type.ts';
 import { ScalarGuess } from './scalar-guess.ts';
 
@@ -65,6 +65,7 @@ export class TypeGuess implements Guess {
     this.#declared = this.#declared ? commonType(this.#declared, type) : type;
   }
 
+  /** False, with nothing learnt, if this is not JSON. */
   seeJson(bytes: Buffer, start: number, end: number): boolean {
     let value: TypedValue;
     try {
@@ -170,4 +171,9 @@ export class TypeGuess implements Guess {
     const fields = Array.from(members, ([name, seen]) => ({ name, type: TypeGuess.#typeOfAll(seen) ?? STRING }));
     return { kind: 'struct', fields };
   }
+}
+
+/** A field that had no value gets the type that holds any. */
+export function fieldOf(name: string, guess: TypeGuess): Field {
+  return { name, type: guess.type ?? STRING };
 }

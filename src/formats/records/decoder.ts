@@ -133,8 +133,6 @@ export interface Guess {
   readonly type: HiveType | undefined;
   /** For a format that states its types. */
   declare(type: HiveType): void;
-  /** False, with nothing learnt, if this is not JSON. */
-  seeJson(bytes: Buffer, start: number, end: number): boolean;
   seeValue(value: TypedValue): void;
   /** A field of delimited text. */
   seeText(bytes: Buffer, start: number, end: number): void;

@@ -2,6 +2,7 @@ import { HivestreamError, hasCode, messageOf } from '../../errors.ts';
 import type { Input } from '../../formats/files/types.ts';
 import type { RejectedRecord } from '../../formats/record.ts';
 import { inputNames } from '../../inference/input-fields.ts';
+import { SharedFields } from '../../inference/shared-fields.ts';
 import type { SeenFields } from '../../inference/text-fields.ts';
 import type { Table } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
@@ -149,7 +150,7 @@ class Load {
 
   async #createTable(): Promise<Table> {
     const { sources, signal } = this.#request;
-    const seen: SeenFields = new Map();
+    const seen: SeenFields = new SharedFields();
     for (const source of sources) {
       this.#schemas.set(source, await unlessCancelled(schemaOf(await this.#open(source), seen), signal));
       if (source.reopens && sources.length > 1) await this.#close(source);
@@ -157,6 +158,7 @@ class Load {
     const schemas = withFolderFields(
       [...this.#schemas.values()],
       sources.map(({ folders }) => folders),
+      seen,
     );
     let refusal: unknown;
     try {

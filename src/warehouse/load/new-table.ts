@@ -2,13 +2,14 @@ import type { MappingConfig } from '../../config/mapping.ts';
 import { configError, hasCode } from '../../errors.ts';
 import type { FolderValues } from '../../formats/files/folders.ts';
 import type { Input } from '../../formats/files/types.ts';
-import { columnNamesFor, looseName, matchColumns, signedName } from '../../formats/records/loose-names.ts';
+import { columnNamesFor, matchColumns } from '../../formats/records/loose-names.ts';
 import { typeFromSettings } from '../../inference/columns.ts';
 import { commonType, storable } from '../../inference/common-type.ts';
 import { inputFields } from '../../inference/input-fields.ts';
 import { mappedFields } from '../../inference/mapped-fields.ts';
+import { SharedFields } from '../../inference/shared-fields.ts';
 import type { SeenFields } from '../../inference/text-fields.ts';
-import { TypeGuess } from '../../inference/type-guess.ts';
+import { fieldOf, TypeGuess } from '../../inference/type-guess.ts';
 import { parsePartitionSpec } from '../../schema/partition-spec.ts';
 import type { Field } from '../../schema/types.ts';
 import { createTableSql } from '../sql/table-definition.ts';
@@ -25,39 +26,35 @@ export function schemaOf(input: Input, seen?: SeenFields): Promise<Field[]> {
   return inputFields(input, seen).catch(noneIfEmpty);
 }
 
-/** Adds to each source's schema a field for each of its folders, in a type that holds the values of all. */
-export function withFolderFields(schemas: readonly (readonly Field[])[], folders: readonly FolderValues[]): Field[][] {
-  const guesses = new Map<string, TypeGuess>();
-  for (const [name, value = ''] of folders.flatMap((values) => [...values])) {
-    const guess = guesses.get(name) ?? new TypeGuess();
-    guess.seeText(Buffer.from(value), 0, Buffer.byteLength(value));
-    guesses.set(name, guess);
-  }
-  return schemas.map((fields, index) => {
-    const names = [
-      ...besidesFields(
-        folders[index],
-        fields.map(({ name }) => name),
-      ).keys(),
-    ];
-    return [...fields, ...names.map((name): Field => ({ name, type: guesses.get(name)?.type ?? { kind: 'string' } }))];
+/** Adds to each source's schema a field for each of its folders, in a type that holds all that was `seen` of it. */
+export function withFolderFields(
+  schemas: readonly (readonly Field[])[],
+  folders: readonly FolderValues[],
+  seen: SeenFields,
+): Field[][] {
+  const guessed = schemas.map((fields, source) => {
+    const own = fields.map(({ name }) => name);
+    const values = besidesFields(folders[source], own);
+    const guesses = seen.of([...values.keys()], () => new TypeGuess());
+    return Array.from(values, ([name, value = ''], index) => {
+      guesses[index].seeText(Buffer.from(value), 0, Buffer.byteLength(value));
+      return { name, guess: guesses[index] };
+    });
   });
+  return schemas.map((fields, source) => [
+    ...fields,
+    ...guessed[source].map(({ name, guess }) => fieldOf(name, guess)),
+  ]);
 }
 
-/** The fields of all the schemas, under their own names. `userName` in one is `user_name` in another. */
+/** The fields of all the schemas, each under the name that it first had. */
 function unionOf(schemas: readonly (readonly Field[])[]): Field[] {
   const union: Field[] = [];
-  const alike = new Map<string, number[]>();
+  const places = new SharedFields<number>();
   for (const schema of schemas) {
-    const own = new Set(schema.map(({ name }) => name.toLowerCase()));
-    for (const { name, type } of schema) {
-      const key = looseName(signedName(name));
-      const known = alike.get(key) ?? [];
-      const at =
-        known.find((index) => union[index].name.toLowerCase() === name.toLowerCase()) ??
-        known.find((index) => !own.has(union[index].name.toLowerCase()));
-      if (at === undefined) alike.set(key, [...known, union.push({ name, type }) - 1]);
-      else union[at] = { name: union[at].name, type: commonType(union[at].type, type) };
+    const names = schema.map(({ name }) => name);
+    for (const [index, at] of places.of(names, (index) => union.push(schema[index]) - 1).entries()) {
+      union[at] = { name: union[at].name, type: commonType(union[at].type, schema[index].type) };
     }
   }
   return union;

@@ -57,6 +57,14 @@ describe('a folder', () => {
     expect(await lines('versions')).toEqual(['1.10|1.1', '1.1|2.5']);
   });
 
+  it('keeps codes apart under two spellings of their name, and where a folder has one of them', async () => {
+    placed('releases/a.csv', 'id,App Version,build\n1,1.10,2.10\n');
+    placed('releases/build=2.1/b.csv', 'id,app_version\n2,1.1\n');
+    await hive.load(join(folder, 'releases'), { table: 'releases' });
+    expect(await columnsOf('releases')).toBe('id bigint, app_version string, build string');
+    expect(await lines('releases')).toEqual(['1|1.10|2.10', '2|1.1|2.1']);
+  });
+
   it('is read as any field is, and is reported where it is not used', async () => {
     await query(`CREATE TABLE dated (id int, kind string) PARTITIONED BY (day date) ${ACID}`);
     const bare = placed('run=7/d=02.01.2026/kind=a/000000_0', '1\n');

@@ -41,6 +41,12 @@ describe('a table made from the data', () => {
     ).toContain('(`user_name` string, `fee_dollar` int, `fee_euro` int)');
   });
 
+  it('has a column for each of two like names in one file, whatever an earlier file had', () => {
+    expect(ddl([{ user_name: 'string' }, { userName: 'int', 'User Name': 'date' }])).toContain(
+      '(`user_name` string, `username` int, `user_space_name` date)',
+    );
+  });
+
   it('has a MAP for a STRUCT with a name that Hive cannot have', () => {
     expect(ddl([{ s: 'array<struct<`a-b`:int,c:bigint>>' }])).toContain('(`s` array<map<string,string>>)');
   });
