@@ -1,5 +1,5 @@
 import { HivestreamError, messageOf } from '../../../errors.ts';
-import { CONNECT_COUNTS, connectLogicalType, type LogicalType } from '../connect/logical-types.ts';
+import { CONNECT_COUNTS, CONNECT_DECIMAL, connectLogicalType, type LogicalType } from '../connect/logical-types.ts';
 import { TICKS_PER_SECOND } from '../logical-types.ts';
 import { packedSpanText } from '../spans.ts';
 import { Logical } from '../values/typed.ts';
@@ -34,7 +34,6 @@ type Json = Readonly<Record<string, unknown>>;
 const { MILLIS, MICROS, NANOS } = TICKS_PER_SECOND;
 const DEEPEST_SCHEMA = 200;
 const UNSTATED_PRECISION = 64;
-const CONNECT_DECIMAL = 'org.apache.kafka.connect.data.Decimal';
 
 const PRIMITIVES = new Map<unknown, AvroType>(
   (['null', 'boolean', 'int', 'long', 'float', 'double', 'string', 'bytes'] as const).map((kind) => [kind, { kind }]),

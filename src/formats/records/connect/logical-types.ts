@@ -7,6 +7,8 @@ import { Decimal, ExactNumber } from '../values/scalars.ts';
 import { isObject, Logical, memberOf, shownValue, type TypedValue, textOf } from '../values/typed.ts';
 import { LONGEST_DECIMAL, unscaledDecimal } from '../values/unscaled.ts';
 
+export const CONNECT_DECIMAL = 'org.apache.kafka.connect.data.Decimal';
+
 /** A type of Kafka Connect or Debezium whose values are not what they seem. All others are read as the type beneath. */
 export interface LogicalType {
   readonly type: HiveType;
@@ -113,7 +115,7 @@ export function connectLogicalType(name: unknown, parameters: unknown): LogicalT
     const type = count.kind === 'date' ? DATE : count.kind === 'timeOfDay' ? STRING : TIMESTAMP;
     return { type, read: (sent) => counted(count, sent) };
   }
-  if (name !== 'org.apache.kafka.connect.data.Decimal') {
+  if (name !== CONNECT_DECIMAL) {
     return typeof name === 'string' ? OTHERS.get(name.replace(NAME_SUFFIX, '$1')) : undefined;
   }
   const stated = (key: string): number => {

@@ -11,27 +11,25 @@ type Arrivals = (TypedValue | WireReader)[];
 
 /** An unset field takes no bytes, so a short record could stand for any number of them. Each counts as this many. */
 const BYTES_OF_UNSET = 8;
-const LEAST_UNSET = 100_000;
 
 /** Builds the value of a record. It throws a Rejection for one that its message does not describe. */
 export class MessageReader {
   readonly #nesting: number;
-  readonly #mostUnset: number;
+  readonly #unset: ObjectBudget;
   readonly #messages: ObjectBudget;
   readonly #onUnknown: (message: Message, number: number) => void;
-  #unset = 0;
   #hasPlace = false;
 
   /** `onUnknown` hears of each field that is skipped because the schema lacks it. */
   constructor(limits: DecodeLimits, onUnknown: (message: Message, number: number) => void) {
     this.#nesting = limits.nesting;
-    this.#mostUnset = Math.max(limits.recordSize / BYTES_OF_UNSET, LEAST_UNSET);
+    this.#unset = new ObjectBudget(limits, 'unset fields', BYTES_OF_UNSET);
     this.#messages = new ObjectBudget(limits);
     this.#onUnknown = onUnknown;
   }
 
   read(message: Message, wire: WireReader): TypedValue {
-    this.#unset = 0;
+    this.#unset.refill();
     this.#messages.refill();
     this.#hasPlace = false;
     const isEmpty = !wire.hasMore;
@@ -103,7 +101,7 @@ export class MessageReader {
   #valueOf({ type, label }: MessageField, arrivals: Arrivals | undefined, depth: number): TypedValue {
     if (arrivals === undefined) {
       if (label === 'required') throw malformed('it is required, and missing');
-      if (++this.#unset > this.#mostUnset) throw tooManyUnset(this.#mostUnset);
+      this.#unset.spend();
       if (label !== 'repeated') return label === 'implicit' && type.kind === 'scalar' ? type.unset : null;
     }
     if (type.kind === 'scalar') {
@@ -132,8 +130,4 @@ function noKnownField({ name }: Message): Rejection {
     'SCHEMA_MISMATCH',
     `None of the record's fields is in the message ${shownText(name)}. Check that it was written in this schema.`,
   );
-}
-
-function tooManyUnset(most: number): Rejection {
-  return reject('RECORD_TOO_LARGE', `The record leaves over ${most} fields unset. Raise \`limits.recordSize\`.`);
 }

@@ -8,10 +8,12 @@ const LEAST_OBJECTS = 100_000;
 /** Keeps the values that are built for one record from taking all the memory, which would fail it again at each try. */
 export class ObjectBudget {
   readonly #most: number;
+  readonly #counted: string;
   #spent = 0;
 
-  constructor({ recordSize }: DecodeLimits) {
-    this.#most = Math.max(Math.floor(recordSize / BYTES_OF_OBJECT), LEAST_OBJECTS);
+  constructor({ recordSize }: DecodeLimits, counted = 'objects', bytesOfEach: number = BYTES_OF_OBJECT) {
+    this.#most = Math.max(Math.floor(recordSize / bytesOfEach), LEAST_OBJECTS);
+    this.#counted = counted;
   }
 
   /** For the next record. */
@@ -22,6 +24,9 @@ export class ObjectBudget {
   /** Throws a Rejection for one too many. */
   spend(): void {
     if (++this.#spent <= this.#most) return;
-    throw reject('RECORD_TOO_LARGE', `The record holds over ${this.#most} objects. Raise \`limits.recordSize\`.`);
+    throw reject(
+      'RECORD_TOO_LARGE',
+      `The record holds over ${this.#most} ${this.#counted}. Raise \`limits.recordSize\`.`,
+    );
   }
 }
