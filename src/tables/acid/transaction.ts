@@ -39,7 +39,7 @@ export class Transaction {
   ): Promise<void> {
     const transaction = await Transaction.open(metastore, agent, log);
     try {
-      if (locks.length > 0) await transaction.lock(locks, async () => false, signal);
+      await transaction.lock(locks, async () => false, signal);
       await work(transaction);
     } finally {
       // An abort would do too, but would hold Hive's housekeeper back until it is forgotten.
@@ -68,6 +68,8 @@ export class Transaction {
     isBlocked: () => Promise<boolean>,
     signal?: AbortSignal,
   ): Promise<void> {
+    // Hive answers a request for no locks with an error.
+    if (components.length === 0) return;
     const backoff = new Backoff(20, 1000);
     const giveUpAt = Date.now() + LONGEST_LOCK_WAIT_MS;
     let lock = await this.#metastore.lock(this.id, components, this.agent);

@@ -113,3 +113,10 @@ test('a pipeline that rejects most records, or skips all, is ready but not green
   await post('posted', [{ id: 2 }]);
   expect((await daemon.get('/readyz')).body.pipelines[1]).toEqual({ name: 'posted', state: 'running' });
 });
+
+test('a request whose records are all skipped is answered as a success', async () => {
+  const daemon = await start([{ name: 'choosy', http: true, where: { id: 1 } }]).ready();
+  const reply = await daemon.post('choosy', jsonLines([{ id: 2 }]), { authorization: 'Bearer key' });
+  expect(reply).toMatchObject({ status: 200, body: { stored: 0 } });
+  expect(await daemon.metric('records_skipped_total')).toBe(1);
+});
