@@ -16,6 +16,8 @@ export interface Call {
   readonly parameters: Fields;
   /** The error code for each declared exception that means something to us, by its field id in the result. */
   readonly throws?: Readonly<Record<number, keyof typeof FAILURES>>;
+  /** For a call that may need longer than `hive.timeout`. */
+  readonly leastTimeoutMs?: number;
   /** The same in the words of Hive 3.1. Later versions drop old calls, so the new one is tried first. */
   readonly older?: Call;
 }
@@ -87,7 +89,7 @@ export class MetastoreCalls {
     const unknown = this.#unknownMethods.get(connection) ?? new Set();
     const reply: Reply = unknown.has(call.method)
       ? { kind: 'unknownMethod' }
-      : await connection.call(call.method, call.parameters);
+      : await connection.call(call.method, call.parameters, call.leastTimeoutMs);
 
     if (reply.kind === 'unknownMethod') {
       this.#unknownMethods.set(connection, unknown.add(call.method));

@@ -26,6 +26,9 @@ import {
   writeIdList,
 } from './objects.ts';
 
+/** One call alters every partition. By default the metastore gives up after ten minutes, and says so. */
+const CASCADE_TIMEOUT_MS = 11 * 60_000;
+
 const INSERT_ONLY_TABLES = 2;
 /** Without these, Hive 4 refuses to create a transactional table. */
 const WRITE_CAPABILITIES = texts(['HIVEFULLACIDWRITE', 'HIVEMANAGEDINSERTWRITE']);
@@ -116,16 +119,16 @@ export class Catalog {
     const [database, table, altered] = [text(name.database), text(name.table), struct(changed(current, TABLE, change))];
     const { cascade } = change;
     const context = cascade ? CASCADE : KEEP_STATISTICS;
-    const throws = cascade && ({ 1: 'TABLE_INVALID' } as const);
+    const ofCascade = cascade && ({ throws: { 1: 'TABLE_INVALID' }, leastTimeoutMs: CASCADE_TIMEOUT_MS } as const);
     const writeIds = cascade && writeIdList(name, cascade);
     await this.#calls.write({
       method: 'alter_table_req',
       parameters: { 1: struct({ 2: database, 3: table, 4: altered, 5: context, 7: writeIds }) },
-      throws,
+      ...ofCascade,
       older: {
         method: 'alter_table_with_environment_context',
         parameters: { 1: database, 2: table, 3: altered, 4: context },
-        throws,
+        ...ofCascade,
       },
     });
   }

@@ -61,12 +61,12 @@ export class MetastoreConnection {
     return this.#channel.isOpen;
   }
 
-  async call(method: string, parameters: Fields): Promise<Reply> {
+  async call(method: string, parameters: Fields, leastTimeoutMs?: number): Promise<Reply> {
     const writer = new WireWriter();
     const output = protocolOver(this.#protocol, writer);
     output.writeMessageBegin(method, MessageType.CALL, ++this.#sequence);
     writeStruct(output, new Struct(parameters));
-    const reply = await this.#channel.exchange(writer.take());
+    const reply = await this.#channel.exchange(writer.take(), leastTimeoutMs);
     try {
       return this.#decode(reply);
     } catch (error) {

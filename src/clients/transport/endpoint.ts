@@ -26,7 +26,8 @@ export interface Endpoint {
 /** Carries one request and its reply at a time. Any failure closes it. */
 export interface Channel {
   readonly isOpen: boolean;
-  exchange(request: Buffer): Promise<Buffer>;
+  /** `leastTimeoutMs` is for a call that may need longer than the endpoint allows. */
+  exchange(request: Buffer, leastTimeoutMs?: number): Promise<Buffer>;
   close(): void;
 }
 

@@ -47,11 +47,12 @@ export class HttpChannel implements Channel {
     return this.#open;
   }
 
-  async exchange(request: Buffer): Promise<Buffer> {
+  async exchange(request: Buffer, leastTimeoutMs: number = 0): Promise<Buffer> {
     const endpoint = this.#endpoint;
     try {
-      return await withDeadline(this.#call(request), endpoint.timeoutMs, () =>
-        unavailable(endpoint, timeoutText(endpoint)),
+      const timeoutMs = Math.max(endpoint.timeoutMs, leastTimeoutMs);
+      return await withDeadline(this.#call(request), timeoutMs, () =>
+        unavailable(endpoint, timeoutText({ ...endpoint, timeoutMs })),
       );
     } catch (error) {
       this.close();

@@ -60,9 +60,10 @@ export class ByteSocket {
   }
 
   /** Runs writes and reads under the endpoint's deadline. If they fail, the connection is closed. */
-  async converse<T>(conversation: () => Promise<T>): Promise<T> {
+  async converse<T>(conversation: () => Promise<T>, leastTimeoutMs: number = 0): Promise<T> {
     if (this.#failure) throw this.#failure;
-    const timer = setTimeout(() => this.#lose(timeoutText(this.#endpoint)), this.#endpoint.timeoutMs);
+    const timeoutMs = Math.max(this.#endpoint.timeoutMs, leastTimeoutMs);
+    const timer = setTimeout(() => this.#lose(timeoutText({ ...this.#endpoint, timeoutMs })), timeoutMs);
     try {
       return await conversation();
     } catch (error) {

@@ -62,9 +62,9 @@ function channelOver(socket: ByteSocket, endpoint: Endpoint, { protocol, framed,
     get isOpen(): boolean {
       return socket.isOpen;
     },
-    exchange: (request) =>
+    exchange: (request, leastTimeoutMs) =>
       socket
-        .converse(() => exchange(request))
+        .converse(() => exchange(request), leastTimeoutMs)
         .catch((error: unknown) => {
           close();
           throw error instanceof HivestreamError ? error : unansweredGreeting(endpoint, 'its reply is not Thrift');

@@ -56,9 +56,9 @@ export async function growTable(
   return grow();
 }
 
-/** Whether the metastore refused a change of type, and would again. */
+/** Whether the metastore refused a change of type, or ran out of time for it, and would again. */
 function isVeto(error: unknown): boolean {
-  return hasCode(error, 'TABLE_INVALID') || messageOf(error).includes('Cannot change stats state');
+  return hasCode(error, 'TABLE_INVALID') || /Cannot change stats state|Timeout when executing/.test(messageOf(error));
 }
 
 /** With a `veto`, no column changes its type. */

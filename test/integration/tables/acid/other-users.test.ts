@@ -1,7 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
+import { parseConfig } from '../../../../src/config/load.ts';
+import { silentLogger } from '../../../../src/log.ts';
+import { openRuntime } from '../../../../src/pipeline/runtime.ts';
 import { hive4 } from '../../../support/hive.ts';
 import { createTopic, produce } from '../../../support/kafka.ts';
+import { settingsFor } from '../../../support/pipeline.ts';
 import { range, scene, VERSIONS, whileWriting } from '../../../support/scene.ts';
 import { waitFor } from '../../../support/servers.ts';
 
@@ -118,4 +122,27 @@ test("a former owner's late change to a partition erases no newer column", async
     ['1', null],
     ['2', 'a@example.com'],
   ]);
+});
+
+test('a change of type may take longer than `hive.timeout`, since it alters every partition', async () => {
+  const s = await scene({ definition: '(id INT) PARTITIONED BY (p STRING)', addColumns: true });
+  await s.send([{ id: 5_000_000_000, p: 'a' }]);
+  const { proxy, options } = await s.proxied({ timeout: '5s' });
+  const held = proxy.intercept(
+    (request) => request.includes('alter_table') && request.includes('CASCADE'),
+    'hold-request',
+  );
+  const running = s.start({}, options);
+  const { release } = await held;
+
+  // A read that starts later, and is held too, is sent again once the deadline has passed.
+  const witness = openRuntime(parseConfig(settingsFor(s.pipeline, options)), silentLogger);
+  onTestFinished(() => witness.close());
+  proxy.intercept('no_such_table', 'hold-request');
+  await witness.metastore.getTable({ database: s.database, table: 'no_such_table' });
+  release();
+  await waitFor('the row', () => running.rows() === 1);
+  await running.stop();
+  expect(running.seen.retries.map(({ code }) => code)).not.toContain('METASTORE_UNAVAILABLE');
+  expect(await hive4.query(`SELECT id FROM ${s.table}`)).toEqual([['5000000000']]);
 });
