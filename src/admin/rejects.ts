@@ -12,9 +12,16 @@ export interface RejectFilter {
   readonly topic?: string;
 }
 
+export interface ReplayOptions extends RejectFilter {
+  readonly dryRun: boolean;
+  /** Without it, skipped records stay: a mistyped `where` skips all, and the rejects table may have the only copy. */
+  readonly dropSkipped?: boolean;
+  readonly signal?: AbortSignal;
+}
+
 export interface ReplayResult {
   readonly stored: number;
-  /** Those that `where` or a transform passes over now. They leave the rejects table too. */
+  /** Those that `where` or a transform passes over now. */
   readonly skipped?: number;
   readonly stillRejected: number;
 }
@@ -39,7 +46,7 @@ export async function* listRejects(
 export async function replayRejects(
   config: PipelineConfig,
   runtime: Runtime,
-  options: RejectFilter & { readonly dryRun: boolean; readonly signal?: AbortSignal },
+  options: ReplayOptions,
 ): Promise<ReplayResult> {
   const owner = writerOf(config);
   const store = openLoadStore(runtime, owner);
@@ -52,10 +59,12 @@ export async function replayRejects(
         rows,
         options,
       );
-      if (mended.size > 0 && !options.dryRun)
-        await writer.commit(rows, { rejects: { remove: mended }, signal: options.signal });
-      stored += mended.size - rows.skipped;
-      skipped += rows.skipped;
+      const remove = options.dropSkipped ? new Set([...mended, ...rows.skippedIds]) : mended;
+      if (remove.size > 0 && !options.dryRun)
+        await writer.commit(rows, { rejects: { remove }, signal: options.signal });
+      stored += mended.size;
+      // Those that stay are met again in each pass.
+      skipped = (options.dropSkipped ? skipped : 0) + rows.skippedIds.length;
       if (!isComplete) continue;
       await store.close({ signal: options.signal });
       return { stored, stillRejected, ...(skipped > 0 && { skipped }) };
@@ -66,7 +75,7 @@ export async function replayRejects(
 }
 
 interface Attempt {
-  /** The ids of the rejects that are no longer bad. */
+  /** The ids of the rejects that give rows now. */
   readonly mended: ReadonlySet<string>;
   readonly stillRejected: number;
   readonly isComplete: boolean;
@@ -75,7 +84,7 @@ interface Attempt {
 async function decodeAgain(
   source: AsyncIterable<StoredReject[]>,
   rows: SpooledRows,
-  { dryRun, signal }: { readonly dryRun: boolean; readonly signal?: AbortSignal },
+  { dryRun, dropSkipped, signal }: ReplayOptions,
 ): Promise<Attempt> {
   const mended = new Set<string>();
   let stillRejected = 0;
@@ -88,9 +97,10 @@ async function decodeAgain(
     signal?.throwIfAborted();
     for (const { id } of rejects) mended.add(id);
     strike(await rows.write({ kind: 'copied', records: rejects }));
-    isComplete = dryRun || rows.rows < RECORDS_PER_COMMIT;
+    isComplete = dryRun || rows.rows + (dropSkipped ? rows.skippedIds.length : 0) < RECORDS_PER_COMMIT;
     if (!isComplete) break;
   }
   strike(await rows.finish());
+  for (const id of rows.skippedIds) mended.delete(id);
   return { mended, stillRejected, isComplete };
 }

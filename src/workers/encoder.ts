@@ -46,6 +46,7 @@ class Tally {
   readonly segments: RoutedSegment[] = [];
   readonly rejects: RejectedRecord[] = [];
   readonly shownRows: ShownRow[] = [];
+  readonly skippedIds: string[] = [];
   tombstones = 0;
   goodRecords = 0;
   goodRows = 0;
@@ -200,6 +201,7 @@ export class Encoder {
       tally.shownRows.push(this.#shown(this.#cursors[block.next + Math.floor(at / rowsOfEach)], firstRow + at));
     }
     tally.eventTime = latest;
+    if (rowsOfEach === 0 && block.run.id !== undefined) tally.skippedIds.push(block.run.id);
     if (rowsOfEach === 0) tally.skipped += records;
     else tally.goodRecords += records;
     tally.goodRows += rows;

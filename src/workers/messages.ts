@@ -92,6 +92,8 @@ export interface EncodeOutput {
   readonly goodRows: number;
   /** Records that are not bad and gave no row. */
   readonly skipped: number;
+  /** Of those among them that are stored rejects. */
+  readonly skippedIds: readonly string[];
   /** The latest event time among this chunk's good records, in milliseconds. */
   readonly eventTime?: number;
   /** Decoded bytes that the encoder still holds. */

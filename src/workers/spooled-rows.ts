@@ -10,7 +10,7 @@ import { Spool, type Spooled } from './spool.ts';
 /** Encodes any number of records for one commit, in bounded memory. Await each call before making the next. */
 export class SpooledRows {
   rows = 0;
-  skipped = 0;
+  readonly skippedIds: string[] = [];
   /** Known after `finish`. */
   findings: DecodeFindings = mergeFindings([]);
   readonly #plan: EncodePlan;
@@ -78,7 +78,7 @@ export class SpooledRows {
         this.rows += segment.rows;
         this.#files.add(partitionValues, bucket, await this.#spool.put(segment));
       }
-      this.skipped += output.skipped;
+      for (const id of output.skippedIds) this.skippedIds.push(id);
       for (const reject of output.rejects) rejects.push(reject);
       // Only now, so that a failure stays at the head, and no later call can pass over its rows.
       void this.#inFlight.shift();

@@ -9,6 +9,7 @@ import { type PipelineOptions, withRuntime } from '../with-runtime.ts';
 interface RejectsOptions extends PipelineOptions, RejectFilter {
   readonly limit?: number;
   readonly dryRun?: boolean;
+  readonly dropSkipped?: boolean;
 }
 
 const TABLE_ROWS = 50;
@@ -42,6 +43,7 @@ export function registerRejects(program: Command): void {
   withSharedOptions(rejects.command('replay'))
     .description('Decodes rejected records again. Those that are good now move to the table, exactly once.')
     .option('--dry-run', 'count what would move, and move nothing')
+    .option('--drop-skipped', 'also remove those that `where`, `explode` or a transform skips now')
     .option('--json', 'print the counts as JSON')
     .addHelpText(
       'after',
@@ -86,7 +88,8 @@ function replay(options: RejectsOptions): Promise<void> {
       signal,
     });
     if (options.json) return printJson({ dryRun, ...result });
-    const skipped = result.skipped ? `${result.skipped} skipped; ` : '';
+    const fate = options.dropSkipped ? 'removed' : 'kept (--drop-skipped removes them)';
+    const skipped = result.skipped ? `${result.skipped} skipped and ${fate}; ` : '';
     await print(
       `${dryRun ? 'Would store' : 'Stored'} ${result.stored}; ${skipped}${result.stillRejected} still rejected.`,
     );

@@ -106,6 +106,12 @@ test('a transform that throws rejects its record, and a replay runs the mended o
     skipped: 1,
     stillRejected: 0,
   });
+  expect(await s.rejectedOffsets()).toEqual([2]);
+  expect(await replayRejects(mended, s.runtime, { dryRun: false, dropSkipped: true })).toEqual({
+    stored: 0,
+    skipped: 1,
+    stillRejected: 0,
+  });
   expect(await s.ids()).toEqual([0, 1, 11]);
   expect(await s.rejectedOffsets()).toEqual([]);
 });
