@@ -46,7 +46,7 @@ function changedType(type: HiveType, change: ColumnChange): HiveType {
   if (type.kind === 'map') {
     const isKey = change.path[0] === MAP_KEYS;
     const side = isKey ? 'key' : 'value';
-    const changed = changedType(type[side], isKey ? { ...change, path: [] } : change);
+    const changed = changedType(type[side], isKey ? { ...change, path: change.path.slice(1) } : change);
     return changed === type[side] ? type : { ...type, [side]: changed };
   }
   return change.kind === 'widen' && change.path.length === 0 && isWider(change.type, type) ? change.type : type;

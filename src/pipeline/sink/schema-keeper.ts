@@ -12,6 +12,7 @@ import type { Runtime } from '../runtime.ts';
 import type { Batch } from './batch.ts';
 import { type LeftOut, tableNeeds } from './table-needs.ts';
 
+/** Of each kind, and for the members of each column. */
 const MOST_WARNINGS = 200;
 const MOST_REMEMBERED_REFUSALS = 10_000;
 
@@ -20,7 +21,7 @@ export class SchemaKeeper {
   readonly #config: PipelineConfig;
   readonly #runtime: Runtime;
   readonly #log: Logger;
-  readonly #warned = new Set<string>();
+  readonly #warned = new Map<string, Set<string>>();
   /** The changes that a table has refused. They are not asked for again until it is opened anew. */
   readonly #refused = new WeakMap<Table, Set<string>>();
 
@@ -51,7 +52,7 @@ export class SchemaKeeper {
     for (const name of rows > 0 ? findings.unfilledColumns : []) {
       this.#warnOnce(
         'column',
-        name,
+        [name],
         'No record has filled this column. If its field has another name, say so under `columns`.',
       );
     }
@@ -77,18 +78,20 @@ export class SchemaKeeper {
   #warnOfRefusal({ change: { kind, path, type }, reason }: Refusal): void {
     const problem = `This column is not widened to ${typeName(type)}, so the records that need it are rejected.`;
     if (kind === 'add') this.#warnOfField({ path, advice: `It cannot be added. ${reason}` });
-    else this.#warnOnce('narrowColumn', path.join('.'), `${problem} ${reason}`);
+    else this.#warnOnce('narrowColumn', path, `${problem} ${reason}`);
   }
 
   #warnOfField({ path, advice }: LeftOut): void {
     const taker = path.length > 1 ? 'member of its STRUCT' : 'column';
-    this.#warnOnce('field', path.join('.'), `No ${taker} takes this field, so it is not stored. ${advice}`);
+    this.#warnOnce('field', path, `No ${taker} takes this field, so it is not stored. ${advice}`);
   }
 
-  #warnOnce(kind: 'field' | 'column' | 'narrowColumn', name: string, message: string): void {
-    const key = `${kind} ${name.toLowerCase()}`;
-    if (this.#warned.has(key) || this.#warned.size >= MOST_WARNINGS) return;
-    this.#warned.add(key);
-    this.#log.warn({ [kind]: name }, message);
+  #warnOnce(kind: 'field' | 'column' | 'narrowColumn', path: readonly string[], message: string): void {
+    const name = path.join('.');
+    const group = path.length > 1 ? `${kind} ${path[0].toLowerCase()}` : kind;
+    const warned = this.#warned.get(group) ?? new Set();
+    if (warned.has(name.toLowerCase()) || warned.size >= MOST_WARNINGS) return;
+    this.#warned.set(group, warned.add(name.toLowerCase()));
+    this.#log.warn({ [kind]: name }, warned.size < MOST_WARNINGS ? message : `${message} No more of these are named.`);
   }
 }

@@ -24,6 +24,8 @@ interface Unknown extends UnknownField {
   readonly parents: readonly string[];
 }
 
+const BOUNDED = ['columns', 'members'] as const;
+
 /** What the records ask of their table, as far as `addColumns` allows it. */
 export function tableNeeds({ addColumns }: PipelineConfig, layout: TableLayout, findings: Findings): TableNeeds {
   const columns = [...layout.file.columns, ...layout.partitionColumns];
@@ -47,16 +49,17 @@ export function tableNeeds({ addColumns }: PipelineConfig, layout: TableLayout, 
   for (const { name: key, type } of typedFields(unknown)) {
     const path: string[] = JSON.parse(key);
     const name = path[path.length - 1];
-    const members = path.length === 1 ? [] : [{ name, type }, ...membersIn(type)];
-    const [counted, amount] = path.length === 1 ? (['columns', 1] as const) : (['members', members.length] as const);
-    if (path.length === 1 && !isColumnName(name)) {
+    const isColumn = path.length === 1;
+    const members = [...(isColumn ? [] : [{ name, type }]), ...membersIn(type)];
+    const needed = { columns: isColumn ? 1 : 0, members: members.length };
+    if (isColumn && !isColumnName(name)) {
       leftOut.push({ path, advice: 'Its name cannot be a column: map it under `columns`.' });
-    } else if (!members.every((member) => isPlainMemberName(member.name))) {
+    } else if (!isColumn && !members.every((member) => isPlainMemberName(member.name))) {
       leftOut.push({ path, advice: 'A STRUCT cannot have its name, or one within it: map it under `columns`.' });
-    } else if (used[counted] + amount > addColumns.max) {
+    } else if (BOUNDED.some((part) => needed[part] > 0 && used[part] + needed[part] > addColumns.max)) {
       leftOut.push({ path, advice: 'The table has reached `addColumns.max`.' });
     } else {
-      used[counted] += amount;
+      for (const part of BOUNDED) used[part] += needed[part];
       wanted.push([{ kind: 'add', path: path.map((step) => step.toLowerCase()), type }]);
     }
   }

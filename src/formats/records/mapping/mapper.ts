@@ -1,4 +1,5 @@
 import type { RowBatch, StructColumn } from '../../../columns/column.ts';
+import { MAP_KEYS } from '../../../schema/column-changes.ts';
 import type { RecordCursor, Rejection } from '../../record.ts';
 import type { DecodeFindings, DecodeServices, DecodeSpec, Item } from '../decoder.ts';
 import { envelopeSuggestedBy } from '../envelope-names.ts';
@@ -178,7 +179,8 @@ export class RowMapper {
     for (const [index, child] of writer.children.entries()) {
       const name = writer.kind === 'struct' ? [(writer.column as StructColumn).fields[index].name] : [];
       const source = [...place.source, ...(writer.kind === 'map' ? [''] : name)];
-      this.#watchMembers(child, { ...place, within: [...place.within, ...name], source });
+      const step = writer.kind === 'map' && index === 0 ? [MAP_KEYS] : name;
+      this.#watchMembers(child, { ...place, within: [...place.within, ...step], source });
     }
   }
 

@@ -10,7 +10,9 @@ import { shownValue, type TypedValue, textOf } from '../values/typed.ts';
 import { writeValue } from '../values/write-value.ts';
 import { type ValueSettings, ValueWriter } from '../values/writer.ts';
 
+/** Of the record, and of each STRUCT: one that is used as a map must not hide the new fields of another. */
 const MOST_UNKNOWN_FIELDS = 1000;
+const MOST_UNKNOWN_IN_ALL = 20_000;
 const LONGEST_UNKNOWN_NAME = 767;
 const MOST_IN_A_RECORD = 2000;
 
@@ -58,7 +60,10 @@ export class Notes {
     const overrideOf = (name: string): Override | undefined =>
       place ? undefined : this.#overrides.get(name.toLowerCase());
     const hasRoom = (name: string): boolean =>
-      this.#unknown.length < MOST_UNKNOWN_FIELDS && name.length <= LONGEST_UNKNOWN_NAME;
+      known.size < MOST_UNKNOWN_FIELDS &&
+      name.length <= LONGEST_UNKNOWN_NAME &&
+      (!place || this.#unknown.length < MOST_UNKNOWN_IN_ALL);
+    const mostPending = place ? MOST_IN_A_RECORD : MOST_IN_A_RECORD + MOST_UNKNOWN_FIELDS;
     const guessFor = (name: string): Guess | undefined => {
       const folded = name.toLowerCase();
       if (!known.has(folded) && hasRoom(name)) {
@@ -79,7 +84,7 @@ export class Notes {
       see: (name, given) => {
         const override = overrideOf(name);
         if (override?.replaces(given)) this.notice('PARTITION_OVERRIDDEN', name, () => override.message(given));
-        if (!teaches(name) || this.#pending.length >= MOST_IN_A_RECORD) return;
+        if (!teaches(name) || this.#pending.length >= mostPending) return;
         const value = given instanceof JsonValue ? given.copy() : given;
         const declared = typeAt(this.rowType, [...(place?.source ?? []), name]);
         this.#pending.push(() => (declared ? guessFor(name)?.declare(declared) : guessFor(name)?.seeValue(value)));

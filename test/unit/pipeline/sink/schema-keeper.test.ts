@@ -131,3 +131,23 @@ test('takes the widest of what threads ask for, in any order', async () => {
     rejects: [],
   });
 });
+
+test('a STRUCT that is used as a map hides no new field, and no new member of another', async () => {
+  const keys = (prefix) => Object.fromEntries(Array.from({ length: 2100 }, (_, at) => [`${prefix}${at}`, null]));
+  const layout = layoutWith('s:struct<a:int>,t:struct<a:int>');
+  const { columns } = await settle(layout, [{ s: keys('k'), amount: 5 }]);
+  expect(columns).toBe('s:struct<a:int>,t:struct<a:int>,amount:bigint');
+
+  const records = [{ s: keys('k') }, { t: { b: 1 }, amount: 5 }];
+  const { warnings } = await settle(layout, records, { addColumns: false });
+  expect(warnings.map((warning) => warning.split(':')[0])).toEqual(expect.arrayContaining(['amount', 't.b']));
+  expect(warnings.filter((warning) => warning.endsWith('No more of these are named.'))).toHaveLength(1);
+});
+
+test("a new column's members count towards the bound", async () => {
+  const records = [{ id: 1, wide: { a: 1, b: 1, c: 1, d: 1 }, narrow: { a: 1 } }];
+  expect(await settle(layoutWith('id:int'), records, { addColumns: { max: 3 } })).toMatchObject({
+    columns: 'id:int,narrow:struct<a:bigint>',
+    warnings: [expect.stringMatching(/^wide: .*addColumns\.max/)],
+  });
+});
