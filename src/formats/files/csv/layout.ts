@@ -56,6 +56,11 @@ export function csvLayout(head: Head, reading: Reading, usualDelimiter: string):
   }
   // In a single column, a value could well be the same as the name.
   const repeatable = !reading.isRequest && header?.cells.length > 1 ? header : undefined;
+  // A request's digest is stored, and covers its data from the first row on, even one of empty cells.
+  const withEmpty = reading.isRequest
+    ? firstRows(head, dialect, ROWS_FOR_LAYOUT, reading, { keepsEmptyCells: true })
+    : [];
+  const first = withEmpty.slice(declared ? 1 : 0).find(({ start }) => start > (header?.start ?? -1)) ?? data[0];
   const fields = options.fields ?? (header && namesOf(header, data, reading));
   return {
     format: {
@@ -69,8 +74,8 @@ export function csvLayout(head: Head, reading: Reading, usualDelimiter: string):
       encoding: 'utf-8',
     },
     width: fields?.length ?? commonest(data.map(({ cells }) => cells.length)),
-    dataStart: data[0]?.start ?? header?.end ?? 0,
-    dataLine: data[0]?.line ?? header?.line ?? head.firstLine,
+    dataStart: first?.start ?? header?.end ?? 0,
+    dataLine: first?.line ?? header?.line ?? head.firstLine,
     header: repeatable && Uint8Array.from(head.bytes.subarray(repeatable.start, repeatable.end)),
   };
 }

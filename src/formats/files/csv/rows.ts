@@ -2,7 +2,7 @@ import { type Dialect, FieldSplitter } from '../../records/delimited/field-split
 import type { Reading } from '../options.ts';
 import { RecordList } from '../splitter.ts';
 import { requireUtf8 } from '../text.ts';
-import { CsvSplitter } from './splitter.ts';
+import { type CsvRules, CsvSplitter } from './splitter.ts';
 
 /** The start of a file. */
 export interface Head {
@@ -22,13 +22,13 @@ const USUAL_ROW_BYTES = 400;
 const FEWEST_ROWS = 5;
 
 /** Up to `count` rows that are not blank. One with broken quotes is a single cell. */
-export function firstRows(head: Head, dialect: Dialect, count: number, reading: Reading): Row[] {
+export function firstRows(head: Head, dialect: Dialect, count: number, reading: Reading, rules?: CsvRules): Row[] {
   const list = new RecordList();
   // The whole head is split only for very wide rows, since this runs for each delimiter that is tried.
   for (const size of [count * USUAL_ROW_BYTES, head.bytes.length]) {
     list.count = 0;
     const isAll = size >= head.bytes.length;
-    new CsvSplitter(dialect, head.firstLine).split(head.bytes.subarray(0, size), head.isWhole && isAll, list);
+    new CsvSplitter(dialect, head.firstLine, rules).split(head.bytes.subarray(0, size), head.isWhole && isAll, list);
     if (isAll || list.count >= FEWEST_ROWS) break;
   }
   list.count = Math.min(list.count, count);

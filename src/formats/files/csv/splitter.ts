@@ -9,6 +9,7 @@ export interface CsvRules {
   /** Passed over where it comes again, as in files that were joined. */
   readonly header?: Uint8Array;
   readonly checkSpanningRow?: SpanningRowCheck;
+  readonly keepsEmptyCells?: boolean;
 }
 
 /** Rows of delimited text, which may span lines inside quotes. Blank lines and rows of empty cells are passed over. */
@@ -77,6 +78,7 @@ export class CsvSplitter implements Splitter {
     const { delimiter } = this.#marks;
     for (let at = start; at < end; ) {
       if (bytesAt(bytes, at, end, delimiter)) {
+        if (this.#rules.keepsEmptyCells) return false;
         at += delimiter.length;
       } else if (bytes[at++] > SPACE) {
         return false;

@@ -152,6 +152,11 @@ describe('a body', () => {
     }
   });
 
+  test('of CSV keeps the bytes that stored idempotency keys have the digest of', async () => {
+    const piece = await readBody(Buffer.from('a,b\n\n,\n1,x\n'), { format: 'csv', maxBytes });
+    expect([String(Buffer.from(piece.bytes)), ...piece.lines]).toEqual([',\n1,x\n', 4]);
+  });
+
   test('of any text gives records or a coded error', async () => {
     const text = fc.string({ unit: fc.constantFrom(...'ab1.,,;\t" \n\n\r{}[]\0\ufeff'), maxLength: 24 });
     const property = fc.asyncProperty(text, fc.constantFrom('csv', 'json', undefined), async (some, format) => {
