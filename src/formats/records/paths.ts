@@ -1,4 +1,5 @@
 import type { HiveType } from '../../schema/types.ts';
+import { repeatedKey } from './rejections.ts';
 import { Embedded, type Entry, entriesOf, opened, type TypedValue, textOf } from './values/typed.ts';
 
 /** `items[0].sku` is `items`, `0` and `sku`. */
@@ -10,15 +11,18 @@ export function isIndex(name: string): boolean {
   return /^\d+$/.test(name);
 }
 
-/** By its name, or else by that name in another letter case. */
+/** By its name, or else by that name in another letter case. It throws a Rejection for a name that comes twice. */
 export function entryNamed(value: TypedValue | undefined, name: string): Entry | undefined {
+  let exact: Entry | undefined;
   let alike: Entry | undefined;
   for (const entry of entriesOf(value) ?? []) {
     const key = textOf(entry[0]);
-    if (key === name) return entry;
-    if (key.length === name.length && key.toLowerCase() === name.toLowerCase()) alike ??= entry;
+    if (key === name && typeof entry[0] === 'number') return entry;
+    if (key === name && exact) throw repeatedKey(name);
+    if (key === name) exact = entry;
+    else if (key.length === name.length && key.toLowerCase() === name.toLowerCase()) alike ??= entry;
   }
-  return alike;
+  return exact ?? alike;
 }
 
 /** Finds what a column's `from` would: also within strings of JSON, and `a.b` as the name of one field. */

@@ -77,3 +77,7 @@ export function asRejection(thrown: unknown): Rejection {
   if (thrown instanceof Rejection) return thrown;
   throw thrown;
 }
+
+export function repeatedKey(key: string): Rejection {
+  return reject('DUPLICATE_KEY', `The key ${shownText(key)} comes twice.`);
+}

@@ -19,6 +19,7 @@ import { readValue } from './values.ts';
 /** For one schema: a plan for each record type that it allows at the top. */
 interface SchemaPlan {
   readonly isUnion: boolean;
+  readonly hasConnectNames: boolean;
   readonly branches: readonly (Branch | undefined)[];
 }
 
@@ -60,7 +61,7 @@ export class AvroDecoder implements FormatDecoder {
       const value = readValue(this.#reader, branch.record, 0, this.#objects);
       if (this.#reader.at < this.#reader.end) throw LEFT_OVER;
       branch.type ??= hiveTypeOf(branch.record);
-      return { values: [value], type: branch.type, isStated: true };
+      return { values: [value], type: branch.type, isStated: schema.hasConnectNames };
     } catch (thrown) {
       throw this.#withHint(record, asRejection(thrown));
     }
@@ -131,9 +132,9 @@ export class AvroDecoder implements FormatDecoder {
       listener.guessFor(name)?.declare(hiveTypeOf(type));
   }
 
-  #plan({ isUnion, records }: RowSchema): SchemaPlan {
+  #plan({ isUnion, records, hasConnectNames }: RowSchema): SchemaPlan {
     const planner = new Planner(this.#reader, this.#mapper);
     const branches = records.map((record) => record && { record, plan: planner.plan(record), hasUnreported: true });
-    return { isUnion, branches };
+    return { isUnion, hasConnectNames, branches };
   }
 }

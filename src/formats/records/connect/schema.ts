@@ -11,6 +11,7 @@ import {
   isObject,
   Logical,
   mapOf,
+  memberOf,
   type TypedValue,
   textOf,
 } from '../values/typed.ts';
@@ -103,7 +104,7 @@ export class ConnectSchemas {
   #map(keys: ConnectSchema, values: ConnectSchema): ConnectSchema {
     const entry = ([key, value]: Entry): Entry => [readAs(keys, key), readAs(values, value)];
     const read = (sent: TypedValue): TypedValue => {
-      const pairs = isList(sent) && !this.#onlyCorrects ? elementsOf(sent).map(elementsOf) : undefined;
+      const pairs = isList(sent) && !this.#onlyCorrects ? elementsOf(sent).map(pairOf) : undefined;
       if (pairs?.every((pair) => pair.length === 2)) return mapOf(pairs as unknown as Entry[], entry);
       return isObject(sent) && values.read ? this.#whole(mapOf(entriesOf(sent) ?? [], entry), sent) : sent;
     };
@@ -123,6 +124,12 @@ export function readAs(schema: ConnectSchema | undefined, sent: TypedValue, name
       ? within(`Field ${shownText(textOf(name))}`, thrown)
       : thrown;
   }
+}
+
+/** JsonConverter writes a pair as an array, and JSON Schema's converter as an object. */
+function pairOf(pair: TypedValue): TypedValue[] {
+  if (isList(pair)) return elementsOf(pair);
+  return [memberOf(pair, 'key'), memberOf(pair, 'value')].filter((part) => part !== undefined);
 }
 
 /** Without a schema a count is an instant, and so it stays. */

@@ -14,7 +14,7 @@ export interface Frame {
   readonly afterId?: Buffer;
 }
 
-const PREFIX_BYTES = 5;
+export const PREFIX_BYTES = 5;
 const GUID_BYTES = 17;
 const CONFLUENT_HEADER = '__value_schema_id';
 const APICURIO_IDS = ['contentId', 'globalId'] as const;

@@ -73,15 +73,19 @@ export class RegisteredSchemas<Plan> {
     if (!prefix || !header || header instanceof Rejection) return prefix ?? header;
     // Such a header goes first, or else each record's first bytes could cost a request.
     const { plans, falsePrefixed } = this.#schemasOf(record.topic);
-    const frames = falsePrefixed.has(header.id) && !plans.has(prefix.id) ? [header, prefix] : [prefix, header];
+    const isHeaderFirst = falsePrefixed.has(header.id) && !plans.has(prefix.id);
+    const frames = isHeaderFirst ? [header, prefix] : [prefix, header];
+    let fitting: Frame | undefined;
     for (const frame of frames) {
       const plan = this.planOf(frame, record.topic);
       if (plan instanceof Promise) return plan;
       if (plan instanceof Rejection || !fits(record, frame.start, plan)) continue;
-      if (frame === header) falsePrefixed.add(header.id);
-      return frame;
+      if (fitting) return twoIds(prefix.id, header.id);
+      fitting = frame;
+      if (isHeaderFirst) break;
     }
-    return frames[0];
+    if (fitting === header) falsePrefixed.add(header.id);
+    return fitting ?? frames[0];
   }
 
   /** After a promise, ask again. */
@@ -138,6 +142,14 @@ export class RegisteredSchemas<Plan> {
 
 export function unusable(id: SchemaId, reason: string): Rejection {
   return new Rejection('SCHEMA_UNUSABLE', `Schema ${id}: ${reason}`);
+}
+
+function twoIds(inPrefix: SchemaId, inHeader: SchemaId): Rejection {
+  return new Rejection(
+    'AMBIGUOUS_VALUE',
+    `The record fits both schema ${inPrefix}, which its first bytes name, and schema ${inHeader}, which its header names. ` +
+      "Have its producer write the id at the start, and pass on no earlier topic's header.",
+  );
 }
 
 function notFound(id: SchemaId): Rejection {

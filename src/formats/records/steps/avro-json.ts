@@ -2,14 +2,10 @@ import { variableScaleDecimal } from '../json/wrappers.ts';
 import { blame, fault } from '../rejections.ts';
 import { routeToMembers } from '../routes.ts';
 import { entriesOf, isObject, shownValue, textOf } from '../values/typed.ts';
-import { unscaledDecimal } from '../values/unscaled.ts';
 import type { Screen } from '../values/write-value.ts';
+import { unstatedBytes } from './unstated.ts';
 
 const NOT_BYTES = fault('INVALID_VALUE', "is not bytes in Avro's JSON, where each character is one.");
-const NO_SCALE = fault(
-  'AMBIGUOUS_VALUE',
-  "is bytes. If they are a decimal, set the column's `base64Scale` to its scale.",
-);
 
 /** What only a value's column can tell of Avro's JSON encoding: that text is bytes, or that a name is a union's branch. */
 export const avroJsonScreen: Screen = (writer, value) => {
@@ -22,6 +18,5 @@ export const avroJsonScreen: Screen = (writer, value) => {
   const takesBytes = writer.kind === 'binary' || (writer.base64Scale !== undefined && !writer.isNested);
   if (takesBytes && typeof value === 'string' && /[^\0-\xff]/.test(value)) return blame(shownValue(value), NOT_BYTES);
   const bytes = takesBytes && typeof value === 'string' ? Buffer.from(value, 'latin1') : value;
-  if (!(bytes instanceof Uint8Array)) return value;
-  return unscaledDecimal(bytes, writer.base64Scale) ?? (writer.isNumber ? blame(shownValue(value), NO_SCALE) : bytes);
+  return bytes instanceof Uint8Array ? unstatedBytes(writer, bytes) : value;
 };

@@ -7,6 +7,7 @@ import { TICKS_PER_SECOND } from '../logical-types.ts';
 import type { Notes } from '../mapping/notes.ts';
 import { keyOf } from '../mapping/sources.ts';
 import { typeAt } from '../paths.ts';
+import { PREFIX_BYTES, schemaIdAt } from '../registry/framing.ts';
 import { reject, shownText } from '../rejections.ts';
 import { counted } from '../values/counts.ts';
 import {
@@ -102,7 +103,8 @@ function withDocuments(envelope: TypedValue, side: string, known: JsonValue): Ty
 
 /** Unless MongoDB keeps old documents, only the key says which was deleted. Its `id` is a string of JSON too. */
 function deletedId(record: RecordCursor): string | null {
-  const key = opened(Buffer.from(keyOf(record) ?? []).toString());
+  const bytes = Buffer.from(keyOf(record) ?? []);
+  const key = opened(bytes.toString('utf8', schemaIdAt(bytes, 0, bytes.length) === undefined ? 0 : PREFIX_BYTES));
   const id = textIn(memberOf(key, 'payload') ?? key, 'id');
   return id === undefined ? null : `{"_id":${id}}`;
 }

@@ -26,19 +26,20 @@ export function envelopeOpener({ format, steps }: DecodeSpec, notes: Notes): Ope
   const schemas = new ConnectSchemas(false);
   const unwrap = format.type === 'json' && format.wrappers ? WRAPPERS[format.wrappers] : undefined;
   // Avro's schemas name Connect's logical types, and its reader has applied them.
-  const fromConnect = (item: Item, isRow = false): Item => {
-    if (format.type === 'avro' || item.isStated) return { ...item, isStated: true };
-    return isRow ? item : (payloadOf(item, schemas) ?? item);
-  };
+  const fromConnect = (item: Item, isRow = false): Item =>
+    format.type === 'avro' || item.isStated || isRow ? item : (payloadOf(item, schemas) ?? item);
+  const correct = payloadCorrector();
   switch (steps?.envelope) {
     case undefined:
       return undefined;
     case 'connect':
-      return (item) => {
+      return (item, record) => {
         const payload = fromConnect(item);
         if (payload === item && format.type === 'json' && !format.registry) throw notInConnect(item);
         if (payload.value === null) return [];
-        const value = opened(payload.value, unwrap);
+        const json = opened(payload.value, unwrap);
+        // A connector that reads text may have put another connector's envelope into its own.
+        const value = json === payload.value ? json : correct({ value: json }, record)[0].value;
         const envelope = payload.value === item.value ? item.value : withPayload(item.value, () => payload.value);
         return [{ ...payload, value, envelope }];
       };

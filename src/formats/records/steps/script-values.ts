@@ -30,7 +30,7 @@ export function toScript(value: TypedValue): TransformValue {
     const count = meaning instanceof Time && !isInHiveYears(meaning.seconds) ? wholeNumber(sent) : undefined;
     const number = count === undefined ? meaning : new Decimal(BigInt(count), 0);
     if (!(number instanceof Decimal)) return toScript(meaning);
-    return new StatedNumber(number, new Logical(meaning, toScript(sent) as TypedValue));
+    return new StatedNumber(number, new Logical(meaning, toScript(sent) as TypedValue, value.keepsText));
   }
   if (value instanceof Digits) return numberOf(value);
   if (value instanceof ExactNumber) return value;
@@ -71,7 +71,7 @@ export function fromScript(value: unknown, nesting: number, depth: number = 0): 
     if (Number.isNaN(value.getTime())) throw new TypeError('A row has an invalid Date.');
     return value;
   }
-  if (value instanceof Promise) throw new TypeError('A row has a promise. Await it.');
+  if (value instanceof Promise || Symbol.asyncIterator in value) throw new TypeError('A row has a promise. Await it.');
   const decimal = clonedDecimal(value);
   if (decimal) return decimal;
   if (depth === nesting) throw tooDeep(nesting);

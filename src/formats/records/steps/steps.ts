@@ -32,15 +32,17 @@ export async function openSteps(
   mapper: RowMapper,
   { watch }: DecodeServices,
 ): Promise<Steps> {
-  const { steps = {}, limits } = spec;
-  const open = envelopeOpener(spec, mapper.notes) ?? (readsPayload ? payloadCorrector() : undefined);
+  const { format, steps = {}, limits } = spec;
+  const mayReadPayload = readsPayload || (format.type === 'json' && steps.transform !== undefined);
+  const open = envelopeOpener(spec, mapper.notes) ?? (mayReadPayload ? payloadCorrector() : undefined);
   const where = new Where(steps);
   const explode = steps.explode === undefined ? undefined : new Explode(steps.explode, mapper.roomForRows);
   const transform =
     steps.transform === undefined ? undefined : await loadTransform(steps.transform, limits.nesting, watch);
-  const ofFormat = formatScreen(spec);
+  const ofFormat = formatScreen(format);
   const encoding = ofFormat === avroJsonScreen ? 'latin1' : 'base64';
-  const unstated = steps.envelope === undefined ? undefined : unstatedScreen(steps.decimalsAsText ?? false, encoding);
+  const decimalsAsText = format.type === 'avro' || (steps.decimalsAsText ?? false);
+  const unstated = steps.envelope === undefined ? undefined : unstatedScreen(decimalsAsText, encoding);
   return {
     *itemsOf(record, whole) {
       for (const item of open?.(whole, record) ?? [whole]) {
@@ -54,18 +56,21 @@ export async function openSteps(
     },
     transform,
     screenFor(item) {
-      if (!unstated || item.isStated) return ofFormat;
-      return inTurn(ofFormat, transform ? forValuesOf(item, unstated) : unstated);
+      const asSent = (screen: Screen): Screen => (transform ? forValuesOf(item, screen) : screen);
+      const first = ofFormat === textAsBytes ? asSent(ofFormat) : ofFormat;
+      return !unstated || item.isStated ? first : inTurn(first, asSent(unstated));
     },
     unmetPaths: () => [...where.unmetPaths, ...(explode?.unmetPaths ?? [])],
   };
 }
 
-function formatScreen({ format, steps }: DecodeSpec): Screen | undefined {
+/** For formats with bytes of their own, whose strings are no base64. A schema's next version may call one bytes. */
+const textAsBytes: Screen = (writer, value) =>
+  writer.kind === 'binary' && typeof value === 'string' ? Buffer.from(value) : value;
+
+function formatScreen(format: DecodeSpec['format']): Screen | undefined {
   if (format.type === 'json') return format.wrappers === 'avro' ? avroJsonScreen : undefined;
-  if ((format.type !== 'avro' && format.type !== 'protobuf') || steps?.transform !== undefined) return undefined;
-  // These formats have bytes of their own, so a string is no base64. A schema's next version may call it bytes.
-  return (writer, value) => (writer.kind === 'binary' && typeof value === 'string' ? Buffer.from(value) : value);
+  return format.type === 'avro' || format.type === 'protobuf' ? textAsBytes : undefined;
 }
 
 function inTurn(first: Screen | undefined, second: Screen): Screen {

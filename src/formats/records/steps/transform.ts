@@ -22,8 +22,10 @@ export async function loadTransform(file: string, nesting: number, watch?: Trans
     const value = toScript(item.value);
     watch?.enter(record);
     try {
-      const result = await transform(value, contextOf(record, item));
-      if (result === undefined) throw new TypeError('It returned nothing. Return null to skip a record.');
+      const result = await listed(await transform(value, contextOf(record, item)));
+      if (result === undefined || (Array.isArray(result) && result.includes(undefined))) {
+        throw new TypeError('It returned nothing for a row. Return null to skip one.');
+      }
       return rowsIn(fromScript(result, nesting)).map((row) => ({ ...item, value: row, type: undefined }));
     } catch (thrown) {
       throw thrown instanceof Rejection
@@ -51,6 +53,15 @@ async function importDefault(file: string, watch?: TransformWatch): Promise<Tran
     `The transform ${file} exports no function as its default.`,
     'Write `export default (value) => value`.',
   );
+}
+
+/** What a generator yields, as an array. Anything else stays as it is. */
+async function listed(result: unknown): Promise<unknown> {
+  if (typeof result !== 'object' || result === null) return result;
+  if (!(Symbol.asyncIterator in result || (Symbol.iterator in result && 'next' in result))) return result;
+  const rows: unknown[] = [];
+  for await (const row of result as AsyncIterable<unknown>) rows.push(row);
+  return rows;
 }
 
 function rowsIn(result: TypedValue): TypedValue[] {

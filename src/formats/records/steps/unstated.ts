@@ -1,15 +1,21 @@
+import type { Rejection } from '../../record.ts';
 import type { Item } from '../decoder.ts';
 import { type BytesEncoding, variableScaleDecimal } from '../json/wrappers.ts';
 import { blame, fault } from '../rejections.ts';
 import { ExactNumber, Time } from '../values/scalars.ts';
 import { entriesOf, isObject, memberOf, shownValue, type TypedValue, textOf } from '../values/typed.ts';
-import { mayBeUnscaled } from '../values/unscaled.ts';
+import { mayBeUnscaled, unscaledDecimal } from '../values/unscaled.ts';
 import type { Screen } from '../values/write-value.ts';
+import type { ValueWriter } from '../values/writer.ts';
 
 const NO_SCALE = fault(
   'AMBIGUOUS_VALUE',
   "may be a decimal in base64, and no schema tells. Set the column's `base64Scale` to its scale in the source; " +
     'or, with decimal.handling.mode=string, set `decimalsAsText`.',
+);
+const BARE_BYTES = fault(
+  'AMBIGUOUS_VALUE',
+  "is bytes. If they are a decimal, set the column's `base64Scale` to its scale.",
 );
 const NO_UNIT = fault(
   'AMBIGUOUS_VALUE',
@@ -30,6 +36,7 @@ export function unstatedScreen(decimalsAsText: boolean, encoding: BytesEncoding)
       const isSettled = decimalsAsText || !writer.isNumber || writer.base64Scale !== undefined;
       return isSettled || !mayBeBytes(value) || NOT_FINITE.test(value) ? value : blame(shownValue(value), NO_SCALE);
     }
+    if (value instanceof Uint8Array) return unstatedBytes(writer, value);
     if (writer.isText) return variableScaleDecimal(value, encoding) ?? value;
     const { times } = writer;
     const isNumber = typeof value === 'number' || typeof value === 'bigint' || value instanceof ExactNumber;
@@ -41,6 +48,11 @@ export function unstatedScreen(decimalsAsText: boolean, encoding: BytesEncoding)
     const { kind, seconds, nanos, offset } = times.moment;
     return offset === 0 ? new Time(kind === 'date' ? kind : 'clock', seconds, nanos) : value;
   };
+}
+
+/** In a column of numbers they would be read as digits. */
+export function unstatedBytes(writer: ValueWriter, bytes: Uint8Array): TypedValue | Rejection {
+  return unscaledDecimal(bytes, writer.base64Scale) ?? (writer.isNumber ? blame(shownValue(bytes), BARE_BYTES) : bytes);
 }
 
 /** For a transform's rows. What it has worked out itself means what it says; what it passes on is as doubtful as before. */

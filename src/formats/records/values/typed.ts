@@ -1,7 +1,7 @@
 import { asBuffer } from '../../../bytes.ts';
 import { JsonValue, jsonIn, type Unwrap } from '../json/value.ts';
-import { reject, shortened, shownText } from '../rejections.ts';
-import { ExactNumber, Float32, Time, timeOfMillis } from './scalars.ts';
+import { repeatedKey, shortened } from '../rejections.ts';
+import { ExactNumber, Float32, shortestDecimal, Time, timeOfMillis } from './scalars.ts';
 
 /** A value that a reader has built. This is the slow and general way from a record to its columns. */
 export type TypedValue =
@@ -88,7 +88,7 @@ export function mapOf(entries: Iterable<Entry>, change: (entry: Entry) => Entry)
   const map = new Map<TypedValue, TypedValue>();
   for (const entry of entries) {
     const [key, value] = change(entry);
-    if (map.has(key)) throw reject('DUPLICATE_KEY', `The key ${shownText(textOf(key))} comes twice.`);
+    if (map.has(key)) throw repeatedKey(textOf(key));
     map.set(key, value);
   }
   return map;
@@ -107,7 +107,7 @@ export function textOf(value: TypedValue): string {
   if (value instanceof Logical) return textOf(value.keepsText ? value.sent : value.meaning);
   if (value instanceof Uint8Array) return asBuffer(value).toString('base64');
   if (value instanceof Date) return String(timeOfMillis(value.getTime()));
-  if (value instanceof Float32) return String(value.value);
+  if (value instanceof Float32) return String(shortestDecimal(value.value));
   if (value instanceof ExactNumber || value instanceof Time) return value.toString();
   if (value instanceof JsonValue && !value.unwrap) return value.toString();
   if (isList(value)) return `[${elementsOf(value).map(jsonText).join(',')}]`;
@@ -117,7 +117,7 @@ export function textOf(value: TypedValue): string {
 
 export function jsonText(value: TypedValue): string {
   if (value instanceof Logical) return jsonText(value.keepsText ? value.sent : value.meaning);
-  if (value instanceof Float32) return jsonText(value.value);
+  if (value instanceof Float32) return jsonText(shortestDecimal(value.value));
   const isQuoted =
     typeof value === 'string' ||
     (typeof value === 'number' && !Number.isFinite(value)) ||

@@ -91,22 +91,22 @@ describe('Avro with an id in a header, and a zero first', () => {
   const COUNTS = avroRecord('Counts', { a: 'int', b: 'int', c: 'int', d: 'int', id: 'int', e: 'int' });
   const guid = withHeaders(['__value_schema_id', GUID_HEADER]);
 
-  test("goes by its prefix where the header is an earlier topic's, even if that schema would read it too", async () => {
-    const item = registry.serializer('events-value', avroRecord('Item', { id: 'int' }));
+  test("goes by its prefix where the header is an earlier topic's, also after a record in that schema", async () => {
+    const item = registry.serializer('events-value', avroRecord('Item', { id: 'int', name: 'string' }));
     registry.register('counts-value', COUNTS, { guid: GUID });
     const rows = await reading('avro');
     for (const headers of [guid, withHeaders(['__value_schema_id', 'junk'])]) {
-      expect(await rows(item({ id: 7 }), headers)).toEqual([['7']]);
+      expect(await rows(item({ id: 7, name: 'a' }), headers)).toEqual([['7']]);
     }
-    expect(registry.requests).toEqual(['/schemas/ids/1?subject=events-value']);
+    expect(await rows(hex('020202020202'), guid)).toEqual([['1']]);
+    expect(await rows(item({ id: 7, name: 'a' }), guid)).toEqual([['7']]);
+    expect(registry.requests).toHaveLength(2);
   });
 
-  test("goes by its prefix also after a record in the header's own schema", async () => {
+  test('is rejected where both schemas would read it, as the id 7 or -1', async () => {
     const item = registry.serializer('events-value', avroRecord('Item', { id: 'int' }));
     registry.register('counts-value', COUNTS, { guid: GUID });
-    const rows = await reading('avro');
-    expect(await rows(hex('020202020202'), guid)).toEqual([['1']]);
-    expect(await rows(item({ id: 7 }), guid)).toEqual([['7']]);
+    expect(await (await reading('avro'))(item({ id: 7 }), guid)).toMatch(/^AMBIGUOUS_VALUE .*fits both schema 1,/);
   });
 
   test('goes by the header where the zero is a field, and does not ask about every record', async () => {

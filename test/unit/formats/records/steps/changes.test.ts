@@ -261,6 +261,7 @@ test("a delete from MongoDB has its key's id", async () => {
   const [record, key] = [{ op: 'd', source: { collection: 'c' }, before: null }, { id: '{"$oid": "ab"}' }];
   for (const sent of [key, { schema: {}, payload: key }])
     expect(await rows(record, { key: JSON.stringify(sent) })).toEqual([['ab']]);
+  expect(await rows(record, { key: `\0\0\0\0\x09${JSON.stringify(key)}` })).toEqual([['ab']]);
   expect(await rows(record)).toMatch(/^MALFORMED_RECORD The delete has no row/);
 });
 
@@ -282,3 +283,33 @@ test.for([
   [{ columns: { v: { from: '$envelope.a' } } }, /Set `envelope`/],
   [{ envelope: 'debezium', where: { $op: 'c' } }, /No change has the \$op c/],
 ])('%j is refused', ([settings, message]) => expect(table({ v: 'string' }, settings)).rejects.toThrow(message));
+
+test("Canal's ENUM and SET are their labels in text, and its shapes are bytes", async () => {
+  const types = { e: 'string', n: 'int', s: 'string', g: 'binary' };
+  const { rows } = await table(types, { envelope: 'canal', columns: { n: { from: 'e' } } });
+  const mysqlType = { e: "enum('New','it''s, paid')", s: "SET('a','b','c')", g: 'point' };
+  const read = (...data) => rows({ ...canal, type: 'INSERT', mysqlType, data });
+  expect(await read({ e: '2', s: '5', g: 'a?' }, { e: '0', s: '0' }, { e: '1', s: 'a,b' })).toEqual([
+    ["it's, paid", '2', 'a,c', 'a?'],
+    ['', '0', '', null],
+    ['New', '1', 'a,b', null],
+  ]);
+  for (const row of [{ e: '3' }, { s: '8' }]) expect(await read(row)).toMatch(/^INVALID_VALUE .*has no label/);
+});
+
+test("an envelope within the text of another counts, and a map's pairs go by their names", async () => {
+  const decimal = {
+    field: 'a',
+    type: 'bytes',
+    name: 'org.apache.kafka.connect.data.Decimal',
+    parameters: { scale: 2 },
+  };
+  const inner = { schema: { type: 'struct', fields: [decimal] }, payload: { a: '1234' } };
+  const types = { a: 'decimal(12,2)', m: 'map<int,int>' };
+  const { rows } = await table(types, { envelope: 'connect', columns: { a: { from: 'payload.a' } } });
+  expect(await rows({ schema: { type: 'string' }, payload: JSON.stringify(inner) })).toEqual([['-26588.24', null]]);
+
+  const map = { field: 'm', type: 'map', keys: { type: 'int32' }, values: { type: 'int32' } };
+  const payload = { m: [{ value: 2, key: 1 }] };
+  expect(await rows({ schema: { type: 'struct', fields: [map] }, payload })).toEqual([[null, '{1:2}']]);
+});

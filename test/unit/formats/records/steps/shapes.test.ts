@@ -240,6 +240,11 @@ describe('`where`', () => {
     for (const json of skipped) expect(await rows(`{"id":"bad","v":${json}}`, { key: 'k' }), json).toEqual([]);
   });
 
+  test('does not choose between two values of its field', async () => {
+    const { rows } = await table({ id: 'int' }, { where: { c: 'a' } });
+    expect(await rows('{"id":1,"c":"b","c":"a"}')).toMatch(/^DUPLICATE_KEY/);
+  });
+
   test('does not hide a record that is no object', async () => {
     expect(await (await table({ id: 'int' }, { where: { id: 1 } })).rows('[1,2]')).toMatch(/^WRONG_TYPE/);
   });

@@ -15,6 +15,10 @@ test.for([
   ['() => Promise.reject(Object.create(null))', /^TRANSFORM_FAILED/],
   ['() => { throw Object.assign(new Error(), { message: 1 }) }', /^TRANSFORM_FAILED/],
   ['() => {}', /^TRANSFORM_FAILED .*Return null to skip/],
+  ['(v) => [v].map((each) => { each.n })', /^TRANSFORM_FAILED .*Return null to skip/],
+  ['function* () { yield }', /^TRANSFORM_FAILED .*Return null to skip/],
+  ['async function* (v) { yield { id: v.n }; yield { id: 2 } }', [['1'], ['2']]],
+  ['() => ({ id: (async function* () {})() })', /^TRANSFORM_FAILED .*Await it/],
   ['() => 7', /^TRANSFORM_FAILED .*a row is an object/],
   ['() => ({ id: Promise.resolve(1) })', /^TRANSFORM_FAILED .*Await it/],
   ['() => ({ id: new Date(NaN) })', /^TRANSFORM_FAILED .*invalid Date/],
@@ -97,4 +101,16 @@ test.for([
     code: 'CONFIG_INVALID',
     message: expect.stringMatching(message),
   });
+});
+
+test("one that takes the payload out of Connect's envelope gets what the schema says", async () => {
+  const fields = [
+    { field: 'a', type: 'bytes', name: 'org.apache.kafka.connect.data.Decimal', parameters: { scale: '2' } },
+    { field: 'bits', type: 'bytes', name: 'io.debezium.data.Bits' },
+  ];
+  const record = { schema: { type: 'struct', fields }, payload: { a: '1234', bits: 'AQI=' } };
+  const columns = { a: 'decimal(12,2)', bits: 'string' };
+  const unwrapping = await transforming(columns, '(v) => v.payload');
+  const passing = await transforming(columns, '(v) => v', { envelope: 'connect' });
+  for (const { rows } of [unwrapping, passing]) expect(await rows(record)).toEqual([['-26588.24', 'AQI=']]);
 });
