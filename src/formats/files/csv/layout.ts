@@ -57,9 +57,8 @@ export function csvLayout(head: Head, reading: Reading, usualDelimiter: string):
   // In a single column, a value could well be the same as the name.
   const repeatable = !reading.isRequest && header?.cells.length > 1 ? header : undefined;
   // A request's digest is stored, and covers its data from the first row on, even one of empty cells.
-  const withEmpty = reading.isRequest
-    ? firstRows(head, dialect, ROWS_FOR_LAYOUT, reading, { keepsEmptyCells: true })
-    : [];
+  const hasEmpty = reading.isRequest && head.bytes.subarray(header?.end ?? 0, data[0]?.start).includes(delimiter);
+  const withEmpty = hasEmpty ? firstRows(head, dialect, ROWS_FOR_LAYOUT, reading, { keepsEmptyCells: true }) : [];
   const first = withEmpty.slice(declared ? 1 : 0).find(({ start }) => start > (header?.start ?? -1)) ?? data[0];
   const fields = options.fields ?? (header && namesOf(header, data, reading));
   return {
