@@ -5,7 +5,7 @@ import type { PipelineConfig } from '../config/pipeline.ts';
 import { HivestreamError } from '../errors.ts';
 import type { FileOptions, InputFormat } from '../formats/files/options.ts';
 import { matchColumns } from '../formats/records/loose-names.ts';
-import { mappedFields, takesOwnField } from '../inference/mapped-fields.ts';
+import { mappedFields, settingsByName, takesOwnField } from '../inference/mapped-fields.ts';
 import type { Field } from '../schema/types.ts';
 
 /** None of these is a type that an HTML form can send, which is a second guard against browsers. */
@@ -80,7 +80,7 @@ export function requireHeader(
   // A transform may make columns of any fields.
   if (found?.type !== 'delimited' || !found.fields || config.transform !== undefined) return;
   const wanted = [...mappedFields(config)].filter((name) => !name.startsWith('$'));
-  const mapping = new Map(Object.entries(config.columns).map(([name, settings]) => [name.toLowerCase(), settings]));
+  const mapping = settingsByName(config);
   const own = columns.map(({ name }) => name).filter((name) => takesOwnField(mapping.get(name)));
   const names = new Set([...own, ...wanted, ...(config.explode === undefined ? [] : [config.explode])]);
   if (columns.length === 0 || names.size === 0 || matchColumns(found.fields, [...names]).some(Boolean)) return;

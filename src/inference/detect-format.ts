@@ -7,7 +7,6 @@ import { FieldSplitter } from '../formats/records/delimited/field-splitter.ts';
 import { JsonRecords } from '../formats/records/json/records.ts';
 import { JsonValue } from '../formats/records/json/value.ts';
 import { WRAPPERS } from '../formats/records/json/wrappers.ts';
-import { asRejection } from '../formats/records/rejections.ts';
 import { isObject, namesOf, type TypedValue, textOf } from '../formats/records/values/typed.ts';
 import { bodyOf, schemaIdsOf } from './framing.ts';
 
@@ -48,12 +47,7 @@ export function detectFormat(records: readonly CopiedRecord[], statedDelimiter?:
 
 /** None for what is not JSON. */
 export function objectsIn(body: Buffer): TypedValue[] {
-  try {
-    return new JsonRecords(NESTING).valuesIn(body, 0, body.length).filter(isObject);
-  } catch (thrown) {
-    asRejection(thrown);
-    return [];
-  }
+  return new JsonRecords(NESTING).objectsIn(body);
 }
 
 function wrappersIn(objects: readonly TypedValue[]): JsonFormat['wrappers'] {

@@ -12,3 +12,8 @@ export function mappedFields({ columns }: Pick<MappingConfig, 'columns'>): Set<s
 export function takesOwnField(settings: ColumnMapping | undefined): boolean {
   return settings?.from === undefined && settings?.value === undefined;
 }
+
+/** Each column's settings, under its name in lower case. */
+export function settingsByName({ columns }: Pick<MappingConfig, 'columns'>): Map<string, ColumnMapping> {
+  return new Map(Object.entries(columns).map(([name, settings]) => [name.toLowerCase(), settings]));
+}

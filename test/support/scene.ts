@@ -32,6 +32,12 @@ export function whileWriting(call: 'heartbeat' | 'commit_txn') {
   };
 }
 
+export async function someoneWaits(s) {
+  return (await s.runtime.metastore.showLocks(s.database)).some(
+    ({ table, acquired }) => table === 'events' && !acquired,
+  );
+}
+
 export function following(first, call) {
   let isArmed = false;
   return (request) => {

@@ -3,6 +3,7 @@ import type { ColumnMapping } from '../../config/mapping.ts';
 import type { StepsConfig } from '../../config/steps.ts';
 import { hasCode } from '../../errors.ts';
 import { parsePath } from '../../formats/records/paths.ts';
+import { settingsByName } from '../../inference/mapped-fields.ts';
 import { lacksNames } from '../../inference/recognise.ts';
 import type { Field, HiveType } from '../../schema/types.ts';
 import { type EncodePlan, rowFieldsOf } from '../../workers/messages.ts';
@@ -71,7 +72,7 @@ export class SampleProbe {
 /** Fields without names take those of the table's columns, which a probe does not have. */
 function namedFormat(plan: EncodePlan): FormatConfig {
   if (!lacksNames(plan.format)) return plan.format;
-  const settings = new Map(Object.entries(plan.mapping.columns).map(([name, own]) => [name.toLowerCase(), own]));
+  const settings = settingsByName(plan.mapping);
   const names = rowFieldsOf(plan).map(({ name }) => name);
   const read = names.map((name) => {
     const { from = name, value } = settings.get(name) ?? {};

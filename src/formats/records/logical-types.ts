@@ -4,6 +4,8 @@ import type { HiveType } from '../../schema/types.ts';
 
 export const TICKS_PER_SECOND = { SECONDS: 1, MILLIS: 1e3, MICROS: 1e6, NANOS: 1e9 } as const;
 
+export const NANOS_PER_DAY = 86_400_000_000_000n;
+
 export const WIDEST_DECIMAL = 38;
 
 /** Whole seconds, rounded down, and the nanoseconds after them. */

@@ -1,6 +1,4 @@
-import { TICKS_PER_SECOND, timeOfDayText } from './logical-types.ts';
-
-const NANOS_PER_DAY = 86_400_000_000_000n;
+import { NANOS_PER_DAY, TICKS_PER_SECOND, timeOfDayText } from './logical-types.ts';
 
 /**
  * Hive's tables have no type for a span of time, and a bare count would lose its unit. So it is the text of Hive's

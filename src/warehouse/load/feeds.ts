@@ -8,7 +8,7 @@ import { writeHeaders } from '../../formats/kafka/headers.ts';
 import { Rejection } from '../../formats/record.ts';
 import { columnFromText } from '../../formats/records/from-text.ts';
 import { looseName, matchColumns } from '../../formats/records/loose-names.ts';
-import { mappedFields, takesOwnField } from '../../inference/mapped-fields.ts';
+import { mappedFields, settingsByName, takesOwnField } from '../../inference/mapped-fields.ts';
 import { parsePartitionSpec } from '../../schema/partition-spec.ts';
 import type { Field } from '../../schema/types.ts';
 import type { TableLayout } from '../../tables/layout.ts';
@@ -59,7 +59,7 @@ export class Feeds {
     byRecord: boolean,
   ) {
     this.#byRecord = byRecord;
-    const stated = new Map(Object.entries(mapping.columns).map(([name, settings]) => [name.toLowerCase(), settings]));
+    const stated = settingsByName(mapping);
     const values = new Map(parsePartitionSpec(partition ?? '').map(({ column, value }) => [column, value]));
     this.#mapped = mappedFields(mapping);
     for (const column of [...layout.file.columns, ...layout.partitionColumns]) {

@@ -4,6 +4,7 @@ import type { HiveType } from '../../../schema/types.ts';
 import {
   decimalType,
   integerType,
+  NANOS_PER_DAY,
   signedInteger,
   TICKS_PER_SECOND,
   timeOfDayText,
@@ -22,7 +23,6 @@ export interface Scalar {
 
 const STRING: HiveType = { kind: 'string' };
 const JULIAN_DAY_OF_1970 = 2_440_588;
-const NANOS_PER_DAY = 86_400_000_000_000n;
 
 function scalar<T extends Stored>(type: HiveType, json: (value: T) => string): Scalar {
   return { type, json: json as Scalar['json'] };

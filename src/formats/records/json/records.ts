@@ -1,8 +1,8 @@
-import { reject } from '../rejections.ts';
+import { asRejection, reject } from '../rejections.ts';
 import { afterByteOrderMark } from '../values/text.ts';
-import { entriesOf, isList, isObject, type TypedValue } from '../values/typed.ts';
+import { entriesOf, isList, isObject, opened, type TypedValue } from '../values/typed.ts';
 import { JsonScanner } from './scanner.ts';
-import { JsonValue, jsonIn, nextValue, type Unwrap, unwrapped } from './value.ts';
+import { nextValue, type Unwrap, unwrapped } from './value.ts';
 
 const MOST_VALUES = 500_000;
 const TOO_MANY = reject('RECORD_TOO_LARGE', `The record holds over ${MOST_VALUES} values. Send fewer in each.`);
@@ -31,6 +31,16 @@ export class JsonRecords {
     return values;
   }
 
+  /** None for what is not JSON. */
+  objectsIn(bytes: Buffer): TypedValue[] {
+    try {
+      return this.valuesIn(bytes, 0, bytes.length).filter(isObject);
+    } catch (thrown) {
+      asRejection(thrown);
+      return [];
+    }
+  }
+
   /** An array of anything but objects stays one value, of which a transform may make a row. */
   #rowsIn(value: TypedValue): Iterable<TypedValue> {
     if (!isList(value)) return [value];
@@ -43,7 +53,6 @@ export class JsonRecords {
   }
 
   #outOfString(value: TypedValue): TypedValue {
-    const json = typeof value === 'string' ? jsonIn(value, this.#unwrap) : undefined;
-    return unwrapped(json instanceof JsonValue ? json : value);
+    return unwrapped(opened(value, this.#unwrap));
   }
 }

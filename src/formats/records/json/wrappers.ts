@@ -1,11 +1,10 @@
 import { TICKS_PER_SECOND, uuidText } from '../logical-types.ts';
 import { counted } from '../values/counts.ts';
-import { Decimal, Digits } from '../values/scalars.ts';
+import { Decimal, Digits, digitsIn } from '../values/scalars.ts';
 import { entriesOf, isList, isObject, Logical, memberOf, namesOf, type TypedValue } from '../values/typed.ts';
 import { unscaledDecimal } from '../values/unscaled.ts';
 import { JsonValue, type Unwrap } from './value.ts';
 
-const JSON_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/;
 /** Those that a Decimal spells the same way, which minus zero is not. */
 const PLAIN_DECIMAL = /^(?!-[0.]+$)-?(?:0|[1-9]\d{0,40})(?:\.\d{1,40})?$/;
 const UUID_SUBTYPE = /^0?4$/;
@@ -46,8 +45,7 @@ function mongoScalar(value: TypedValue): TypedValue | undefined {
 
 function mongoNumber(digits: TypedValue | undefined): TypedValue | undefined {
   if (typeof digits !== 'string') return typeof digits === 'number' || digits instanceof Digits ? digits : undefined;
-  if (JSON_NUMBER.test(digits)) return new Digits(digits);
-  return /^(?:NaN|-?Infinity)$/.test(digits) ? Number(digits) : undefined;
+  return /^(?:NaN|-?Infinity)$/.test(digits) ? Number(digits) : digitsIn(digits);
 }
 
 function mongoBinary(base64: TypedValue | undefined, subtype: TypedValue | undefined): TypedValue | undefined {

@@ -2,7 +2,7 @@ import type { HiveType } from '../../../schema/types.ts';
 import { decimalType, TICKS_PER_SECOND, timeOfDayText, WIDEST_DECIMAL } from '../logical-types.ts';
 import { reject } from '../rejections.ts';
 import { daysOf } from '../values/moment.ts';
-import { Decimal, Digits, Time } from '../values/scalars.ts';
+import { Decimal, digitsIn, Time } from '../values/scalars.ts';
 import { Logical, shownValue, type TypedValue } from '../values/typed.ts';
 import { unscaledDecimal } from '../values/unscaled.ts';
 import { WRAPPER_NAMES } from './built-in.ts';
@@ -17,7 +17,6 @@ export interface WellKnown {
 }
 
 const { NANOS } = TICKS_PER_SECOND;
-const JSON_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[+-]?\d+)?$/i;
 
 const text = (): HiveType => ({ kind: 'string' });
 const onlyPart = ([part]: readonly TypedValue[]): TypedValue => part;
@@ -59,7 +58,7 @@ function timeOfDay(parts: readonly TypedValue[]): TypedValue {
 
 function googleDecimal([digits]: readonly TypedValue[]): TypedValue {
   const number = (digits as string) || '0';
-  return JSON_NUMBER.test(number) ? new Digits(number) : number;
+  return digitsIn(number) ?? number;
 }
 
 function confluentDecimal(parts: readonly TypedValue[]): TypedValue {

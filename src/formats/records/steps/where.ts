@@ -6,7 +6,7 @@ import type { Item, UnmetPath } from '../decoder.ts';
 import { type Part, recordPart } from '../mapping/sources.ts';
 import { parsePath, valueAt } from '../paths.ts';
 import { reject } from '../rejections.ts';
-import { canonicalNumber, ExactNumber, Float32, shortestDecimal } from '../values/scalars.ts';
+import { canonicalNumber, ExactNumber } from '../values/scalars.ts';
 import { Logical, type TypedValue, textOf } from '../values/typed.ts';
 
 const OPERATIONS = ['insert', 'update', 'delete', 'snapshot', 'truncate'];
@@ -49,7 +49,6 @@ class Condition {
     if (value instanceof Logical) {
       return this.#matches(value.meaning) || (!(value.meaning instanceof ExactNumber) && this.#matches(value.sent));
     }
-    if (value instanceof Float32) return this.#matches(shortestDecimal(value.value));
     const text = value instanceof Uint8Array ? asBuffer(value).toString() : textOf(value);
     if (this.#texts.has(text)) return true;
     // "007" and "7" are two codes, unless one side is a number.

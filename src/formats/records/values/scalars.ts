@@ -42,6 +42,13 @@ export class Digits extends ExactNumber {
   }
 }
 
+const JSON_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[+-]?\d+)?$/i;
+
+/** Undefined for text that is not a number as JSON spells one. */
+export function digitsIn(text: string): Digits | undefined {
+  return JSON_NUMBER.test(text) ? new Digits(text) : undefined;
+}
+
 /** A single-precision value, whose digits as a double are mostly noise. */
 export class Float32 {
   readonly value: number;

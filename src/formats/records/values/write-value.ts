@@ -5,7 +5,7 @@ import { jsonIn } from '../json/value.ts';
 import { wrappedScalar } from '../json/wrappers.ts';
 import { shownText, within } from '../rejections.ts';
 import { nextVisit, type Route, routeToMembers } from '../routes.ts';
-import { Decimal, ExactNumber, Float32, shortestDecimal, Time, timeOfMillis } from './scalars.ts';
+import { Decimal, ExactNumber, Float32, Time, timeOfMillis } from './scalars.ts';
 import {
   Embedded,
   type Entry,
@@ -58,7 +58,6 @@ function meansNull(writer: ValueWriter, value: TypedValue): boolean {
       meansNull(writer, value.meaning) || (!(value.meaning instanceof ExactNumber) && meansNull(writer, value.sent))
     );
   }
-  if (value instanceof Float32) return meansNull(writer, shortestDecimal(value.value));
   if (value instanceof Uint8Array) return writer.meansNull(asBuffer(value).toString());
   return entriesOf(value) === undefined && writer.meansNull(textOf(value));
 }

@@ -4,7 +4,7 @@ import { openStore } from '../../../../src/tables/open-store.ts';
 import { Daemon, jsonLines } from '../../../support/daemon.ts';
 import { hive4 } from '../../../support/hive.ts';
 import { createTopic, produce } from '../../../support/kafka.ts';
-import { scene, VERSIONS } from '../../../support/scene.ts';
+import { scene, someoneWaits, VERSIONS } from '../../../support/scene.ts';
 import { waitFor } from '../../../support/servers.ts';
 
 const BIG = 5_000_000_000;
@@ -138,9 +138,7 @@ test('two pipelines that change one column at once keep both changes', async () 
   const slow = s.drain({}, options);
   const { release } = await held;
   const quick = s.drain({ name: `${s.pipeline.name}_2`, topics: [topic] });
-  await waitFor('the second pipeline', async () =>
-    (await s.runtime.metastore.showLocks(s.database)).some(({ table, acquired }) => table === 'events' && !acquired),
-  );
+  await waitFor('the second pipeline', () => someoneWaits(s));
   release();
   await Promise.all([slow, quick]);
 

@@ -6,14 +6,8 @@ import { openRuntime } from '../../../../src/pipeline/runtime.ts';
 import { hive4 } from '../../../support/hive.ts';
 import { createTopic, produce } from '../../../support/kafka.ts';
 import { settingsFor } from '../../../support/pipeline.ts';
-import { range, scene, VERSIONS, whileWriting } from '../../../support/scene.ts';
+import { range, scene, someoneWaits, VERSIONS, whileWriting } from '../../../support/scene.ts';
 import { waitFor } from '../../../support/servers.ts';
-
-async function someoneWaits(s) {
-  return (await s.runtime.metastore.showLocks(s.database)).some(
-    ({ table, acquired }) => table === 'events' && !acquired,
-  );
-}
 
 test.each(VERSIONS)('on %s, a slow ADD COLUMNS cannot erase the column of another pipeline', async (_, hive) => {
   const s = await scene({ hive, definition: '(id INT)', addColumns: true });
