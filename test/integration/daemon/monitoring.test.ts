@@ -71,7 +71,11 @@ describe.skipIf(!findTool('promtool') || !findTool('prometheus'))('Prometheus (n
     });
     let log = '';
     server.stderr.on('data', (text) => (log += text));
-    const [, address] = await waitFor('Prometheus', () => /Listening on" .*?address=(\S+).*Server is ready/s.exec(log));
+    // Its web server and its storage start side by side, so these two lines come in either order.
+    const [, address] = await waitFor('Prometheus', () => {
+      expect(server.exitCode, log).toBeNull();
+      return log.includes('Server is ready') && /Listening on" .*?address=(\S+)\s/.exec(log);
+    });
     return async (query) => {
       const reply = await (await fetch(`http://${address}/api/v1/query?${new URLSearchParams({ query })}`)).json();
       expect(reply, query).toMatchObject({ status: 'success' });
