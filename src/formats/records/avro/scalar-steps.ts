@@ -33,7 +33,8 @@ export function scalarStep(reader: AvroReader, type: AvroType, writer: ValueWrit
       if (writer.kind === 'decimal' && writer.column.layout === 'long') return doubleAsDecimalStep(reader, writer);
       return () => writer.double(reader.double());
     case 'string':
-      return writer.kind === 'string' ? () => copyText(reader, writer) : bytesStep(reader, undefined, writer);
+      if (writer.kind === 'string') return () => copyText(reader, writer);
+      return () => writer.uncheckedText(reader.bytes, reader.span(), reader.at);
     case 'bytes':
       return bytesStep(reader, type.size, writer);
     case 'uuid':
@@ -80,7 +81,7 @@ function copyText(reader: AvroReader, writer: ValueWriter): Rejection | undefine
     }
     if ((bits & 0x8080_8080) === 0) return void column.close(to);
   }
-  return writer.binary(bytes, start, end);
+  return writer.uncheckedText(bytes, start, end);
 }
 
 /** A count since 1970 with no logical type. The writer reads digits, and these cost less than a string of them. */

@@ -15,7 +15,7 @@ import {
   type TypedValue,
   textOf,
 } from '../values/typed.ts';
-import { connectLogicalType } from './logical-types.ts';
+import { connectLogicalType, fromBase64 } from './logical-types.ts';
 
 /** A schema as Kafka Connect's JsonConverter sends it with each record. */
 export interface ConnectSchema {
@@ -40,7 +40,6 @@ const PRIMITIVES: ReadonlyMap<unknown, HiveType> = new Map<string, HiveType>([
   ['float64', { kind: 'double' }],
   ['boolean', { kind: 'boolean' }],
   ['string', STRING],
-  ['bytes', { kind: 'binary' }],
 ]);
 
 /** Knows a schema again by its text, since each record repeats it. */
@@ -79,6 +78,7 @@ export class ConnectSchemas {
     if (json.type === 'struct' && Array.isArray(json.fields)) return this.#struct(json.fields);
     if (json.type === 'array') return this.#array(this.#compile(json.items));
     if (json.type === 'map') return this.#map(this.#compile(json.keys), this.#compile(json.values));
+    if (json.type === 'bytes') return { type: { kind: 'binary' }, read: fromBase64 };
     const type = PRIMITIVES.get(json.type);
     if (type) return { type };
     throw notASchema(`${shownText(JSON.stringify(json.type) ?? '')} is not one of its types`);

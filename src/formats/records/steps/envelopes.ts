@@ -1,6 +1,7 @@
 import { type RecordCursor, Rejection } from '../../record.ts';
 import { type ConnectSchema, ConnectSchemas, readAs } from '../connect/schema.ts';
 import type { DecodeSpec, Item } from '../decoder.ts';
+import { envelopeSuggestedBy } from '../envelope-names.ts';
 import { WRAPPERS } from '../json/wrappers.ts';
 import type { Notes } from '../mapping/notes.ts';
 import { reject } from '../rejections.ts';
@@ -37,11 +38,12 @@ export function envelopeOpener({ format, steps }: DecodeSpec, notes: Notes): Ope
         const payload = fromConnect(item);
         if (payload === item && format.type === 'json' && !format.registry) throw notInConnect(item);
         if (payload.value === null) return [];
-        const json = opened(payload.value, unwrap);
-        // A connector that reads text may have put another connector's envelope into its own.
-        const value = json === payload.value ? json : correct({ value: json }, record)[0].value;
         const envelope = payload.value === item.value ? item.value : withPayload(item.value, () => payload.value);
-        return [{ ...payload, value, envelope }];
+        const json = opened(payload.value, unwrap);
+        if (json === payload.value) return [{ ...payload, envelope }];
+        // A connector that reads text may have put another connector's record into its own envelope.
+        const [{ value }] = correct({ value: json }, record);
+        return [{ ...payload, value, envelope, isStated: payload.isStated && !lacksItsSchema(json) }];
       };
     case 'debezium':
       // An unwrapped row may have columns named `schema` and `payload`.
@@ -59,6 +61,12 @@ function payloadOf({ value }: Item, schemas: ConnectSchemas): Item | undefined {
   if (schema === null) return { value: payload };
   const known = schemas.of(schema);
   return { value: readAs(known, payload), type: known.type, isStated: true };
+}
+
+/** A record from Kafka Connect that does not say what its values mean. */
+function lacksItsSchema(record: TypedValue): boolean {
+  const envelope = envelopeSuggestedBy(namesOf(record));
+  return envelope === 'debezium' || (envelope === 'connect' && memberOf(record, 'schema') === null);
 }
 
 function withPayload(envelope: TypedValue, read: (sent: TypedValue) => TypedValue): TypedValue {

@@ -4,7 +4,7 @@ import { type BytesEncoding, variableScaleDecimal } from '../json/wrappers.ts';
 import { blame, fault } from '../rejections.ts';
 import { ExactNumber, Time } from '../values/scalars.ts';
 import { entriesOf, isObject, memberOf, shownValue, type TypedValue, textOf } from '../values/typed.ts';
-import { mayBeUnscaled, unscaledDecimal } from '../values/unscaled.ts';
+import { mayBeUnscaled } from '../values/unscaled.ts';
 import type { Screen } from '../values/write-value.ts';
 import type { ValueWriter } from '../values/writer.ts';
 
@@ -52,7 +52,7 @@ export function unstatedScreen(decimalsAsText: boolean, encoding: BytesEncoding)
 
 /** In a column of numbers they would be read as digits. */
 export function unstatedBytes(writer: ValueWriter, bytes: Uint8Array): TypedValue | Rejection {
-  return unscaledDecimal(bytes, writer.base64Scale) ?? (writer.isNumber ? blame(shownValue(bytes), BARE_BYTES) : bytes);
+  return writer.isNumber && writer.base64Scale === undefined ? blame(shownValue(bytes), BARE_BYTES) : bytes;
 }
 
 /** For a transform's rows. What it has worked out itself means what it says; what it passes on is as doubtful as before. */

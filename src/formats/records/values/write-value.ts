@@ -64,6 +64,7 @@ function meansNull(writer: ValueWriter, value: TypedValue): boolean {
 
 function sideFor(writer: ValueWriter, { meaning, sent, keepsText }: Logical): TypedValue {
   if (writer.isText) return keepsText ? sent : meaning;
+  if (meaning instanceof Uint8Array) return meaning;
   if (meaning instanceof ExactNumber) return writer.kind === 'binary' || writer.isNested ? sent : meaning;
   const isTime = meaning instanceof Time || typeof meaning === 'string';
   return (isTime ? writer.kind === 'time' : writer.isNested) ? meaning : sent;

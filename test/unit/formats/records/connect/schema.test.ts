@@ -23,6 +23,7 @@ const VARIABLE = struct(
 const enveloped = (schema: object, json: string) =>
   `{"schema":${JSON.stringify(struct({ v: schema }))},"payload":{"v":${json}}}`;
 const BITS = { type: 'bytes', name: 'io.debezium.data.Bits' };
+const BYTES = { type: 'bytes' };
 const CLOCK = '"hour":13,"minute":5,"second":9,"nanos":250000000';
 
 // The schema, the value as sent, its column in a new table, and what that column shows.
@@ -32,7 +33,7 @@ const TYPES: [object, string, string, string][] = [
   [{ type: 'int64' }, '9223372036854775807', 'bigint', '9223372036854775807'],
   [{ type: 'float' }, '0.1', 'float', '0.1'],
   [{ type: 'double' }, '"NaN"', 'double', 'NaN'],
-  [{ type: 'bytes' }, '"aGk="', 'binary', 'hi'],
+  [BYTES, '"aGk="', 'binary', 'hi'],
   [decimal(2, 12), '"1234"', 'decimal(12,2)', '-26588.24'],
   [decimal(2), '12.5', 'decimal(38,2)', '12.50'],
   [decimal(-2, 5), '"Bw=="', 'decimal(7,0)', '700'],
@@ -129,6 +130,12 @@ describe('with `envelope: connect`', () => {
     [decimal(2), '"1234"', 'double', { from: '$envelope.payload.v' }, '-26588.24'],
     [BITS, '"1234"', 'int', {}, '16281047'],
     [BITS, '""', 'int', {}, '0'],
+    [BYTES, '"1234"', 'decimal(9,2)', {}, /^INVALID_TEXT .*`base64Scale`/],
+    [BYTES, '"20260102"', 'timestamp', {}, /^INVALID_TEXT/],
+    [BYTES, '"true"', 'boolean', {}, /^INVALID_TEXT/],
+    [BYTES, '"1234"', 'decimal(9,2)', { base64Scale: 2 }, '-26588.24'],
+    [BYTES, '"1234"', 'string', {}, '1234'],
+    [{ type: 'array', items: BYTES }, '["1234"]', 'array<int>', {}, /^INVALID_TEXT/],
     [BITS, '"1234"', 'string', {}, '1234'],
     [decimal(2), '"12.5"', 'double', {}, /^INVALID_VALUE Field "v": "12.5" is not a decimal/],
     [VARIABLE, '{"scale":5,"value":"aGk="}', 'struct<scale:int,value:binary>', {}, '{"scale":5,"value":"aGk="}'],
@@ -168,6 +175,9 @@ describe('with `envelope: connect`', () => {
   test.each([
     [BITS, '"aGk="', 'binary', {}, 'hi'],
     [BITS, '"1234"', 'int', {}, '16281047'],
+    [BYTES, '"aGk="', 'binary', {}, 'hi'],
+    [BYTES, '"1234"', 'int', {}, /^INVALID_TEXT/],
+    [BYTES, '"1234"', 'decimal(9,2)', { base64Scale: 2 }, '-26588.24'],
     [decimal(2), '"1234"', 'string', {}, '-26588.24'],
     [time('Date', 'int32'), '2147483647', 'timestamp', {}, /^OUT_OF_RANGE/],
     [time('MicroTimestamp'), '9223372036825200000', 'timestamp', { nullIf: ['9223372036825200000'] }, null],
@@ -198,6 +208,9 @@ describe('with paths into `payload`, and no `envelope`', () => {
     // These worked without the schema, and keep their meaning.
     [decimal(2), '"1234"', 'string', {}, '1234'],
     [decimal(2), '"aGk="', 'binary', {}, 'hi'],
+    [BYTES, '"aGk="', 'binary', {}, 'hi'],
+    [BYTES, '"1234"', 'string', {}, '1234'],
+    [struct({ b: BYTES }), '{"b": "aGk="}', 'string', {}, '{"b": "aGk="}'],
     [time('Date', 'int32'), '19800', 'int', {}, '19800'],
     [time('Date', 'int32'), '19800', 'string', {}, '19800'],
     [time('MicroTime'), '1', 'string', {}, '1'],
@@ -210,6 +223,11 @@ describe('with paths into `payload`, and no `envelope`', () => {
   ])('%j reads %s as %s with %j', async (schema, json, type, settings, shown) => {
     const { rows } = await table({ v: type }, { columns: { v: { from: 'payload.v', ...settings } } });
     expect(await rows(enveloped(schema, json))).toEqual([[shown]]);
+  });
+
+  test('bytes are not the number that their base64 looks like', async () => {
+    const { rows } = await table({ v: 'int' }, { columns: { v: { from: 'payload.v' } } });
+    expect(await rows(enveloped(BYTES, '"1234"'))).toMatch(/^INVALID_TEXT/);
   });
 
   test('the schema counts wherever it stands, also for a STRUCT', async () => {

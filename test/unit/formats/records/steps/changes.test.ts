@@ -297,6 +297,20 @@ test("Canal's ENUM and SET are their labels in text, and its shapes are bytes", 
   for (const row of [{ e: '3' }, { s: '8' }]) expect(await read(row)).toMatch(/^INVALID_VALUE .*has no label/);
 });
 
+test.each([
+  [{ op: 'c', before: null, after: { a: '1234' } }, 'after.a'],
+  [{ __op: 'c', a: '1234' }, 'a'],
+  [{ schema: null, payload: { a: '1234' } }, 'payload.a'],
+])('%j in the text of an envelope has no schema of its own', async (inner, from) => {
+  const read = async (settings, json: object = inner) => {
+    const { rows } = await table({ a: 'decimal(12,2)' }, { envelope: 'connect', columns: { a: settings } });
+    return rows({ schema: { type: 'string' }, payload: JSON.stringify(json) });
+  };
+  expect(await read({ from })).toMatch(/^AMBIGUOUS_VALUE/);
+  expect(await read({ from, base64Scale: 2 })).toEqual([['-26588.24']]);
+  expect(await read({}, { a: '1234' })).toEqual([['1234.00']]);
+});
+
 test("an envelope within the text of another counts, and a map's pairs go by their names", async () => {
   const decimal = {
     field: 'a',
