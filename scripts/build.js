@@ -1,9 +1,26 @@
 // Plain JavaScript, because an install from a git URL runs it on the user's Node.
 import { spawnSync } from 'node:child_process';
 import { chmodSync, copyFileSync, rmSync } from 'node:fs';
+import { isAbsolute } from 'node:path';
+import { build } from 'rolldown';
+
+/** Joins the modules that are always loaded together, and changes nothing in them. Packages stay outside. */
+function bundle(input, chunkFileNames) {
+  return build({
+    input,
+    platform: 'node',
+    external: (name, importer) => importer !== undefined && !name.startsWith('.') && !isAbsolute(name),
+    treeshake: false,
+    output: { dir: 'dist', chunkFileNames, minify: false },
+  });
+}
 
 rmSync('dist', { recursive: true, force: true });
-if (spawnSync('tsc', { stdio: 'inherit', shell: process.platform === 'win32' }).status !== 0) process.exit(1);
+const types = spawnSync('tsc', ['--emitDeclarationOnly'], { stdio: 'inherit', shell: process.platform === 'win32' });
+if (types.status !== 0) process.exit(1);
+
+await bundle({ index: 'src/index.ts', 'cli/main': 'src/cli/main.ts' }, 'modules/[name].js');
+// Each thread loads its own copy of a module anyway, so the worker shares no file, and starts from one.
+await bundle({ 'modules/worker': 'src/workers/worker.ts' }, 'modules/worker/[name].js');
 chmodSync('dist/cli/main.js', 0o755);
-const { earthquakesSource } = await import('../dist/sandbox/earthquakes.js');
-copyFileSync(earthquakesSource(), 'dist/sandbox/earthquakes.json');
+copyFileSync('node_modules/vega-datasets/data/earthquakes.json', 'dist/modules/earthquakes.json');

@@ -14,7 +14,7 @@ import { registerSql } from './commands/sql/sql.ts';
 
 /** Each command imports its heavy code when it runs, so that `--help` and every other command start quickly. */
 export function createProgram(): Command {
-  const { version, description } = createRequire(import.meta.url)('../../package.json');
+  const { version, description } = createRequire(import.meta.url)('hivestream/package.json');
   const program = new Command('hivestream')
     .description(`${description}.`)
     .version(version)

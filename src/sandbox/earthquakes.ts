@@ -45,7 +45,7 @@ export function readEarthquakes(): Earthquake[] {
   return features.map(({ id, properties, geometry }) => ({ id, properties, geometry }));
 }
 
-export function earthquakesSource(): URL {
+function earthquakesSource(): URL {
   return new URL('../data/earthquakes.json', pathToFileURL(createRequire(import.meta.url).resolve('vega-datasets')));
 }
 

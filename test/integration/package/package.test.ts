@@ -85,6 +85,23 @@ it('exports the library', async () => {
   expect(names.sort()).toEqual(Object.keys(await import('../../../src/index.ts')).sort());
 });
 
+it('has types that a program compiles against', async () => {
+  const program =
+    "import { HivestreamError } from 'hivestream';\nexport const code: number = ({} as HivestreamError).code;";
+  fs.writeFileSync(join(fromTarball, 'program.mts'), program);
+  const flags = ['--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', 'program.mts'];
+  const compiling = run(fromTarball, fs.realpathSync('node_modules/.bin/tsc'), ...flags);
+  await expect(compiling).rejects.toThrow(/program.mts\(2,14\): error TS2322: .* to type 'number'/);
+});
+
+it('can load each of its parts, also those that few commands need', async () => {
+  const folder = join(fromTarball, 'node_modules/hivestream/dist/modules');
+  const parts = fs.readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((name) => name.endsWith('.js'));
+  expect(parts).toContain('worker.js');
+  const script = "for (const part of process.argv.slice(1)) await import('./' + part); console.log('loaded')";
+  expect(await run(folder, 'node', '--input-type=module', '-e', script, ...parts)).toBe('loaded\n');
+});
+
 it('starts a sandbox, streams into it from either installation, and stops it', { timeout: LONG }, async () => {
   await hivestream(fromGit, 'sandbox', 'up', '--dir', sandbox, '--free-ports');
   const status = JSON.parse(await hivestream(fromTarball, 'sandbox', 'status', '--dir', sandbox, '--json'));
