@@ -1,15 +1,16 @@
 // Plain JavaScript, because an install from a git URL runs it on the user's Node.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, copyFileSync, rmSync } from 'node:fs';
-import { isAbsolute } from 'node:path';
+import { chmodSync, copyFileSync, readFileSync, rmSync } from 'node:fs';
 import { build } from 'rolldown';
 
-/** Joins the modules that are always loaded together, and changes nothing in them. Packages stay outside. */
+const packages = Object.keys(JSON.parse(readFileSync('package.json', 'utf8')).dependencies);
+
+/** Joins the modules that are always loaded together, and leaves nothing out of them. */
 function bundle(input, chunkFileNames) {
   return build({
     input,
     platform: 'node',
-    external: (name, importer) => importer !== undefined && !name.startsWith('.') && !isAbsolute(name),
+    external: (path) => packages.some((name) => path === name || path.startsWith(`${name}/`)),
     treeshake: false,
     output: { dir: 'dist', chunkFileNames, minify: false },
   });
