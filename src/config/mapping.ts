@@ -22,7 +22,7 @@ const columnSchema = z
       .min(-1000)
       .max(1000)
       .optional()
-      .describe("Reads base64 or bytes as Kafka Connect's decimal with this scale, where no schema says so."),
+      .describe("Reads text as Kafka Connect's base64 decimal with this scale, where no schema says so."),
     parse: z
       .union([pattern, z.array(pattern).min(1)], 'Write a pattern such as dd/MM/yyyy, or a list of them.')
       .optional()

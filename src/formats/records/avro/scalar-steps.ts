@@ -33,8 +33,7 @@ export function scalarStep(reader: AvroReader, type: AvroType, writer: ValueWrit
       if (writer.kind === 'decimal' && writer.column.layout === 'long') return doubleAsDecimalStep(reader, writer);
       return () => writer.double(reader.double());
     case 'string':
-      if (writer.kind === 'string') return () => copyText(reader, writer);
-      return () => writer.uncheckedText(reader.bytes, reader.span(), reader.at);
+      return writer.kind === 'string' ? () => copyText(reader, writer) : bytesStep(reader, undefined, writer);
     case 'bytes':
       return bytesStep(reader, type.size, writer);
     case 'uuid':
@@ -81,7 +80,7 @@ function copyText(reader: AvroReader, writer: ValueWriter): Rejection | undefine
     }
     if ((bits & 0x8080_8080) === 0) return void column.close(to);
   }
-  return writer.uncheckedText(bytes, start, end);
+  return writer.binary(bytes, start, end);
 }
 
 /** A count since 1970 with no logical type. The writer reads digits, and these cost less than a string of them. */

@@ -79,22 +79,11 @@ function decimalOf(sent: TypedValue, decimal: TypedValue | undefined): TypedValu
   throw reject('INVALID_VALUE', `${shownValue(sent)} is not a decimal as Kafka Connect encodes one.`);
 }
 
-function bytesIn(sent: TypedValue): Uint8Array | undefined {
-  if (typeof sent !== 'string') return sent instanceof Uint8Array ? sent : undefined;
-  const bytes = Buffer.from(sent, 'base64');
-  return textOf(bytes) === sent ? bytes : undefined;
-}
-
-/** Base64 may look like a number, a date or `true`. Only a text column takes it as it is. */
-export function fromBase64(sent: TypedValue): TypedValue {
-  const bytes = bytesIn(sent);
-  return bytes ? new Logical(bytes, sent, true) : sent;
-}
-
 /** The number that a BIT column's bytes spell, the lowest first. Only a column of numbers or a BOOLEAN takes it. */
 function fromBits(sent: TypedValue): TypedValue {
-  const bytes = bytesIn(sent);
-  if (!bytes || bytes.length > LONGEST_DECIMAL) return sent;
+  const bytes = typeof sent === 'string' ? Buffer.from(sent, 'base64') : sent;
+  const isBytes = bytes instanceof Uint8Array && (bytes === sent || textOf(bytes) === sent);
+  if (!isBytes || bytes.length > LONGEST_DECIMAL) return sent;
   return new Logical(new Decimal(BigInt(`0x0${Buffer.from(bytes).reverse().toString('hex')}`), 0), sent, true);
 }
 

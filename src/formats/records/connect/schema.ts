@@ -4,6 +4,7 @@ import { JsonValue } from '../json/value.ts';
 import { asRejection, reject, shownText, within } from '../rejections.ts';
 import { Time } from '../values/scalars.ts';
 import {
+  Base64,
   type Entry,
   elementsOf,
   entriesOf,
@@ -15,7 +16,7 @@ import {
   type TypedValue,
   textOf,
 } from '../values/typed.ts';
-import { connectLogicalType, fromBase64 } from './logical-types.ts';
+import { connectLogicalType } from './logical-types.ts';
 
 /** A schema as Kafka Connect's JsonConverter sends it with each record. */
 export interface ConnectSchema {
@@ -124,6 +125,10 @@ export function readAs(schema: ConnectSchema | undefined, sent: TypedValue, name
       ? within(`Field ${shownText(textOf(name))}`, thrown)
       : thrown;
   }
+}
+
+function fromBase64(sent: TypedValue): TypedValue {
+  return typeof sent === 'string' && sent !== '' ? new Base64(sent) : sent;
 }
 
 /** JsonConverter writes a pair as an array, and JSON Schema's converter as an object. */

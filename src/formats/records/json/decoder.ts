@@ -25,7 +25,7 @@ export class JsonDecoder implements FormatDecoder {
   constructor({ wrappers }: JsonFormat, mapper: RowMapper, limits: DecodeLimits) {
     const payload = mapper.root.member('payload');
     this.readsPayload =
-      payload !== undefined && (payload.hasMembers || payload.targets.some(({ writer }) => writer.isNested));
+      payload !== undefined && (payload.hasMembers || payload.targets.some(({ writer }) => !writer.isText));
     this.#mapper = mapper;
     this.#records = new JsonRecords(limits.nesting, wrappers && WRAPPERS[wrappers]);
     this.#hasWrappers = wrappers !== undefined;

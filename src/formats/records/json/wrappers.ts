@@ -1,7 +1,7 @@
 import { TICKS_PER_SECOND, uuidText } from '../logical-types.ts';
 import { counted } from '../values/counts.ts';
 import { Decimal, Digits, digitsIn } from '../values/scalars.ts';
-import { entriesOf, isList, isObject, Logical, memberOf, namesOf, type TypedValue } from '../values/typed.ts';
+import { Base64, entriesOf, isList, isObject, Logical, memberOf, namesOf, type TypedValue } from '../values/typed.ts';
 import { unscaledDecimal } from '../values/unscaled.ts';
 import { JsonValue, type Unwrap } from './value.ts';
 
@@ -17,7 +17,8 @@ export type BytesEncoding = 'base64' | 'latin1';
 /** Debezium's decimal of any scale: `{"scale":3,"value":"MDk="}`. */
 export function variableScaleDecimal(value: TypedValue, encoding: BytesEncoding = 'base64'): Decimal | undefined {
   if (namesOf(value).length !== 2) return undefined;
-  const sent = memberOf(value, 'value');
+  const member = memberOf(value, 'value');
+  const sent = member instanceof Base64 ? member.sent : member;
   const isRaw = encoding === 'latin1' && typeof sent === 'string' && !/[^\0-\xff]/.test(sent);
   return unscaledDecimal(isRaw ? Buffer.from(sent, encoding) : sent, memberOf(value, 'scale'));
 }

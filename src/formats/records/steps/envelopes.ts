@@ -66,7 +66,8 @@ function payloadOf({ value }: Item, schemas: ConnectSchemas): Item | undefined {
 /** A record from Kafka Connect that does not say what its values mean. */
 function lacksItsSchema(record: TypedValue): boolean {
   const envelope = envelopeSuggestedBy(namesOf(record));
-  return envelope === 'debezium' || (envelope === 'connect' && memberOf(record, 'schema') === null);
+  if (envelope === 'debezium') return isUnwrapped(record) || isObject(memberOf(record, 'source'));
+  return envelope === 'connect' && memberOf(record, 'schema') === null;
 }
 
 function withPayload(envelope: TypedValue, read: (sent: TypedValue) => TypedValue): TypedValue {

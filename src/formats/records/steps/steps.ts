@@ -8,7 +8,7 @@ import { avroJsonScreen } from './avro-json.ts';
 import { envelopeOpener, payloadCorrector } from './envelopes.ts';
 import { Explode } from './explode.ts';
 import { loadTransform, type RunTransform } from './transform.ts';
-import { forValuesOf, unstatedScreen } from './unstated.ts';
+import { forBytesOf, forValuesOf, unstatedScreen } from './unstated.ts';
 import { Where } from './where.ts';
 
 const TRUNCATE = reject(
@@ -57,7 +57,8 @@ export async function openSteps(
     transform,
     screenFor(item) {
       const asSent = (screen: Screen): Screen => (transform ? forValuesOf(item, screen) : screen);
-      const first = ofFormat === textAsBytes ? asSent(ofFormat) : ofFormat;
+      const own = ofFormat === textAsBytes ? asSent(ofFormat) : ofFormat;
+      const first = transform && format.type === 'json' ? inTurn(own, forBytesOf(item)) : own;
       return !unstated || item.isStated ? first : inTurn(first, asSent(unstated));
     },
     unmetPaths: () => [...where.unmetPaths, ...(explode?.unmetPaths ?? [])],

@@ -1,21 +1,18 @@
 import type { Rejection } from '../../record.ts';
 import type { Item } from '../decoder.ts';
+import { JsonValue } from '../json/value.ts';
 import { type BytesEncoding, variableScaleDecimal } from '../json/wrappers.ts';
 import { blame, fault } from '../rejections.ts';
 import { ExactNumber, Time } from '../values/scalars.ts';
-import { entriesOf, isObject, memberOf, shownValue, type TypedValue, textOf } from '../values/typed.ts';
-import { mayBeUnscaled } from '../values/unscaled.ts';
-import type { Screen } from '../values/write-value.ts';
+import { Base64, entriesOf, isObject, memberOf, shownValue, type TypedValue, textOf } from '../values/typed.ts';
+import { mayBeUnscaled, unscaledDecimal } from '../values/unscaled.ts';
+import { refusalOfBytes, type Screen } from '../values/write-value.ts';
 import type { ValueWriter } from '../values/writer.ts';
 
 const NO_SCALE = fault(
   'AMBIGUOUS_VALUE',
   "may be a decimal in base64, and no schema tells. Set the column's `base64Scale` to its scale in the source; " +
     'or, with decimal.handling.mode=string, set `decimalsAsText`.',
-);
-const BARE_BYTES = fault(
-  'AMBIGUOUS_VALUE',
-  "is bytes. If they are a decimal, set the column's `base64Scale` to its scale.",
 );
 const NO_UNIT = fault(
   'AMBIGUOUS_VALUE',
@@ -52,7 +49,9 @@ export function unstatedScreen(decimalsAsText: boolean, encoding: BytesEncoding)
 
 /** In a column of numbers they would be read as digits. */
 export function unstatedBytes(writer: ValueWriter, bytes: Uint8Array): TypedValue | Rejection {
-  return writer.isNumber && writer.base64Scale === undefined ? blame(shownValue(bytes), BARE_BYTES) : bytes;
+  return (
+    unscaledDecimal(bytes, writer.base64Scale) ?? (writer.isNumber ? refusalOfBytes(writer, bytes) : undefined) ?? bytes
+  );
 }
 
 /** For a transform's rows. What it has worked out itself means what it says; what it passes on is as doubtful as before. */
@@ -64,6 +63,22 @@ export function forValuesOf({ value: row, envelope }: Item, screen: Screen): Scr
     sent ??= [row, memberOf(envelope, 'before') ?? null, memberOf(envelope, 'after') ?? null].map(textsIn);
     return sent.some((texts) => texts.has(textOf(value))) ? screened : value;
   };
+}
+
+/** A transform gets Kafka Connect's bytes as plain text, which is still base64 if it is passed on. */
+export function forBytesOf({ value: row, envelope }: Item): Screen {
+  let sent: ReadonlySet<string> | undefined;
+  return (writer, value) => {
+    if (typeof value !== 'string' || writer.isText) return value;
+    sent ??= new Set([row, envelope ?? null].flatMap(base64In));
+    return (sent.has(value) ? refusalOfBytes(writer, value) : undefined) ?? value;
+  };
+}
+
+function base64In(value: TypedValue): string[] {
+  if (value instanceof Base64) return [textOf(value)];
+  // No schema has changed what is still JSON.
+  return value instanceof JsonValue ? [] : Array.from(entriesOf(value) ?? [], ([, part]) => base64In(part)).flat();
 }
 
 /** Each row that `explode` makes of a change asks about the whole change. */

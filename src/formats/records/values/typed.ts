@@ -44,6 +44,13 @@ export class Embedded extends Logical {
   }
 }
 
+/** Text that a schema calls the base64 of bytes. It may look like a number, a date or `true`, and is none of them. */
+export class Base64 extends Logical {
+  constructor(text: string) {
+    super(text, text, true);
+  }
+}
+
 const SCALARS = [Uint8Array, Date, ExactNumber, Float32, Time];
 
 /** What an array, a map or an object holds; nothing for a scalar. */

@@ -3,10 +3,11 @@ import { asBuffer } from '../../../bytes.ts';
 import { Rejection } from '../../record.ts';
 import { jsonIn } from '../json/value.ts';
 import { wrappedScalar } from '../json/wrappers.ts';
-import { shownText, within } from '../rejections.ts';
+import { blame, fault, shownText, within } from '../rejections.ts';
 import { nextVisit, type Route, routeToMembers } from '../routes.ts';
 import { Decimal, ExactNumber, Float32, Time, timeOfMillis } from './scalars.ts';
 import {
+  Base64,
   Embedded,
   type Entry,
   entriesOf,
@@ -24,10 +25,22 @@ import type { ValueWriter } from './writer.ts';
 /** Has the first word on each scalar, for a source whose values may not mean what they seem to. */
 export type Screen = (writer: ValueWriter, value: TypedValue) => TypedValue | Rejection;
 
+const BARE_BYTES = fault(
+  'AMBIGUOUS_VALUE',
+  "is bytes. If they are a decimal, set the column's `base64Scale` to its scale.",
+);
+
+/** Nothing if the column has a use for bytes that do not say what they mean. */
+export function refusalOfBytes(writer: ValueWriter, bytes: TypedValue): Rejection | undefined {
+  const takesThem = writer.isText || writer.kind === 'binary' || writer.base64Scale !== undefined;
+  return takesThem ? undefined : blame(shownValue(bytes), BARE_BYTES);
+}
+
 export function writeValue(writer: ValueWriter, given: TypedValue, screen?: Screen): Rejection | undefined {
   if (given === null || given === undefined || (writer.hasRules && meansNull(writer, given))) return writer.null();
   if (given instanceof Logical) {
-    return writeValue(writer, sideFor(writer, given), given instanceof Embedded ? undefined : screen);
+    const refusal = given instanceof Base64 ? refusalOfBytes(writer, given) : undefined;
+    return refusal ?? writeValue(writer, sideFor(writer, given), given instanceof Embedded ? undefined : screen);
   }
   const value = screen ? screen(writer, given) : given;
   if (value instanceof Rejection) return value;
@@ -64,7 +77,6 @@ function meansNull(writer: ValueWriter, value: TypedValue): boolean {
 
 function sideFor(writer: ValueWriter, { meaning, sent, keepsText }: Logical): TypedValue {
   if (writer.isText) return keepsText ? sent : meaning;
-  if (meaning instanceof Uint8Array) return meaning;
   if (meaning instanceof ExactNumber) return writer.kind === 'binary' || writer.isNested ? sent : meaning;
   const isTime = meaning instanceof Time || typeof meaning === 'string';
   return (isTime ? writer.kind === 'time' : writer.isNested) ? meaning : sent;

@@ -63,10 +63,6 @@ const KINDS = {
 
 const NUMBER_KINDS: readonly string[] = ['int', 'long', 'float', 'double', 'decimal'];
 
-const BYTES_FOR_A_NUMBER = fault(
-  'INVALID_TEXT',
-  "is bytes that spell no number. If they are a decimal, set the column's `base64Scale` to its scale.",
-);
 const NOT_UNSCALED = fault('INVALID_VALUE', 'is not a decimal in base64, as `base64Scale` says.');
 const NOT_A_NUMBER = fault('INVALID_VALUE', 'is not a number.');
 const NOT_A_BOOLEAN = fault('INVALID_VALUE', 'is not true or false.');
@@ -181,17 +177,11 @@ export class ValueWriter {
     return this.text(bytes, 0, bytes.length);
   }
 
-  /** Raw bytes, which any column but BINARY reads as text, unless `base64Scale` calls them a decimal. */
+  /** Raw bytes, which any column but BINARY reads as text. */
   binary(bytes: Buffer, start: number, end: number): Rejection | undefined {
-    if (this.base64Scale === undefined || this.kind === 'binary') return this.uncheckedText(bytes, start, end);
-    return this.string(bytes.toString('base64', start, end));
-  }
-
-  /** What should be UTF-8. BINARY takes it as it is. */
-  uncheckedText(bytes: Buffer, start: number, end: number): Rejection | undefined {
     if (this.kind === 'binary') return void (this.column as BytesColumn).append(bytes, start, end);
-    if (isUtf8(bytes.subarray(start, end))) return this.text(bytes, start, end);
-    return blame(shown(bytes, start, end), this.isNumber ? BYTES_FOR_A_NUMBER : NOT_UTF8);
+    if (!isUtf8(bytes.subarray(start, end))) return blame(shown(bytes, start, end), NOT_UTF8);
+    return this.text(bytes, start, end);
   }
 
   boolean(value: boolean): Rejection | undefined {

@@ -130,12 +130,17 @@ describe('with `envelope: connect`', () => {
     [decimal(2), '"1234"', 'double', { from: '$envelope.payload.v' }, '-26588.24'],
     [BITS, '"1234"', 'int', {}, '16281047'],
     [BITS, '""', 'int', {}, '0'],
-    [BYTES, '"1234"', 'decimal(9,2)', {}, /^INVALID_TEXT .*`base64Scale`/],
-    [BYTES, '"20260102"', 'timestamp', {}, /^INVALID_TEXT/],
-    [BYTES, '"true"', 'boolean', {}, /^INVALID_TEXT/],
+    [BYTES, '"1234"', 'decimal(9,2)', {}, /^AMBIGUOUS_VALUE .*`base64Scale`/],
+    [BYTES, '"20260102"', 'timestamp', {}, /^AMBIGUOUS_VALUE/],
+    [BYTES, '"true"', 'boolean', {}, /^AMBIGUOUS_VALUE/],
     [BYTES, '"1234"', 'decimal(9,2)', { base64Scale: 2 }, '-26588.24'],
     [BYTES, '"1234"', 'string', {}, '1234'],
-    [{ type: 'array', items: BYTES }, '["1234"]', 'array<int>', {}, /^INVALID_TEXT/],
+    [BYTES, '"MDk="', 'int', {}, /^AMBIGUOUS_VALUE/],
+    [BYTES, '"IA=="', 'int', {}, /^AMBIGUOUS_VALUE/],
+    [BYTES, '"123"', 'int', {}, /^AMBIGUOUS_VALUE/],
+    [BYTES, '"MA=="', 'decimal(9,2)', { base64Scale: 2, nullIf: ['0'] }, '0.48'],
+    [struct({ scale: { type: 'int32' }, value: BYTES }), '{"scale":2,"value":"1234"}', 'double', {}, '-26588.24'],
+    [{ type: 'array', items: BYTES }, '["1234"]', 'array<int>', {}, /^AMBIGUOUS_VALUE/],
     [BITS, '"1234"', 'string', {}, '1234'],
     [decimal(2), '"12.5"', 'double', {}, /^INVALID_VALUE Field "v": "12.5" is not a decimal/],
     [VARIABLE, '{"scale":5,"value":"aGk="}', 'struct<scale:int,value:binary>', {}, '{"scale":5,"value":"aGk="}'],
@@ -176,7 +181,9 @@ describe('with `envelope: connect`', () => {
     [BITS, '"aGk="', 'binary', {}, 'hi'],
     [BITS, '"1234"', 'int', {}, '16281047'],
     [BYTES, '"aGk="', 'binary', {}, 'hi'],
-    [BYTES, '"1234"', 'int', {}, /^INVALID_TEXT/],
+    [BYTES, '"/wAB"', 'string', {}, '/wAB'],
+    [BYTES, '"1234"', 'int', {}, /^AMBIGUOUS_VALUE/],
+    [{ type: 'string' }, '"1234"', 'int', {}, '1234'],
     [BYTES, '"1234"', 'decimal(9,2)', { base64Scale: 2 }, '-26588.24'],
     [decimal(2), '"1234"', 'string', {}, '-26588.24'],
     [time('Date', 'int32'), '2147483647', 'timestamp', {}, /^OUT_OF_RANGE/],
@@ -225,9 +232,19 @@ describe('with paths into `payload`, and no `envelope`', () => {
     expect(await rows(enveloped(schema, json))).toEqual([[shown]]);
   });
 
-  test('bytes are not the number that their base64 looks like', async () => {
-    const { rows } = await table({ v: 'int' }, { columns: { v: { from: 'payload.v' } } });
-    expect(await rows(enveloped(BYTES, '"1234"'))).toMatch(/^INVALID_TEXT/);
+  test.each([{ columns: { v: { from: 'payload.v' } } }, { transform: transformFile('(r) => r.payload') }])(
+    'bytes are not the number that their base64 looks like, with %j',
+    async (settings) => {
+      const { rows } = await table({ v: 'int' }, settings);
+      expect(await rows(enveloped(BYTES, '"1234"'))).toMatch(/^AMBIGUOUS_VALUE/);
+    },
+  );
+
+  test('the schema counts for a payload that is one value', async () => {
+    const { rows } = await table({ payload: 'double' });
+    expect(await rows({ schema: decimal(2), payload: '1234' })).toEqual([['-26588.24']]);
+    expect(await rows({ schema: BYTES, payload: '1234' })).toMatch(/^AMBIGUOUS_VALUE/);
+    expect(await rows({ payload: '1234' })).toEqual([['1234.0']]);
   });
 
   test('the schema counts wherever it stands, also for a STRUCT', async () => {

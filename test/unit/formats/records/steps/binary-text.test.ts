@@ -40,23 +40,6 @@ describe("Debezium's Avro with connect.meta.data=false", () => {
   });
 });
 
-test.for([undefined, 'connect'])(
-  "`base64Scale` tells Avro's bytes from its text, with envelope %s",
-  async (envelope) => {
-    const schema = avroRecord('Row', { raw: 'bytes', text: 'string' });
-    const { rows } = await table(
-      { raw: 'decimal(9,2)', text: 'decimal(9,2)' },
-      {
-        format: { type: 'avro', schema: JSON.stringify(schema) },
-        envelope,
-        columns: { raw: { base64Scale: 2 }, text: { base64Scale: 2 } },
-      },
-    );
-    const record = avroType(schema).toBuffer({ raw: Buffer.from('12'), text: '1234' });
-    expect(await rows(record)).toEqual([['125.94', '-26588.24']]);
-  },
-);
-
 test('a float within text has its own digits, as one alone has', async () => {
   const { rows } = await rowsOf('message Row { repeated float v = 1; }', { v: 'string' });
   expect(await rows(part(1, Buffer.from(Float32Array.of(1.1).buffer)))).toEqual([['[1.1]']]);

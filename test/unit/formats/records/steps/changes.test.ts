@@ -298,7 +298,7 @@ test("Canal's ENUM and SET are their labels in text, and its shapes are bytes", 
 });
 
 test.each([
-  [{ op: 'c', before: null, after: { a: '1234' } }, 'after.a'],
+  [{ op: 'c', source: {}, after: { a: '1234' } }, 'after.a'],
   [{ __op: 'c', a: '1234' }, 'a'],
   [{ schema: null, payload: { a: '1234' } }, 'payload.a'],
 ])('%j in the text of an envelope has no schema of its own', async (inner, from) => {
@@ -308,7 +308,7 @@ test.each([
   };
   expect(await read({ from })).toMatch(/^AMBIGUOUS_VALUE/);
   expect(await read({ from, base64Scale: 2 })).toEqual([['-26588.24']]);
-  expect(await read({}, { a: '1234' })).toEqual([['1234.00']]);
+  expect(await read({}, { op: 'resize', before: 1, after: 2, a: '1234' })).toEqual([['1234.00']]);
 });
 
 test("an envelope within the text of another counts, and a map's pairs go by their names", async () => {

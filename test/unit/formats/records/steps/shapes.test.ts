@@ -209,6 +209,11 @@ test('`nullIf` finds a float by its own digits, and a decimal behind its base64'
   expect(await rows({ v: '0000' })).toEqual([['-29293.56']]);
 });
 
+test('`base64Scale` reads a key as text', async () => {
+  const { rows } = await table({ v: 'decimal(12,2)', n: 'int' }, { columns: { v: { from: '$key', base64Scale: 2 } } });
+  expect(await rows({ n: 1 }, { key: Buffer.from('MDk=') })).toEqual([['123.45', '1']]);
+});
+
 test("`base64Scale` leaves a STRUCT's text and times alone", async () => {
   const { rows } = await table(
     { v: 'struct<name:string,price:double,day:date>' },
