@@ -5,6 +5,7 @@ import { Daemon, jsonLines } from '../../support/daemon.ts';
 import { hive4 } from '../../support/hive.ts';
 import { TcpProxy } from '../../support/proxy.ts';
 import { whileWriting } from '../../support/scene.ts';
+import { waitFor } from '../../support/servers.ts';
 
 let database: string;
 let settings: { hive: object; pipelines: object[] };
@@ -131,7 +132,12 @@ describe('an Idempotency-Key doubles nothing', () => {
     const other = await behindProxy();
     const ids = [0, 1, 2, 3, 4, 5];
     for (const id of ids) {
-      const post = (replica) => replica.post('events', jsonLines([{ id, tag: 'race' }]), key(`race-${id}`));
+      // Derby can deadlock between two replicas. The one that loses answers 503, and a sender then tries again.
+      const post = (replica) =>
+        waitFor('an answer that is no outage', async () => {
+          const reply = await replica.post('events', jsonLines([{ id, tag: 'race' }]), key(`race-${id}`));
+          return reply.status !== 503 && reply;
+        });
       const replies = await Promise.all([daemon, other, daemon, other].map(post));
       expect(replies.map(({ body }) => body.stored)).toEqual([1, 1, 1, 1]);
       expect(replies.filter(({ body }) => !body.repeated)).toHaveLength(1);
