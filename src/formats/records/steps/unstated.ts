@@ -67,28 +67,31 @@ export function forValuesOf({ value: row, envelope }: Item, screen: Screen): Scr
 
 /** A transform gets Kafka Connect's bytes as plain text, which is still base64 if it is passed on. */
 export function forBytesOf({ value: row, envelope }: Item): Screen {
-  let sent: ReadonlySet<string> | undefined;
   return (writer, value) => {
     if (typeof value !== 'string' || writer.isText) return value;
-    sent ??= new Set([row, envelope ?? null].flatMap(base64In));
-    return (sent.has(value) ? refusalOfBytes(writer, value) : undefined) ?? value;
+    const isBytes = base64In(row).has(value) || base64In(envelope ?? null).has(value);
+    return (isBytes ? refusalOfBytes(writer, value) : undefined) ?? value;
   };
 }
 
-function base64In(value: TypedValue): string[] {
-  if (value instanceof Base64) return [textOf(value)];
-  // No schema has changed what is still JSON.
-  return value instanceof JsonValue ? [] : Array.from(entriesOf(value) ?? [], ([, part]) => base64In(part)).flat();
-}
+const textsIn = remembered(scalarTexts);
+const base64In = remembered(base64Texts);
 
 /** Each row that `explode` makes of a change asks about the whole change. */
-const knownTexts = new WeakMap<object, ReadonlySet<string>>();
+function remembered(find: (value: TypedValue) => string[]): (value: TypedValue) => ReadonlySet<string> {
+  const known = new WeakMap<object, ReadonlySet<string>>();
+  return (value) => {
+    if (typeof value !== 'object' || value === null) return new Set(find(value));
+    const texts = known.get(value) ?? new Set(find(value));
+    known.set(value, texts);
+    return texts;
+  };
+}
 
-function textsIn(value: TypedValue): ReadonlySet<string> {
-  if (typeof value !== 'object' || value === null) return new Set(scalarTexts(value));
-  const texts = knownTexts.get(value) ?? new Set(scalarTexts(value));
-  knownTexts.set(value, texts);
-  return texts;
+function base64Texts(value: TypedValue): string[] {
+  if (value instanceof Base64) return [textOf(value)];
+  // No schema has changed what is still JSON.
+  return value instanceof JsonValue ? [] : Array.from(entriesOf(value) ?? [], ([, part]) => base64Texts(part)).flat();
 }
 
 function scalarTexts(value: TypedValue): string[] {
