@@ -1,4 +1,3 @@
-import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, realpathSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { stringify } from 'yaml';
@@ -9,13 +8,14 @@ import { startHive } from './hive.ts';
 import { startKafka } from './kafka.ts';
 import { freePort, isListening } from './ports.ts';
 import { requireFree, signalGroup } from './process.ts';
+import { commandLineOf, hasEnded } from './process-table.ts';
 import { Sandbox, type SandboxOptions } from './sandbox.ts';
 
 // The sandbox of `hivestream sandbox up`, which outlives the command and is found again through its folder.
 
 const STATE_FILE = 'sandbox.json';
 const CONFIG_FILE = 'hivestream.yaml';
-const STOP_GRACE_MS = 15_000;
+const STOP_GRACE_MS = { SIGTERM: 15_000, SIGKILL: 60_000 };
 const USUAL_PORTS = { kafka: 9092, metastore: 9083, hiveserver: 10_000, namenode: 8020, webhdfs: 9870 };
 
 type Ports = typeof USUAL_PORTS;
@@ -110,16 +110,22 @@ export async function sandboxStatus(folder: string): Promise<SandboxStatus> {
 export async function sandboxDown(folder: string, purge: boolean): Promise<number> {
   const state = readState(folder);
   if (state === undefined) return 0;
-  const running = (): number[] =>
-    Object.values(state.servers).flatMap(({ pid }) => (isServerOf(folder, pid) ? pid : []));
-  const count = running().length;
-  for (const signal of purge ? (['SIGKILL'] as const) : (['SIGTERM', 'SIGKILL'] as const)) {
-    for (const pid of running()) signalGroup(pid, signal);
-    const deadline = Date.now() + STOP_GRACE_MS;
-    while (running().length > 0 && Date.now() < deadline) await pause(100);
-  }
+  const running = Object.values(state.servers).flatMap(({ pid }) => (isServerOf(folder, pid) ? pid : []));
+  await Promise.all(running.map((pid) => stopServer(folder, pid, purge)));
   if (purge) rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
-  return count;
+  return running.length;
+}
+
+async function stopServer(folder: string, pid: number, atOnce: boolean): Promise<void> {
+  for (const signal of atOnce ? (['SIGKILL'] as const) : (['SIGTERM', 'SIGKILL'] as const)) {
+    if (isServerOf(folder, pid)) signalGroup(pid, signal);
+    const deadline = Date.now() + STOP_GRACE_MS[signal];
+    while (!hasEnded(pid) && Date.now() < deadline) await pause(100);
+    if (hasEnded(pid)) return;
+  }
+  throw new HivestreamError('SANDBOX_RUNNING', `Process ${pid}, a server in ${folder}, was killed but has not ended.`, {
+    fix: 'It may be waiting for a disk. Check the disk that holds this folder, and try again.',
+  });
 }
 
 async function choosePorts(wanted: Ports, withHdfs: boolean, anyFree = false): Promise<Ports> {
@@ -135,14 +141,7 @@ async function choosePorts(wanted: Ports, withHdfs: boolean, anyFree = false): P
 
 /** After a reboot a stored process id may be anyone's. Each server has the sandbox's folder in its command line. */
 function isServerOf(folder: string, pid: number): boolean {
-  const inside = `${realpathSync(folder)}/`;
-  if (!existsSync('/proc/self'))
-    return spawnSync('ps', ['-ww', '-o', 'args=', '-p', String(pid)]).stdout.includes(inside);
-  try {
-    return readFileSync(`/proc/${pid}/cmdline`).includes(inside);
-  } catch {
-    return false;
-  }
+  return commandLineOf(pid).includes(`${realpathSync(folder)}/`);
 }
 
 function readState(folder: string): State | undefined {

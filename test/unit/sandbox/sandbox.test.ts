@@ -1,13 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { sandboxDown, sandboxStatus, sandboxUp } from '../../../src/sandbox/detached.ts';
 import { buildOnce } from '../../../src/sandbox/jars.ts';
-import { freePort, isListening } from '../../../src/sandbox/ports.ts';
+import { freePort, isFree, isListening } from '../../../src/sandbox/ports.ts';
+import { signalGroup } from '../../../src/sandbox/process.ts';
 import { Sandbox } from '../../../src/sandbox/sandbox.ts';
 import { waitFor } from '../../support/servers.ts';
 
@@ -114,5 +115,31 @@ describe('sandbox up', () => {
     writeFileSync(join(folder, 'sandbox.json'), JSON.stringify({ version: 1, servers: { kafka: { pid, port } } }));
     expect((await sandboxStatus(folder)).servers).toEqual([{ name: 'kafka', state: 'down', port }]);
     expect([await sandboxDown(folder, false), await isListening(port)]).toEqual([0, true]);
+  });
+});
+
+describe('sandbox down', () => {
+  /** Linux takes a while to free this much memory, and closes the port only afterwards. */
+  const largeListener = (port: number) =>
+    `held = Buffer.alloc(2 ** 29, 1); net.createServer().listen(${port}, '127.0.0.1', () => console.log(process.pid))`;
+
+  // In a container without an init process, nobody reaps a server that has ended.
+  it.each([
+    ['is reaped', true, 'wait'],
+    ['is reaped', false, 'wait'],
+    ['stays a zombie', true, 'exec cat'],
+  ])('returns with the port free, when a server %s and purge is %s', async (_, purge, parentDoes) => {
+    const [folder, port] = [newFolder(), await freePort()];
+    // With job control, the server leads a process group, as a real one does.
+    const script = `set -m; "$@" </dev/null & set +m; ${parentDoes}`;
+    const server = [process.execPath, '-e', largeListener(port), `${realpathSync(folder)}/`];
+    const parent = spawn('bash', ['-c', script, 'bash', ...server]);
+    const pid = Number((await once(parent.stdout, 'data'))[0]);
+    onTestFinished(() => {
+      signalGroup(pid, 'SIGKILL');
+      parent.kill();
+    });
+    writeFileSync(join(folder, 'sandbox.json'), JSON.stringify({ version: 1, servers: { kafka: { pid, port } } }));
+    expect([await sandboxDown(folder, purge), await isFree(port), existsSync(folder)]).toEqual([1, true, !purge]);
   });
 });
