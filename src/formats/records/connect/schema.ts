@@ -105,8 +105,14 @@ export class ConnectSchemas {
   #map(keys: ConnectSchema, values: ConnectSchema): ConnectSchema {
     const entry = ([key, value]: Entry): Entry => [readAs(keys, key), readAs(values, value)];
     const read = (sent: TypedValue): TypedValue => {
-      const pairs = isList(sent) && !this.#onlyCorrects ? elementsOf(sent).map(pairOf) : undefined;
-      if (pairs?.every((pair) => pair.length === 2)) return mapOf(pairs as unknown as Entry[], entry);
+      const pairs = isList(sent) ? elementsOf(sent).map(pairOf) : undefined;
+      if (pairs?.every(isEntry)) {
+        if (!this.#onlyCorrects) return mapOf(pairs, entry);
+        // Paths go through the pairs by index, so they stay a list.
+        return (keys.read || values.read) && elementsOf(sent).every(isList)
+          ? this.#whole(pairs.map(entry), sent)
+          : sent;
+      }
       return isObject(sent) && values.read ? this.#whole(mapOf(entriesOf(sent) ?? [], entry), sent) : sent;
     };
     return { type: { kind: 'map', key: keys.type, value: values.type }, read };
@@ -132,9 +138,13 @@ function fromBase64(sent: TypedValue): TypedValue {
 }
 
 /** JsonConverter writes a pair as an array, and JSON Schema's converter as an object. */
-function pairOf(pair: TypedValue): TypedValue[] {
+function pairOf(pair: TypedValue): readonly TypedValue[] {
   if (isList(pair)) return elementsOf(pair);
   return [memberOf(pair, 'key'), memberOf(pair, 'value')].filter((part) => part !== undefined);
+}
+
+function isEntry(pair: readonly TypedValue[]): pair is Entry {
+  return pair.length === 2;
 }
 
 /** Without a schema a count is an instant, and so it stays. */

@@ -11,6 +11,7 @@ import { PREFIX_BYTES, schemaIdAt } from '../registry/framing.ts';
 import { reject, shownText } from '../rejections.ts';
 import { counted } from '../values/counts.ts';
 import {
+  Embedded,
   entriesOf,
   isObject,
   Logical,
@@ -34,9 +35,11 @@ const OPERATIONS: ReadonlyMap<unknown, Operation> = new Map<string, Operation>([
 
 const { MILLIS, MICROS, NANOS } = TICKS_PER_SECOND;
 
+const TIMES: ReadonlyMap<unknown, number> = new Map(Object.entries({ ts_ms: MILLIS, ts_us: MICROS, ts_ns: NANOS }));
+
 /** The envelope's times, as `add.fields` names them in an unwrapped row. */
 const ADDED_TIMES: ReadonlyMap<unknown, number> = new Map(
-  Object.entries({ ts_ms: MILLIS, ts_us: MICROS, ts_ns: NANOS }).flatMap(([name, perSecond]) => [
+  [...TIMES].flatMap(([name, perSecond]) => [
     [`__${name}`, perSecond],
     [`__source_${name}`, perSecond],
   ]),
@@ -54,6 +57,22 @@ const UNAVAILABLE_TEXTS = new Set([
 
 export function isUnwrapped(message: TypedValue): boolean {
   return memberOf(message, '__op') !== undefined || memberOf(message, '__deleted') !== undefined;
+}
+
+/** For a change that is stored whole. No screen sees the fields that are Debezium's own, and not the row's. */
+export function withOwnFieldsRead(change: TypedValue): TypedValue {
+  if (isUnwrapped(change)) return withInstants(change, ADDED_TIMES);
+  return mapOf(withInstants(change, TIMES), ([name, sent]) => {
+    const isOwn = (name === 'source' || name === 'transaction') && isObject(sent);
+    return [name, isOwn ? new Embedded(new Logical(withInstants(sent, TIMES), sent, true)) : sent];
+  });
+}
+
+function withInstants(object: TypedValue, times: ReadonlyMap<unknown, number>): Map<TypedValue, TypedValue> {
+  return mapOf(entriesOf(object) ?? [], ([name, sent]) => {
+    const perSecond = times.get(name);
+    return [name, perSecond === undefined ? sent : counted({ kind: 'instant', perSecond }, sent)];
+  });
 }
 
 export function debeziumChange(item: Item, record: RecordCursor, notes: Notes): Item[] {
@@ -114,10 +133,7 @@ function unwrappedChange(item: Item, notes: Notes): Item {
   const { value: row } = item;
   const isDeleted = textOf(memberOf(row, '__deleted') ?? null) === 'true';
   const op = OPERATIONS.get(memberOf(row, '__op')) ?? (isDeleted ? 'delete' : undefined);
-  const value = mapOf(entriesOf(row) ?? [], ([name, sent]) => {
-    const perSecond = ADDED_TIMES.get(name);
-    return [name, perSecond === undefined ? sent : counted({ kind: 'instant', perSecond }, sent)];
-  });
+  const value = withInstants(row, ADDED_TIMES);
   noteUnavailable(row, notes);
   return { ...item, value, op, table: textIn(row, '__table') ?? textIn(row, '__source_table'), envelope: value };
 }

@@ -17,7 +17,7 @@ import {
   type TypedValue,
 } from '../values/typed.ts';
 import { CanalChanges } from './canal.ts';
-import { debeziumChange, isUnwrapped } from './debezium.ts';
+import { debeziumChange, isUnwrapped, withOwnFieldsRead } from './debezium.ts';
 import { maxwellChange } from './maxwell.ts';
 
 /** Takes the rows out of a decoded value: none if it holds none. It throws a Rejection for another kind of record. */
@@ -38,12 +38,15 @@ export function envelopeOpener({ format, steps }: DecodeSpec, notes: Notes): Ope
         const payload = fromConnect(item);
         if (payload === item && format.type === 'json' && !format.registry) throw notInConnect(item);
         if (payload.value === null) return [];
-        const envelope = payload.value === item.value ? item.value : withPayload(item.value, () => payload.value);
-        const json = opened(payload.value, unwrap);
-        if (json === payload.value) return [{ ...payload, envelope }];
         // A connector that reads text may have put another connector's record into its own envelope.
-        const [{ value }] = correct({ value: json }, record);
-        return [{ ...payload, value, envelope, isStated: payload.isStated && !lacksItsSchema(json) }];
+        const json = opened(payload.value, unwrap);
+        const isWrapped = json !== payload.value;
+        const isStated = payload.isStated && !(isWrapped && lacksItsSchema(json));
+        const corrected = isWrapped ? correct({ value: json }, record)[0].value : json;
+        const value = isStated ? corrected : withOnlyRowsInDoubt(corrected);
+        const inEnvelope = isWrapped ? new Logical(value, payload.value, true) : value;
+        const envelope = payload.value === item.value ? item.value : withPayload(item.value, () => inEnvelope);
+        return [{ ...payload, value, envelope, isStated }];
       };
     case 'debezium':
       // An unwrapped row may have columns named `schema` and `payload`.
@@ -65,9 +68,22 @@ function payloadOf({ value }: Item, schemas: ConnectSchemas): Item | undefined {
 
 /** A record from Kafka Connect that does not say what its values mean. */
 function lacksItsSchema(record: TypedValue): boolean {
-  const envelope = envelopeSuggestedBy(namesOf(record));
-  if (envelope === 'debezium') return isUnwrapped(record) || isObject(memberOf(record, 'source'));
-  return envelope === 'connect' && memberOf(record, 'schema') === null;
+  return isChange(record) || hasNullSchema(record);
+}
+
+function isChange(record: TypedValue): boolean {
+  const isNamedSo = envelopeSuggestedBy(namesOf(record)) === 'debezium';
+  return isNamedSo && (isUnwrapped(record) || isObject(memberOf(record, 'source')));
+}
+
+function hasNullSchema(record: TypedValue): boolean {
+  return envelopeSuggestedBy(namesOf(record)) === 'connect' && memberOf(record, 'schema') === null;
+}
+
+/** What Debezium says about a change needs no schema: its times are instants, and its positions are no base64. */
+function withOnlyRowsInDoubt(record: TypedValue): TypedValue {
+  if (hasNullSchema(record)) return new Logical(withPayload(record, withOnlyRowsInDoubt), record, true);
+  return isChange(record) ? new Logical(withOwnFieldsRead(record), record, true) : record;
 }
 
 function withPayload(envelope: TypedValue, read: (sent: TypedValue) => TypedValue): TypedValue {

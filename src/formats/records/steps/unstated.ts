@@ -4,7 +4,16 @@ import { JsonValue } from '../json/value.ts';
 import { type BytesEncoding, variableScaleDecimal } from '../json/wrappers.ts';
 import { blame, fault } from '../rejections.ts';
 import { ExactNumber, Time } from '../values/scalars.ts';
-import { Base64, entriesOf, isObject, memberOf, shownValue, type TypedValue, textOf } from '../values/typed.ts';
+import {
+  Base64,
+  Embedded,
+  entriesOf,
+  isObject,
+  memberOf,
+  shownValue,
+  type TypedValue,
+  textOf,
+} from '../values/typed.ts';
 import { mayBeUnscaled, unscaledDecimal } from '../values/unscaled.ts';
 import { refusalOfBytes, type Screen } from '../values/write-value.ts';
 import type { ValueWriter } from '../values/writer.ts';
@@ -67,10 +76,16 @@ export function forValuesOf({ value: row, envelope }: Item, screen: Screen): Scr
 
 /** A transform gets Kafka Connect's bytes as plain text, which is still base64 if it is passed on. */
 export function forBytesOf({ value: row, envelope }: Item): Screen {
-  return (writer, value) => {
-    if (typeof value !== 'string' || writer.isText) return value;
+  const refusal = (writer: ValueWriter, value: TypedValue): Rejection | undefined => {
+    if (typeof value !== 'string' || writer.isText) return undefined;
     const isBytes = base64In(row).has(value) || base64In(envelope ?? null).has(value);
-    return (isBytes ? refusalOfBytes(writer, value) : undefined) ?? value;
+    return isBytes ? refusalOfBytes(writer, value) : undefined;
+  };
+  return (writer, value) => {
+    if (writer.kind !== 'map') return refusal(writer, value) ?? value;
+    // A map's keys meet no screen of their own.
+    const ofKeys = Array.from(entriesOf(value) ?? [], ([key]) => refusal(writer.children[0], key));
+    return refusal(writer, value) ?? ofKeys.find(Boolean) ?? value;
   };
 }
 
@@ -91,10 +106,11 @@ function remembered(find: (value: TypedValue) => string[]): (value: TypedValue) 
 function base64Texts(value: TypedValue): string[] {
   if (value instanceof Base64) return [textOf(value)];
   // No schema has changed what is still JSON.
-  return value instanceof JsonValue ? [] : Array.from(entriesOf(value) ?? [], ([, part]) => base64Texts(part)).flat();
+  return value instanceof JsonValue ? [] : [...(entriesOf(value) ?? [])].flatMap((entry) => entry.flatMap(base64Texts));
 }
 
 function scalarTexts(value: TypedValue): string[] {
+  if (value instanceof Embedded) return [];
   const entries = entriesOf(value);
   return entries ? Array.from(entries, ([, part]) => scalarTexts(part)).flat() : [textOf(value)];
 }

@@ -37,7 +37,7 @@ export class Logical {
   }
 }
 
-/** A part of a string of JSON. It is the user's own, whatever the source does to its fields. */
+/** Means what it says, whatever the source does to its rows. A part of a string of JSON does: it is the user's own. */
 export class Embedded extends Logical {
   constructor(part: TypedValue) {
     super(part, part);

@@ -16,6 +16,7 @@ const struct = (fields: object, name?: string) => ({
   name,
   fields: Object.entries(fields).map(([field, schema]) => ({ field, ...schema })),
 });
+const byNumber = (values: object) => ({ type: 'map', keys: { type: 'int32' }, values });
 const VARIABLE = struct(
   { scale: { type: 'int32' }, value: { type: 'bytes' } },
   'io.debezium.data.VariableScaleDecimal',
@@ -183,6 +184,8 @@ describe('with `envelope: connect`', () => {
     [BYTES, '"aGk="', 'binary', {}, 'hi'],
     [BYTES, '"/wAB"', 'string', {}, '/wAB'],
     [BYTES, '"1234"', 'int', {}, /^AMBIGUOUS_VALUE/],
+    [{ type: 'map', keys: BYTES, values: { type: 'int32' } }, '[["1234",1]]', 'map<int,int>', {}, /^AMBIGUOUS_VALUE/],
+    [byNumber({ type: 'int32' }), '[[1234,1]]', 'map<int,int>', {}, '{1234:1}'],
     [{ type: 'string' }, '"1234"', 'int', {}, '1234'],
     [BYTES, '"1234"', 'decimal(9,2)', { base64Scale: 2 }, '-26588.24'],
     [decimal(2), '"1234"', 'string', {}, '-26588.24'],
@@ -212,11 +215,13 @@ describe('with paths into `payload`, and no `envelope`', () => {
     [time('Timestamp'), '1728000000', 'timestamp', {}, '1970-01-21 00:00:00.0'],
     [time('Date', 'int32'), '19800', 'date', {}, '2024-03-18'],
     [{ type: 'array', items: decimal(2) }, '["1234"]', 'array<double>', {}, '[-26588.24]'],
+    [byNumber(decimal(2)), '[[1,"1234"]]', 'array<array<double>>', {}, '[[1.0,-26588.24]]'],
     // These worked without the schema, and keep their meaning.
     [decimal(2), '"1234"', 'string', {}, '1234'],
     [decimal(2), '"aGk="', 'binary', {}, 'hi'],
     [BYTES, '"aGk="', 'binary', {}, 'hi'],
     [BYTES, '"1234"', 'string', {}, '1234'],
+    [byNumber(BYTES), '[[1, "1234"]]', 'string', {}, '[[1, "1234"]]'],
     [struct({ b: BYTES }), '{"b": "aGk="}', 'string', {}, '{"b": "aGk="}'],
     [time('Date', 'int32'), '19800', 'int', {}, '19800'],
     [time('Date', 'int32'), '19800', 'string', {}, '19800'],
@@ -239,6 +244,11 @@ describe('with paths into `payload`, and no `envelope`', () => {
       expect(await rows(enveloped(BYTES, '"1234"'))).toMatch(/^AMBIGUOUS_VALUE/);
     },
   );
+
+  test('nor are those in a map that comes as pairs', async () => {
+    const { rows } = await table({ v: 'int' }, { columns: { v: { from: 'payload.v[0][1]' } } });
+    expect(await rows(enveloped(byNumber(BYTES), '[[1,"1234"]]'))).toMatch(/^AMBIGUOUS_VALUE/);
+  });
 
   test('the schema counts for a payload that is one value', async () => {
     const { rows } = await table({ payload: 'double' });

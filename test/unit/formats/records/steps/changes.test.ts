@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { debeziumMessages } from '../../../../support/samples.ts';
+import { transformFile } from '../../../../support/transform.ts';
 import { table } from '../harness.ts';
 
 const ORDERS = {
@@ -308,7 +309,59 @@ test.each([
   };
   expect(await read({ from })).toMatch(/^AMBIGUOUS_VALUE/);
   expect(await read({ from, base64Scale: 2 })).toEqual([['-26588.24']]);
+  expect(await read({ from: `$envelope.payload.${from}` })).toMatch(/^AMBIGUOUS_VALUE/);
   expect(await read({}, { op: 'resize', before: 1, after: 2, a: '1234' })).toEqual([['1234.00']]);
+});
+
+describe.each([
+  ['in a string', (change) => ({ schema: { type: 'string' }, payload: JSON.stringify(change) }), ''],
+  ['with a null schema', (change) => ({ schema: null, payload: change }), ''],
+  [
+    'with a null schema, in a string',
+    (change) => ({ schema: { type: 'string' }, payload: JSON.stringify({ schema: null, payload: change }) }),
+    'payload.',
+  ],
+])('a change that is stored whole, %s', (_, wrap, prefix) => {
+  const NOON = Date.UTC(2026, 0, 2, 12);
+  const change = {
+    op: 'c',
+    after: { at: NOON + 1000 },
+    source: { ts_ms: NOON, scn: '21221850' },
+    transaction: { id: '5712' },
+    ts_ms: NOON,
+  };
+  const read = async (type, path, record, more = {}) => {
+    const columns = { v: { from: prefix + path } };
+    const settings = { envelope: 'connect', timezone: 'Asia/Tokyo', columns, ...more };
+    return (await table({ v: type }, settings)).rows(wrap(record));
+  };
+
+  test.each([
+    ['ts_ms', change],
+    ['source.ts_ms', change],
+    ['__source_ts_ms', { __op: 'c', __source_ts_ms: NOON }],
+  ])('has an instant in %s, whatever the zone of its rows', async (path, record) => {
+    for (const more of [
+      {},
+      { epochUnit: 'millis' },
+      { epochUnit: 'micros' },
+      { transform: transformFile('(v) => v') },
+    ]) {
+      expect(await read('timestamp with local time zone', path, record, more)).toEqual([['2026-01-02 12:00:00.0 UTC']]);
+    }
+  });
+
+  test("has no decimals in Debezium's own fields, while its row stays in doubt", async () => {
+    expect(await read('bigint', 'source.scn', change)).toEqual([['21221850']]);
+    expect(await read('bigint', 'source.scn', change, { transform: transformFile('(v) => v') })).toEqual([
+      ['21221850'],
+    ]);
+    expect(await read('bigint', 'ts_ms', change)).toEqual([[`${NOON}`]]);
+    expect(await read('string', 'source', change)).toEqual([[JSON.stringify(change.source)]]);
+    expect(await read('bigint', 'transaction.id', change)).toEqual([['5712']]);
+    expect(await read('timestamp', 'after.at', change)).toMatch(/^AMBIGUOUS_VALUE/);
+    expect(await read('int', 'source', { __op: 'c', source: '1234' })).toMatch(/^AMBIGUOUS_VALUE/);
+  });
 });
 
 test("an envelope within the text of another counts, and a map's pairs go by their names", async () => {
