@@ -8,7 +8,8 @@ export const SAMPLE_RECORDS = 2000;
 const SAMPLE_BYTES = 32 * 2 ** 20;
 const LARGEST_BATCH = 256 * 2 ** 20;
 const MOST_PARTITIONS = 16;
-const MOST_IDLE_READS = 50;
+/** Compaction can leave a log with nothing at its end. A broker that is over its quota answers with nothing once. */
+const MOST_EMPTY_FETCHES = 3;
 
 export interface TopicSample {
   readonly topics: readonly string[];
@@ -50,7 +51,7 @@ async function readStretch(
   const copies: CopiedRecord[] = [];
   let bytes = 0;
   try {
-    for (let next = earliest, idleReads = 0; next < latest && idleReads < MOST_IDLE_READS; idleReads++) {
+    for (let next = earliest; next < latest && reader.emptyFetches < MOST_EMPTY_FETCHES; ) {
       for (const chunk of await reader.read()) {
         for (const records = new RecordReader(chunk, LARGEST_BATCH); records.next(cursor); ) {
           if (cursor.valueStart < 0) continue;
@@ -59,7 +60,6 @@ async function readStretch(
           if (copies.length === most || bytes > mostBytes) return copies;
         }
         next = chunk.nextOffset;
-        idleReads = 0;
       }
     }
     return copies;

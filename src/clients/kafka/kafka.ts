@@ -39,6 +39,8 @@ export interface PartitionReader {
    * no longer means what it did.
    */
   read(): Promise<KafkaChunk[]>;
+  /** How many fetches in a row were answered with nothing. It tells a quiet broker from a slow one. */
+  readonly emptyFetches: number;
   /** Ends a waiting `read` at once. */
   close(): void;
 }

@@ -23,6 +23,7 @@ type Task = Position & LedPartition & { readonly cursor: PartitionCursor };
 
 /** Keeps one fetch under way at each leader. A slow or dead broker holds up only its own partitions. */
 export class FetchingReader implements PartitionReader {
+  emptyFetches = 0;
   readonly #client: ClusterClient;
   readonly #options: ReadOptions;
   readonly #log: Logger;
@@ -196,7 +197,10 @@ export class FetchingReader implements PartitionReader {
     const answers = await fetchFrom(broker, tasks, limits);
 
     const chunks = tasks.flatMap(({ cursor }, index) => this.#take(cursor, answers[index]) ?? []);
-    if (chunks.length > 0) this.#ready.set(key, chunks);
+    if (chunks.length > 0) {
+      this.#ready.set(key, chunks);
+      this.emptyFetches = 0;
+    } else if (answers.every((answer) => answer?.errorCode === 0)) this.emptyFetches++;
     const isBehind = ({ cursor }: Task, index: number): boolean =>
       cursor.position.offset < (answers[index]?.lastStableOffset ?? 0);
     if (chunks.length === 0 || !tasks.some(isBehind)) this.#caughtUpAt.set(key, performance.now());

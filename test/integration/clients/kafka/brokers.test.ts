@@ -2,6 +2,7 @@ import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from 'vi
 import type { KafkaCluster } from '../../../../src/clients/kafka/kafka.ts';
 import { faultOutside } from '../../../../src/clients/kafka/position-checks.ts';
 import type { KafkaChunk } from '../../../../src/formats/kafka/batch.ts';
+import { sampleTopics } from '../../../../src/inference/sample.ts';
 import { startKafka } from '../../../../src/sandbox/kafka.ts';
 import { freePort } from '../../../../src/sandbox/ports.ts';
 import { Sandbox } from '../../../../src/sandbox/sandbox.ts';
@@ -10,6 +11,7 @@ import { TcpProxy } from '../../../support/proxy.ts';
 import { SERVERS_VARIABLE, uniqueName, waitFor } from '../../../support/servers.ts';
 import { closeClusters, connect, joinGroup, numbered, readTopic, readUntil, recordsOf, valuesOf } from './helpers.ts';
 
+const FETCH = 1;
 const sandbox = new Sandbox();
 const options = { maxBytes: 2 ** 20, maxWaitMs: 100 };
 /** By node id. The product reaches each broker through its proxy; the tests' own client goes straight there. */
@@ -45,9 +47,14 @@ async function startBroker(id: number, controllerPort: number): Promise<string> 
   });
 }
 
-function allBrokersUp(): Promise<boolean> {
+/** A broker that was cut off lists the brokers as they once were. What it says of a new topic is up to date. */
+async function allBrokersUp(): Promise<void> {
   const listed = () => withAdmin(async (admin) => (await admin.describeCluster()).brokers.length === 3);
-  return waitFor('all brokers', () => listed().catch(() => false));
+  await waitFor('all brokers', () => listed().catch(() => false));
+  const topics = [await topicOn([1, 2, 3])];
+  const inSync = () =>
+    withAdmin(async (admin) => (await admin.fetchTopicMetadata({ topics })).topics[0].partitions[0].isr.length === 3);
+  await waitFor('all brokers to be in sync', () => inSync().catch(() => false));
 }
 
 beforeAll(async () => {
@@ -198,6 +205,25 @@ test('leaves a leader that is cut off from the controller, though it answers as 
   const outage = { code: 'KAFKA_UNAVAILABLE', retryable: true };
   expect(faultOutside(stored, range)).toMatchObject(outage);
   await expect(readUntil(resuming.reader([stored], options), () => false)).rejects.toMatchObject(outage);
+});
+
+test('a sample outwaits a slow broker, and does not take its topic for empty', async () => {
+  const topic = await topicOn([1]);
+  await produce(topic, ['only']);
+  const cluster = connect({ brokers: proxies.get(1)?.address, timeout: '6s' });
+  const stalled = proxies.get(1)?.intercept((request) => request[5] === FETCH, 'hold-request');
+  const [{ records }] = await Promise.all([sampleTopics(cluster, { topics: [topic] }), stalled]);
+  expect(records).toHaveLength(1);
+});
+
+test('a sample ends where a log has nothing more to give', async () => {
+  const topic = await topicOn([1]);
+  await produce(topic, ['only']);
+  const cluster = connect();
+  // As when compaction has removed the last record.
+  const ranges = await cluster.offsetRanges([{ topic, partition: 0 }]);
+  cluster.offsetRanges = async () => ranges.map((range) => ({ ...range, latest: 2, end: 2 }));
+  expect((await sampleTopics(cluster, { topics: [topic] })).records).toHaveLength(1);
 });
 
 test('follows a clean change of leader, and stops where an unclean one has rewritten the log', async () => {
