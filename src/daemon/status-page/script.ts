@@ -3,14 +3,18 @@ export const SCRIPT = `
 const form = document.querySelector('form');
 const stale = document.querySelector('#stale');
 let token = '';
+let latest = 0;
 
 async function refresh() {
+  // An answer to the former token may come after one to the new.
+  const own = ++latest;
   try {
     const response = await fetch(location.pathname, {
       headers: token ? { authorization: 'Bearer ' + token } : {},
       signal: AbortSignal.timeout(5000),
     });
     const page = new DOMParser().parseFromString(await response.text(), 'text/html');
+    if (own !== latest) return;
     const [before, after] = [document, page].map((each) => each.querySelector('main'));
     const unlocked = after.dataset.unlocked === 'true';
     const scrolled = [...before.querySelectorAll('.scroll')].map((box) => box.scrollLeft);
@@ -23,6 +27,7 @@ async function refresh() {
     }
     stale.hidden = true;
   } catch {
+    if (own !== latest) return;
     stale.hidden = false;
     document.title = 'No answer · hivestream';
   }

@@ -95,13 +95,14 @@ describe.skipIf(!findTool('promtool') || !findTool('prometheus'))('Prometheus (n
     const rows = await daemon.metric('rows_committed_total');
     await waitFor('the next scrape', async () => (await query('sum(hivestream_rows_committed_total)'))[0] === rows);
 
+    // A scrape that takes longer than its interval leaves every series stale until the next.
     const { panels } = JSON.parse(readFileSync('deploy/grafana/dashboard.json', 'utf8'));
     for (const { expr } of panels.flatMap(({ targets }) => targets)) {
       const filled = expr.replaceAll('$__rate_interval', '1m').replace(/\$(job|pipeline)/g, '.+');
-      expect((await query(filled)).some(Number.isFinite), filled).toBe(true);
+      await waitFor(filled, async () => (await query(filled)).some(Number.isFinite));
     }
     for (const metric of rules.flatMap(({ expr }) => expr.match(/hivestream_\w+/g) ?? [])) {
-      expect(await query(metric), metric).not.toEqual([]);
+      await waitFor(metric, async () => (await query(metric)).length > 0);
     }
   });
 });
@@ -111,7 +112,7 @@ const executablePath = findTool('chromium');
 test.skipIf(!executablePath)('the status page, on a phone (needs chromium)', async () => {
   const browser = await chromium.launch({ executablePath, timeout: 120_000 });
   onTestFinished(() => browser.close());
-  const page = await browser.newPage({ viewport: { width: 360, height: 740 } });
+  const page = await browser.newPage({ baseURL: daemon.url, viewport: { width: 360, height: 740 } });
   const requested = new Set();
   const complaints = [];
   page.on('request', (request) => requested.add(request.url()));
@@ -126,9 +127,14 @@ test.skipIf(!executablePath)('the status page, on a phone (needs chromium)', asy
   const enter = (token) => page.fill('#token', token).then(() => page.press('#token', 'Enter'));
   await enter('wrong');
   await page.getByText('That is not the token.').waitFor();
+  // A refresh with the wrong token is overtaken by the one with the right token.
+  const holdRefresh = () => new Promise((hold) => page.route('/', hold, { times: 1 }));
+  const overtaken = await holdRefresh();
   await enter(TOKEN);
   await page.locator('pre').first().waitFor();
+  const [next] = await Promise.all([holdRefresh(), overtaken.continue()]);
   expect(await shown()).toContain(MARKUP);
+  await next.continue();
   expect(await page.locator('main img, main script').count()).toBe(0);
   expect(await page.title()).toBe('2 running · hivestream');
   expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
