@@ -6,7 +6,7 @@ import { pause } from '../time.ts';
 import { startHdfs } from './hdfs.ts';
 import { startHive } from './hive.ts';
 import { startKafka } from './kafka.ts';
-import { freePort, isListening } from './ports.ts';
+import { freePort, isFree, isListening } from './ports.ts';
 import { requireFree, signalGroup } from './process.ts';
 import { commandLineOf, hasEnded } from './process-table.ts';
 import { Sandbox, type SandboxOptions } from './sandbox.ts';
@@ -110,7 +110,10 @@ export async function sandboxStatus(folder: string): Promise<SandboxStatus> {
 export async function sandboxDown(folder: string, purge: boolean): Promise<number> {
   const state = readState(folder);
   if (state === undefined) return 0;
-  const running = Object.values(state.servers).flatMap(({ pid }) => (isServerOf(folder, pid) ? pid : []));
+  const running: number[] = [];
+  for (const { pid, port } of Object.values(state.servers)) {
+    if (isServerOf(folder, pid) || (await isEnding(pid, port))) running.push(pid);
+  }
   await Promise.all(running.map((pid) => stopServer(folder, pid, purge)));
   if (purge) rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
   return running.length;
@@ -142,6 +145,11 @@ async function choosePorts(wanted: Ports, withHdfs: boolean, anyFree = false): P
 /** After a reboot a stored process id may be anyone's. Each server has the sandbox's folder in its command line. */
 function isServerOf(folder: string, pid: number): boolean {
   return commandLineOf(pid).includes(`${realpathSync(folder)}/`);
+}
+
+/** The kernel's own threads have no command line either, but they hold no port. */
+async function isEnding(pid: number, port: number): Promise<boolean> {
+  return commandLineOf(pid) === '' && !hasEnded(pid) && !(await isFree(port));
 }
 
 function readState(folder: string): State | undefined {

@@ -4,11 +4,13 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, 
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { sandboxDown, sandboxStatus, sandboxUp } from '../../../src/sandbox/detached.ts';
 import { buildOnce } from '../../../src/sandbox/jars.ts';
 import { freePort, isFree, isListening } from '../../../src/sandbox/ports.ts';
 import { signalGroup } from '../../../src/sandbox/process.ts';
+import { commandLineOf } from '../../../src/sandbox/process-table.ts';
 import { Sandbox } from '../../../src/sandbox/sandbox.ts';
 import { waitFor } from '../../support/servers.ts';
 
@@ -121,14 +123,9 @@ describe('sandbox up', () => {
 describe('sandbox down', () => {
   /** Linux takes a while to free this much memory, and closes the port only afterwards. */
   const largeListener = (port: number) =>
-    `held = Buffer.alloc(2 ** 29, 1); net.createServer().listen(${port}, '127.0.0.1', () => console.log(process.pid))`;
+    `held = Buffer.alloc(2 ** 29, 1); net.createServer().listen(${port}, '127.0.0.1', () => console.log('' + process.pid))`;
 
-  // In a container without an init process, nobody reaps a server that has ended.
-  it.each([
-    ['is reaped', true, 'wait'],
-    ['is reaped', false, 'wait'],
-    ['stays a zombie', true, 'exec cat'],
-  ])('returns with the port free, when a server %s and purge is %s', async (_, purge, parentDoes) => {
+  async function started(parentDoes: string) {
     const [folder, port] = [newFolder(), await freePort()];
     // With job control, the server leads a process group, as a real one does.
     const script = `set -m; "$@" </dev/null & set +m; ${parentDoes}`;
@@ -140,6 +137,24 @@ describe('sandbox down', () => {
       parent.kill();
     });
     writeFileSync(join(folder, 'sandbox.json'), JSON.stringify({ version: 1, servers: { kafka: { pid, port } } }));
+    return { folder, port, pid };
+  }
+
+  // In a container without an init process, nobody reaps a server that has ended.
+  it.each([
+    ['is reaped', true, 'wait'],
+    ['is reaped', false, 'wait'],
+    ['stays a zombie', true, 'exec cat'],
+  ])('returns with the port free, when a server %s and purge is %s', async (_, purge, parentDoes) => {
+    const { folder, port } = await started(parentDoes);
     expect([await sandboxDown(folder, purge), await isFree(port), existsSync(folder)]).toEqual([1, true, !purge]);
+  });
+
+  it('waits for a server that someone else has just killed', async () => {
+    const { folder, port, pid } = await started('wait');
+    signalGroup(pid, 'SIGKILL');
+    while (commandLineOf(pid).includes(folder)) await setImmediate();
+    await sandboxDown(folder, true);
+    expect(await isFree(port)).toBe(true);
   });
 });
