@@ -7,6 +7,7 @@ import { startKafka } from '../../src/sandbox/kafka.ts';
 import { freePort } from '../../src/sandbox/ports.ts';
 import { Sandbox } from '../../src/sandbox/sandbox.ts';
 import { type Settings, writeConfFolder } from '../../src/sandbox/settings.ts';
+import { startHiveOn } from './databases.ts';
 import { SERVERS_VARIABLE } from './servers.ts';
 
 type Service = 'kafka' | 'hive4' | 'hive3' | 'hdfs';
@@ -15,10 +16,15 @@ export interface TestServerOptions {
   readonly services?: readonly Service[];
   readonly kafkaSettings?: Settings;
   readonly hiveSettings?: Settings;
+  /** Keeps Hive 4's metastore in PostgreSQL, not in Derby. */
+  readonly postgres?: boolean;
 }
 
 /** A test that cuts a connection may orphan a transaction, which holds up the cleaner for every other test. */
 const SHORT_TIMEOUT = { 'hive.txn.timeout': '45s', 'hive.metastore.acid.housekeeper.interval': '5s' };
+
+/** Tests stamp records with fixed times, which the broker would find too old at its next check. */
+const KEEP_RECORDS = { 'log.retention.ms': -1 };
 
 /** Says what it waits for, but not at each change, since several things start at once. */
 export function reportingSandbox(): Sandbox {
@@ -35,13 +41,19 @@ export function reportingSandbox(): Sandbox {
 
 /** Starts servers on free ports, and points `servers` at them, in this process and its children. */
 export async function startTestServers(options: TestServerOptions = {}): Promise<Sandbox> {
-  const { services = ['kafka', 'hive4', 'hive3', 'hdfs'], kafkaSettings, hiveSettings } = options;
+  const { services = ['kafka', 'hive4', 'hive3', 'hdfs'], kafkaSettings, hiveSettings, postgres } = options;
   // A real cluster's files on this machine must not fill in its principals.
   Object.assign(process.env, { HIVE_CONF_DIR: '', HADOOP_CONF_DIR: '' });
   const sandbox = reportingSandbox();
   const starters = {
-    kafka: () => startKafka(sandbox, { settings: kafkaSettings }),
-    hive4: () => startHive(sandbox, { version: 4, settings: { ...SHORT_TIMEOUT, ...hiveSettings } }),
+    kafka: () => startKafka(sandbox, { settings: { ...KEEP_RECORDS, ...kafkaSettings } }),
+    hive4: async () => {
+      const hive = { settings: { ...SHORT_TIMEOUT, ...hiveSettings } };
+      const { metastore, server } = await (postgres
+        ? startHiveOn(sandbox, 'postgres', hive)
+        : startHive(sandbox, hive));
+      return { metastore, server };
+    },
     hive3: () => startHive(sandbox, { version: 3, settings: hiveSettings }),
     hdfs: () => startHdfs(sandbox),
     jdbcPort: () => startJdbcGateway(sandbox),
