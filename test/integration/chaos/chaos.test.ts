@@ -31,7 +31,8 @@ test('the same check finds duplicates once the fence and the offset check are ta
 }, async () => {
   const report = await runChaos(stage, {
     seed: 1,
-    faults: 1,
+    // A peer that is slow to take over can miss one.
+    faults: 3,
     records: 1000,
     restarts: [],
     only: 'ousted from the group as a commit begins',

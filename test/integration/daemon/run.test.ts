@@ -67,6 +67,7 @@ test('a failed pipeline shows everywhere and stops no other; SIGTERM commits wha
   ]);
   const daemon = await start([failing, healthy]).listening();
   await daemon.until('the failure', () => daemon.metric(`pipeline_state{pipeline="${failing.name}",state="failed"`));
+  await daemon.until('the other', () => daemon.metric(`pipeline_state{pipeline="${healthy.name}",state="running"`));
   await produce(healthy.topics[0], ['{"id":1}']);
   await daemon.until('the record to be held', () => daemon.metric(`buffered_bytes{pipeline="${healthy.name}"`));
   expect(await daemon.get('/readyz')).toMatchObject({

@@ -198,6 +198,7 @@ describe('the partition loader', () => {
     });
     await loader().write([{ id: 1 }]);
     expect(await columnsOf('daily')).toEqual(['id bigint', 'dt int']);
+    await hive.executeUpdate("ALTER TABLE daily SET TBLPROPERTIES ('no_auto_compaction'='true')");
     await loader({ overwritePartitionValue: false }).write([{ id: 2, dt: 0 }, { id: 3, dt: null }, { id: 4 }]);
     expect(await lines('daily')).toEqual(['1|20260101', '2|0', '3|20260101', '4|20260101']);
 

@@ -31,7 +31,7 @@ const records = [6, 7, 8].map((id) => ({
 const pool = new EncoderPool(1);
 afterAll(() => pool.close());
 
-test.concurrent.for([
+test.for([
   ['loops', 'for (;;);', '2s', /did not return within 2000 ms, at topic t, partition 2, offset 7\./],
   ['waits for ever', 'await new Promise(() => {})', '2s', /did not return .* offset 7\./],
   ['exits', 'process.exit(3)', '60s', /ended its thread at topic t, partition 2, offset 7: it exited with status 3/],

@@ -130,15 +130,16 @@ describe('the ways in', () => {
   test('reads large replies over TLS past the end of its login, with a token that was renewed meanwhile', async () => {
     const [file, busy] = [join(sandbox.folder, 'token'), await createTopic()];
     const big = 'x'.repeat(400_000);
-    writeFileSync(file, tokenFor(3));
-    const expiry = Date.now() + 3000;
+    await produce(busy, ['read with the first token']);
+    writeFileSync(file, tokenFor(8));
+    const expiry = Date.now() + 8000;
     const cluster = connect(overTls({ mechanism: 'OAUTHBEARER', token: { file } }));
     const reader = cluster.reader([{ topic: busy, partition: 0, offset: 0 }], { maxBytes: 2 ** 22, maxWaitMs: 100 });
-    await reader.read();
+    await readUntil(reader, (chunks) => chunks.length > 0);
     writeFileSync(file, tokenFor(600));
     await readUntil(reader, () => Date.now() > expiry + LOGIN_LIFETIME_MS);
     await produce(busy, [big, big]);
-    expect(valuesOf(await readUntil(reader, (chunks) => chunks.at(-1)?.nextOffset === 2))).toEqual([big, big]);
+    expect(valuesOf(await readUntil(reader, (chunks) => chunks.at(-1)?.nextOffset === 3))).toEqual([big, big]);
   });
 });
 

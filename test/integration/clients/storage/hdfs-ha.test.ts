@@ -13,7 +13,8 @@ const sandbox = new Sandbox();
 let cluster: Awaited<ReturnType<typeof startHdfsPair>>;
 
 beforeAll(async () => {
-  cluster = await startHdfsPair(sandbox);
+  // An Observer would catch up whenever the log of edits is rolled.
+  cluster = await startHdfsPair(sandbox, { 'dfs.ha.log-roll.period': -1 });
 }, 600_000);
 afterAll(() => sandbox.stop());
 

@@ -58,7 +58,10 @@ describe.skipIf(!hasKerberos)('Kerberos with privacy (needs the MIT KDC)', () =>
     await withMetastore(settings, async (open) => {
       await open.facts();
       const [before, expiry] = [logins(), Date.now() + 4500];
-      await waitFor('the first ticket to expire', async () => (await versionFrom(settings)) && Date.now() > expiry);
+      await waitFor('the first ticket to expire', async () => {
+        const isLate = Date.now() > expiry;
+        return (await versionFrom(settings)) && isLate;
+      });
       expect(logins()).toBeGreaterThan(before);
       await open.commit(await open.openTransaction('test'));
     });

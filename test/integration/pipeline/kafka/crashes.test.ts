@@ -104,9 +104,10 @@ test.each([
   expect(readdirSync(partition)).toHaveLength(3);
   await hive4.compact(s.table, 'major', "p='Mixed/Case'", { cleaned: true });
   expect(readdirSync(partition)).toEqual([expect.stringMatching(/^base_0000004/)]);
+  const earlier = former.seen.retries.length;
   release();
-  await waitFor('the former owner to fail', () => former.seen.retries.length > 0);
-  expect(former.seen.retries[0].code).toBe('STORAGE_FOLDER_DELETED');
+  await waitFor('the former owner to fail', () => former.seen.retries.length > earlier);
+  expect(former.seen.retries[earlier].code).toBe('STORAGE_FOLDER_DELETED');
   await former.stop();
   expect(readdirSync(partition)).toHaveLength(1);
   expect(await s.ids()).toEqual(range(0, 4));

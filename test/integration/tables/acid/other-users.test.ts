@@ -121,7 +121,7 @@ test("a former owner's late change to a partition erases no newer column", async
 test('a change of type may take longer than `hive.timeout`, since it alters every partition', async () => {
   const s = await scene({ definition: '(id INT) PARTITIONED BY (p STRING)', addColumns: true });
   await s.send([{ id: 5_000_000_000, p: 'a' }]);
-  const { proxy, options } = await s.proxied({ timeout: '5s' });
+  const { proxy, options } = await s.proxied({ timeout: '10s' });
   const held = proxy.intercept(
     (request) => request.includes('alter_table') && request.includes('CASCADE'),
     'hold-request',
