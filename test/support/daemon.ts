@@ -70,6 +70,14 @@ export class Daemon {
     return call(`${this.url}/v1/pipelines/${pipeline}/records`, options);
   }
 
+  /** Posts as a sender must: again after a 503. Derby now and then deadlocks between writers, which gives one. */
+  send(pipeline: string, body, headers = {}) {
+    return this.until('an answer that is no outage', async () => {
+      const reply = await this.post(pipeline, body, headers);
+      return reply.status !== 503 && reply;
+    });
+  }
+
   /** The sum of the series that begin so, such as `retries_total{pipeline="a"`. */
   async metric(start: string) {
     const lines = (await this.get('/metrics')).body

@@ -7,7 +7,6 @@ import { startKafka } from '../../src/sandbox/kafka.ts';
 import { freePort } from '../../src/sandbox/ports.ts';
 import { Sandbox } from '../../src/sandbox/sandbox.ts';
 import { type Settings, writeConfFolder } from '../../src/sandbox/settings.ts';
-import { startHiveOn } from './databases.ts';
 import { SERVERS_VARIABLE } from './servers.ts';
 
 type Service = 'kafka' | 'hive4' | 'hive3' | 'hdfs';
@@ -16,8 +15,6 @@ export interface TestServerOptions {
   readonly services?: readonly Service[];
   readonly kafkaSettings?: Settings;
   readonly hiveSettings?: Settings;
-  /** Keeps Hive 4's metastore in PostgreSQL, not in Derby. */
-  readonly postgres?: boolean;
 }
 
 /** A test that cuts a connection may orphan a transaction, which holds up the cleaner for every other test. */
@@ -41,19 +38,13 @@ export function reportingSandbox(): Sandbox {
 
 /** Starts servers on free ports, and points `servers` at them, in this process and its children. */
 export async function startTestServers(options: TestServerOptions = {}): Promise<Sandbox> {
-  const { services = ['kafka', 'hive4', 'hive3', 'hdfs'], kafkaSettings, hiveSettings, postgres } = options;
+  const { services = ['kafka', 'hive4', 'hive3', 'hdfs'], kafkaSettings, hiveSettings } = options;
   // A real cluster's files on this machine must not fill in its principals.
   Object.assign(process.env, { HIVE_CONF_DIR: '', HADOOP_CONF_DIR: '' });
   const sandbox = reportingSandbox();
   const starters = {
     kafka: () => startKafka(sandbox, { settings: { ...KEEP_RECORDS, ...kafkaSettings } }),
-    hive4: async () => {
-      const hive = { settings: { ...SHORT_TIMEOUT, ...hiveSettings } };
-      const { metastore, server } = await (postgres
-        ? startHiveOn(sandbox, 'postgres', hive)
-        : startHive(sandbox, hive));
-      return { metastore, server };
-    },
+    hive4: () => startHive(sandbox, { version: 4, settings: { ...SHORT_TIMEOUT, ...hiveSettings } }),
     hive3: () => startHive(sandbox, { version: 3, settings: hiveSettings }),
     hdfs: () => startHdfs(sandbox),
     jdbcPort: () => startJdbcGateway(sandbox),

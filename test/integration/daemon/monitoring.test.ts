@@ -24,7 +24,7 @@ let topic: string;
 async function feed() {
   const before = await daemon.metric('rows_committed_total');
   await produce(topic, ['{"id":1}', `{"id":"${MARKUP}"}`], { partition: 0 });
-  await daemon.post('posted', '{"id":2}', { authorization: `Bearer ${TOKEN}` });
+  await daemon.send('posted', '{"id":2}', { authorization: `Bearer ${TOKEN}` });
   await daemon.until('the commits', async () => (await daemon.metric('rows_committed_total')) === before + 2);
 }
 

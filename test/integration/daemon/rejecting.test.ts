@@ -26,6 +26,10 @@ const start = (pipelines, flags = []) =>
     flags,
   );
 
+/** But for a retry after Derby has deadlocked, which says nothing of the records. */
+const warningsOf = ({ log }: Daemon) =>
+  log.filter(({ level, code, msg }) => level === 'warn' && !(code === 'METASTORE_FAILED' && /^Will try/.test(msg)));
+
 async function over(records, settings = {}) {
   const topic = await createTopic();
   await produce(
@@ -46,7 +50,7 @@ test('a drain warns of rejects with their reason, counts records and not rows, a
   daemon.process.stderr.on('data', (text) => (raw += text));
   expect(await daemon.exited).toBe(0);
 
-  const warnings = daemon.log.filter(({ level }) => level === 'warn');
+  const warnings = warningsOf(daemon);
   expect(warnings.map(({ code, notShown }) => code ?? notShown)).toEqual([
     ...Array(5).fill('INVALID_VALUE'),
     295,
@@ -73,7 +77,7 @@ test('a header that no record has is warned of', async () => {
   const settings = { partition: undefined, columns: { p: { from: '$header.regoin' } } };
   const daemon = start([await over([{ id: 1 }], settings)], ['--drain']);
   expect(await daemon.exited).toBe(0);
-  expect(daemon.log.filter(({ level }) => level === 'warn')).toMatchObject([
+  expect(warningsOf(daemon)).toMatchObject([
     { code: 'PATH_NOT_FOUND', setting: 'columns.p.from', path: '$header.regoin' },
   ]);
 });
@@ -85,7 +89,7 @@ test('a pipeline that rejects most records, or skips all, is ready but not green
   );
   const strict = { name: 'strict', http: true, rejects: { policy: 'stop' } };
   const daemon = await start([skipping, { name: 'posted', http: true }, strict]).ready();
-  const post = (name, records) => daemon.post(name, jsonLines(records), { authorization: 'Bearer key' });
+  const post = (name, records) => daemon.send(name, jsonLines(records), { authorization: 'Bearer key' });
   await post('posted', [{ id: 1, p: 'us' }, { id: 'private' }, { id: 'private' }]);
   await post('strict', [{ id: 'private' }]);
   await daemon.until('the commit', async () => (await daemon.metric('records_skipped_total')) === 20);
@@ -116,7 +120,7 @@ test('a pipeline that rejects most records, or skips all, is ready but not green
 
 test('a request whose records are all skipped is answered as a success', async () => {
   const daemon = await start([{ name: 'choosy', http: true, where: { id: 1 } }]).ready();
-  const reply = await daemon.post('choosy', jsonLines([{ id: 2 }]), { authorization: 'Bearer key' });
+  const reply = await daemon.send('choosy', jsonLines([{ id: 2 }]), { authorization: 'Bearer key' });
   expect(reply).toMatchObject({ status: 200, body: { stored: 0 } });
   expect(await daemon.metric('records_skipped_total')).toBe(1);
 });

@@ -5,7 +5,6 @@ import { Daemon, jsonLines } from '../../support/daemon.ts';
 import { hive4 } from '../../support/hive.ts';
 import { TcpProxy } from '../../support/proxy.ts';
 import { whileWriting } from '../../support/scene.ts';
-import { waitFor } from '../../support/servers.ts';
 
 let database: string;
 let settings: { hive: object; pipelines: object[] };
@@ -54,7 +53,7 @@ test('stores each kind of body, and Hive has it when the reply comes', async () 
     [tableToIPC(arrow, 'stream'), type('application/vnd.apache.arrow.stream')],
     [gzipSync(json('kind-gzip')), { 'content-encoding': 'gzip' }],
   ];
-  for (const reply of await Promise.all(bodies.map((request) => daemon.post('events', ...request)))) {
+  for (const reply of await Promise.all(bodies.map((request) => daemon.send('events', ...request)))) {
     expect(reply.body).toEqual({ stored: 1, rejectedCount: 0, rejected: [], repeated: false });
   }
   const rows = await hive4.query(`SELECT tag, id, note FROM ${database}.events WHERE tag LIKE 'kind-%'`);
@@ -63,9 +62,9 @@ test('stores each kind of body, and Hive has it when the reply comes', async () 
 });
 
 test("reads text in the pipeline's own format", async () => {
-  await daemon.post('piped', 'own|1\nown|2\n', { 'content-type': 'application/octet-stream' });
-  await daemon.post('piped', 'own|3\nown|4\n', { 'content-type': 'text/csv' });
-  await daemon.post('piped', 'tag|id\nown|5\n', { 'content-type': 'text/csv; header=present' });
+  await daemon.send('piped', 'own|1\nown|2\n', { 'content-type': 'application/octet-stream' });
+  await daemon.send('piped', 'own|3\nown|4\n', { 'content-type': 'text/csv' });
+  await daemon.send('piped', 'tag|id\nown|5\n', { 'content-type': 'text/csv; header=present' });
   expect(await idsOf('own')).toEqual([1, 2, 3, 4, 5]);
 });
 
@@ -75,7 +74,7 @@ test('answers an empty body with nothing stored', async () => {
     ['[]', 'application/json'],
     ['id,tag\n', 'text/csv'],
   ]) {
-    expect((await daemon.post('events', body, { 'content-type': type })).body, type).toMatchObject({ stored: 0 });
+    expect((await daemon.send('events', body, { 'content-type': type })).body, type).toMatchObject({ stored: 0 });
   }
 });
 
@@ -85,7 +84,7 @@ test('concurrent requests share commits, and each hears of its own rejects', asy
   const ids = (request) => Array.from({ length: 30 }, (_, index) => (index === request ? 'x' : request * 30 + index));
   const requests = Array.from({ length: 30 }, (_, request) => ids(request));
   const replies = await Promise.all(
-    requests.map((each) => daemon.post('events', jsonLines(each.map((id) => ({ id, tag: 'many' }))))),
+    requests.map((each) => daemon.send('events', jsonLines(each.map((id) => ({ id, tag: 'many' }))))),
   );
   for (const [index, { body }] of replies.entries()) {
     const rejected = [{ index, code: 'INVALID_VALUE', message: expect.stringMatching(/\bid\b.*"x"/) }];
@@ -100,8 +99,8 @@ test('concurrent requests share commits, and each hears of its own rejects', asy
 
 test('under the policy `stop`, a bad record refuses its own request and no other', async () => {
   const [bad, good] = await Promise.all([
-    daemon.post('strict', `${records('spoilt')}{"id": "x"}`),
-    daemon.post('strict', records('beside')),
+    daemon.send('strict', `${records('spoilt')}{"id": "x"}`),
+    daemon.send('strict', records('beside')),
   ]);
   expect([bad.status, bad.body.error.code, good.status]).toEqual([422, 'RECORD_REJECTED', 200]);
   expect([await idsOf('spoilt'), await idsOf('beside')]).toEqual([[], [0, 1, 2]]);
@@ -118,13 +117,13 @@ describe('an Idempotency-Key doubles nothing', () => {
   test('when the request is repeated, and is refused for other records', async () => {
     const body = `${records('again')}{"id": "x"}\n`;
     const odd = key('a,b\\c "d" ../%2F\'');
-    expect((await daemon.post('events', body, odd)).body).toMatchObject({ stored: 3, repeated: false });
-    expect((await daemon.post('events', gzipSync(body), { ...odd, 'content-encoding': 'gzip' })).body).toMatchObject({
+    expect((await daemon.send('events', body, odd)).body).toMatchObject({ stored: 3, repeated: false });
+    expect((await daemon.send('events', gzipSync(body), { ...odd, 'content-encoding': 'gzip' })).body).toMatchObject({
       stored: 3,
       rejected: [{ index: 3 }],
       repeated: true,
     });
-    expect((await daemon.post('events', records('again', 4), odd)).body.error.code).toBe('IDEMPOTENCY_KEY_REUSED');
+    expect((await daemon.send('events', records('again', 4), odd)).body.error.code).toBe('IDEMPOTENCY_KEY_REUSED');
     expect(await idsOf('again')).toEqual([0, 1, 2]);
   });
 
@@ -132,12 +131,7 @@ describe('an Idempotency-Key doubles nothing', () => {
     const other = await behindProxy();
     const ids = [0, 1, 2, 3, 4, 5];
     for (const id of ids) {
-      // Derby can deadlock between two replicas. The one that loses answers 503, and a sender then tries again.
-      const post = (replica) =>
-        waitFor('an answer that is no outage', async () => {
-          const reply = await replica.post('events', jsonLines([{ id, tag: 'race' }]), key(`race-${id}`));
-          return reply.status !== 503 && reply;
-        });
+      const post = (replica) => replica.send('events', jsonLines([{ id, tag: 'race' }]), key(`race-${id}`));
       const replies = await Promise.all([daemon, other, daemon, other].map(post));
       expect(replies.map(({ body }) => body.stored)).toEqual([1, 1, 1, 1]);
       expect(replies.filter(({ body }) => !body.repeated)).toHaveLength(1);
@@ -156,7 +150,7 @@ describe('an Idempotency-Key doubles nothing', () => {
     await committing;
     await doomed.stop('SIGKILL');
     await unanswered;
-    expect((await daemon.post('events', records(fault), key(fault))).body).toMatchObject({ stored: 3, repeated });
+    expect((await daemon.send('events', records(fault), key(fault))).body).toMatchObject({ stored: 3, repeated });
     expect(await idsOf(fault)).toEqual([0, 1, 2]);
   });
 
