@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 const SECURE_TESTS = 'test/integration/**/*.secure.test.ts';
@@ -13,8 +14,14 @@ const withServers = {
   execArgv: ['--disable-warning=TimeoutNegativeWarning'],
 };
 
-// Nothing on this machine may lead a test to a real cluster.
-const env = { AWS_EC2_METADATA_DISABLED: 'true', HIVE_CONF_DIR: '', HADOOP_CONF_DIR: '' };
+const env = {
+  // Nothing on this machine may lead a test to a real cluster.
+  AWS_EC2_METADATA_DISABLED: 'true',
+  HIVE_CONF_DIR: '',
+  HADOOP_CONF_DIR: '',
+  // The tests start hundreds of processes and threads, and each would strip the same types again.
+  NODE_COMPILE_CACHE: fileURLToPath(new URL('node_modules/.cache/compiled', import.meta.url)),
+};
 
 export default defineConfig({
   test: {

@@ -15,7 +15,7 @@ debian_packages() {
 }
 
 system_packages() {
-  debian_packages krb5-kdc krb5-admin-server krb5-user libgssapi-krb5-2 openssl prometheus chromium postgresql
+  debian_packages krb5-kdc krb5-admin-server krb5-user libgssapi-krb5-2 openssl prometheus chromium
 }
 
 databases() {
@@ -40,7 +40,11 @@ serializers() {
 
 helm_binary() {
   helm version && return
-  # Unoptimised, it builds sooner.
+  if micromamba create -y -p "$tools/helm" -c conda-forge kubernetes-helm=4.2; then
+    ln -sf "$tools/helm/bin/helm" "$tools/bin/"
+    return
+  fi
+  # This takes minutes. Unoptimised, it builds sooner.
   CGO_ENABLED=0 GOBIN=$tools/bin go install -gcflags='all=-N -l' -ldflags='-s -w' helm.sh/helm/v4/cmd/helm@v4.3.2
 }
 

@@ -52,10 +52,6 @@ export async function startHiveOn(
   return { ...(await startHive(sandbox, { ...options, extraJars, database: database.settings })), database };
 }
 
-export function isInstalled(kind: DatabaseKind): boolean {
-  return findProgram(kind === 'postgres' ? 'initdb' : 'mariadbd') !== undefined;
-}
-
 export async function startPostgres(
   sandbox: Sandbox,
   name: string,

@@ -28,10 +28,10 @@ const LAYERS = {
 
 /** These have no twin in src/: they test the product as a whole, or hold the parts of one test or one module. */
 const WITHOUT_TWIN = [
-  'test/integration/chaos',
   'test/integration/deploy',
-  'test/integration/package',
+  'test/wide/chaos',
   'test/wide/engines',
+  'test/wide/package',
   'test/unit/tables/acid/simulation',
   'assembly/formats/compression/deflate',
   'assembly/formats/records/blocks/shredder',

@@ -1,11 +1,11 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { faultsFor } from '../chaos/faults.ts';
-import { NO_HARM, runChaos } from '../chaos/run.ts';
-import { openStage, type Stage } from '../chaos/stage.ts';
-import { withoutHiddenCommits } from '../chaos/warehouse.ts';
-import { hive4 } from '../support/hive.ts';
-import { TcpProxy } from '../support/proxy.ts';
-import { waitFor } from '../support/servers.ts';
+import { faultsFor } from '../../chaos/faults.ts';
+import { NO_HARM, runChaos } from '../../chaos/run.ts';
+import { openStage, type Stage } from '../../chaos/stage.ts';
+import { withoutHiddenCommits } from '../../chaos/warehouse.ts';
+import { hive4 } from '../../support/hive.ts';
+import { TcpProxy } from '../../support/proxy.ts';
+import { waitFor } from '../../support/servers.ts';
 
 let stage: Stage;
 beforeAll(async () => {

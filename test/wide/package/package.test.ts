@@ -18,7 +18,7 @@ const [source, fromTarball, fromGit, sandbox] = ['source', 'tarball', 'git', 'sa
 function userEnvironment() {
   const folders = (process.env.PATH ?? '').split(delimiter).filter((folder) => !folder.includes('node_modules'));
   const variables = Object.entries(process.env).filter(
-    ([name]) => !/^(npm_(?!config_)|npm_config_local_prefix|NODE_ENV)/.test(name),
+    ([name]) => !/^(npm_(?!config_)|npm_config_local_prefix|NODE_ENV|NODE_COMPILE_CACHE)/.test(name),
   );
   return { ...Object.fromEntries(variables), PATH: folders.join(delimiter) };
 }

@@ -4,7 +4,6 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { faultsFor } from '../../chaos/faults.ts';
 import { NO_HARM, runChaos } from '../../chaos/run.ts';
 import { openStage, type Stage } from '../../chaos/stage.ts';
-import { isInstalled } from '../../support/databases.ts';
 
 const TIMEOUT_MS = 900_000;
 const WITHOUT_GUARD = new URL('../../chaos/without-guard.ts', import.meta.url).href;
@@ -12,7 +11,7 @@ const WITHOUT_GUARD = new URL('../../chaos/without-guard.ts', import.meta.url).h
 let stage: Stage;
 beforeAll(async () => {
   // Under these faults, a metastore on Derby now and then stops answering for minutes.
-  stage = await openStage({ replicas: 4, postgres: isInstalled('postgres') });
+  stage = await openStage({ replicas: 4, postgres: true });
 }, TIMEOUT_MS);
 afterAll(() => stage?.close());
 
