@@ -132,6 +132,24 @@ export function storageContract(locate: () => { root: string; settings: object }
     expect(await text(storage.read(`${delta}/empty`))).toBe('');
   });
 
+  it('lists sizes, and reads exactly the range that is asked for', async () => {
+    const content = Array.from({ length: 40_000 }, (_, index) => index).join();
+    await (await storage.stage(delta, [fileOf('bucket_0', content)])).publish();
+    expect(await storage.list(table)).toMatchObject([{ isFolder: true, size: 0 }]);
+    expect(await storage.list(delta)).toEqual([{ name: 'bucket_0', isFolder: false, size: content.length }]);
+    const file = `${delta}/bucket_0`;
+    for (const [start, end] of [
+      [0, 1],
+      [7, 7],
+      [1001, 200_000],
+      [content.length - 3, content.length],
+    ]) {
+      expect(Buffer.from(await storage.readRange(file, start, end - start)).toString()).toBe(content.slice(start, end));
+    }
+    await expect(storage.readRange(file, content.length - 3, 4)).rejects.toThrow(/bucket_0/);
+    await expect(storage.readRange(`${file}1`, 0, 1)).rejects.toMatchObject({ code: 'STORAGE_NOT_FOUND' });
+  });
+
   it('passes on the error of a body that fails halfway', async () => {
     const failure = new RangeError('The body broke.');
     async function* body() {

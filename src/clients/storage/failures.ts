@@ -41,6 +41,10 @@ export function parentMissing(parent: string): HivestreamError {
   return storageFailure('STORAGE_FOLDER_MISSING', `There is no folder ${parent}`);
 }
 
+export function rangeMissing(file: string, start: number, count: number): HivestreamError {
+  return storageFailure('STORAGE_FAILED', `Cannot read ${file}: it did not give the ${count} bytes from ${start} on`);
+}
+
 export function timedOut(action: string, milliseconds: number): HivestreamError {
   return storageFailure('STORAGE_TIMEOUT', `Cannot ${action}: no progress for ${milliseconds / 1000} s`);
 }

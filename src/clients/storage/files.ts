@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { rangeMissing } from './failures.ts';
 import type { FileBody } from './storage.ts';
 
 const FILES_AT_ONCE = 4;
@@ -27,6 +28,19 @@ export async function forEachFile<File>(
   };
   await Promise.all(Array.from({ length: atOnce }, takeTurns));
   if (errors.length > 0) throw errors[0];
+}
+
+/** Joins a server's answer to a request for a range. One that ignored the range sends too much. */
+export async function joinRange(body: FileBody, file: string, start: number, count: number): Promise<Uint8Array> {
+  const bytes = Buffer.allocUnsafe(count);
+  let filled = 0;
+  for await (const piece of body) {
+    if (filled + piece.length > count) throw rangeMissing(file, start, count);
+    bytes.set(piece, filled);
+    filled += piece.length;
+  }
+  if (filled < count) throw rangeMissing(file, start, count);
+  return bytes;
 }
 
 /** Copies a body into blocks of one size, but for the last. So a body may yield tiny pieces, or reuse its buffer. */

@@ -3,7 +3,7 @@ import type { Config } from '../../config/config.ts';
 import { configError, hasCode } from '../../errors.ts';
 import type { Logger } from '../../log.ts';
 import { asDeleted, folderDeleted, folderTaken, parentMissing, storageFailure } from './failures.ts';
-import { blocksOf, draftName, fileModeOf, forEachFile } from './files.ts';
+import { blocksOf, draftName, fileModeOf, forEachFile, joinRange } from './files.ts';
 import { type Backend, childOf, type FolderEntry, type NewFile, type StagedFolder } from './storage.ts';
 import { type Operation, WebHdfs } from './webhdfs.ts';
 
@@ -70,17 +70,20 @@ export class HdfsStorage implements Backend {
   }
 
   async list(folder: string): Promise<FolderEntry[]> {
-    return (await this.#entries(folder)).map(({ pathSuffix, type }) => ({
+    return (await this.#entries(folder)).map(({ pathSuffix, type, length }) => ({
       name: pathSuffix,
       isFolder: type === 'DIRECTORY',
+      size: length,
     }));
   }
 
   read(file: string): AsyncIterable<Uint8Array> {
-    return this.#client.download({
-      ...this.#operation('read', 'GET', file, { op: 'OPEN' }),
-      currentIn: posix.dirname(file),
-    });
+    return this.#download(file, {});
+  }
+
+  readRange(file: string, start: number, count: number): Promise<Uint8Array> {
+    const body = this.#download(file, { offset: String(start), length: String(count) });
+    return joinRange(body, this.#name(file), start, count);
   }
 
   async stage(folder: string, files: readonly NewFile[]): Promise<StagedFolder> {
@@ -126,6 +129,13 @@ export class HdfsStorage implements Backend {
 
   close(): Promise<void> {
     return this.#client.close();
+  }
+
+  #download(file: string, range: { offset?: string; length?: string }): AsyncIterable<Uint8Array> {
+    return this.#client.download({
+      ...this.#operation('read', 'GET', file, { op: 'OPEN', ...range }),
+      currentIn: posix.dirname(file),
+    });
   }
 
   /** A listing that has the uploads is recent enough. */

@@ -10,6 +10,7 @@ import {
   folderDeleted,
   folderTaken,
   parentMissing,
+  rangeMissing,
   storageFailure,
   timedOut,
 } from './failures.ts';
@@ -48,7 +49,14 @@ export class LocalStorage implements Backend {
 
   async list(folder: string): Promise<FolderEntry[]> {
     const entries = await this.#call(`list ${folder}`, unless(['ENOENT'], readdir(folder, { withFileTypes: true })));
-    return (entries ?? []).map((entry) => ({ name: entry.name, isFolder: entry.isDirectory() }));
+    const sized = (entries ?? []).map(async (entry) => {
+      const { name } = entry;
+      if (entry.isDirectory()) return [{ name, isFolder: true, size: 0 }];
+      const found = await this.#call(`list ${folder}`, unless(['ENOENT'], stat(join(folder, name))));
+      if (found === undefined) return [];
+      return [{ name, isFolder: found.isDirectory(), size: found.isDirectory() ? 0 : found.size }];
+    });
+    return (await Promise.all(sized)).flat();
   }
 
   async *read(file: string): AsyncGenerator<Uint8Array> {
@@ -63,6 +71,19 @@ export class LocalStorage implements Backend {
     } finally {
       abandon(handle);
     }
+  }
+
+  readRange(file: string, start: number, count: number): Promise<Uint8Array> {
+    const action = `read ${file}`;
+    return this.#using(action, file, 'r', async (handle) => {
+      const bytes = Buffer.allocUnsafe(count);
+      for (let filled = 0; filled < count; ) {
+        const { bytesRead } = await this.#call(action, handle.read(bytes, filled, count - filled, start + filled));
+        if (bytesRead === 0) throw rangeMissing(file, start, count);
+        filled += bytesRead;
+      }
+      return bytes;
+    });
   }
 
   async stage(folder: string, files: readonly NewFile[]): Promise<StagedFolder> {

@@ -41,6 +41,13 @@ class RoutedStorage implements Storage {
     yield* backend.read(path);
   }
 
+  async readRange(file: string, start: number, count: number): Promise<Uint8Array> {
+    // HTTP cannot ask for an empty range.
+    if (count === 0) return new Uint8Array();
+    const [backend, path] = await this.#route(file);
+    return backend.readRange(path, start, count);
+  }
+
   async stage(folder: string, files: readonly NewFile[]): Promise<StagedFolder> {
     const [backend, path] = await this.#route(folder);
     return backend.stage(path, files);

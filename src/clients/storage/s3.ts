@@ -17,7 +17,7 @@ import type { StorageConfig } from '../../config/storage.ts';
 import { HivestreamError, hasCode } from '../../errors.ts';
 import { withDeadline } from '../transport/deadline.ts';
 import { asDeleted, folderDeleted, folderTaken, timedOut } from './failures.ts';
-import { blocksOf, draftName, forEachFile } from './files.ts';
+import { blocksOf, draftName, forEachFile, joinRange } from './files.ts';
 import { responseBody } from './http.ts';
 import { createS3Client, s3Failure } from './s3-client.ts';
 import { type Backend, childOf, type FolderEntry, type NewFile, type StagedFolder } from './storage.ts';
@@ -49,16 +49,20 @@ export class S3Storage implements Backend {
     const start = childOf(folder, '').length - 1;
     const entries: FolderEntry[] = [];
     for await (const { CommonPrefixes = [], Contents = [] } of this.#pages(folder, '/')) {
-      for (const { Prefix = '' } of CommonPrefixes) entries.push({ name: Prefix.slice(start, -1), isFolder: true });
-      for (const { Key = '' } of Contents) entries.push({ name: Key.slice(start), isFolder: false });
+      for (const { Prefix = '' } of CommonPrefixes)
+        entries.push({ name: Prefix.slice(start, -1), isFolder: true, size: 0 });
+      for (const { Key = '', Size = 0 } of Contents)
+        entries.push({ name: Key.slice(start), isFolder: false, size: Size });
     }
     return entries.filter((entry) => entry.name !== '');
   }
 
-  async *read(file: string): AsyncGenerator<Uint8Array> {
-    const command = new GetObjectCommand(this.#object(file));
-    const { Body } = await this.#call('read', file, (options) => this.#client.send(command, options));
-    yield* responseBody(Body as IncomingMessage, `read ${this.#name(file)}`, this.#config.timeout);
+  read(file: string): AsyncIterable<Uint8Array> {
+    return this.#download(file);
+  }
+
+  readRange(file: string, start: number, count: number): Promise<Uint8Array> {
+    return joinRange(this.#download(file, `bytes=${start}-${start + count - 1}`), this.#name(file), start, count);
   }
 
   async stage(folder: string, files: readonly NewFile[]): Promise<StagedFolder> {
@@ -106,6 +110,12 @@ export class S3Storage implements Backend {
 
   async close(): Promise<void> {
     this.#client.destroy();
+  }
+
+  async *#download(file: string, Range?: string): AsyncGenerator<Uint8Array> {
+    const command = new GetObjectCommand({ ...this.#object(file), Range });
+    const { Body } = await this.#call('read', file, (options) => this.#client.send(command, options));
+    yield* responseBody(Body as IncomingMessage, `read ${this.#name(file)}`, this.#config.timeout);
   }
 
   async #stageEmpty(folder: string): Promise<StagedFolder> {

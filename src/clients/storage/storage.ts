@@ -9,6 +9,8 @@ export interface NewFile {
 export interface FolderEntry {
   readonly name: string;
   readonly isFolder: boolean;
+  /** In bytes; 0 for a folder. */
+  readonly size: number;
 }
 
 /**
@@ -31,6 +33,8 @@ export interface Storage {
   list(folder: string): Promise<FolderEntry[]>;
   /** Throws STORAGE_NOT_FOUND if there is no such file. */
   read(file: string): AsyncIterable<Uint8Array>;
+  /** Exactly `count` bytes. A file that ends before them is an error. */
+  readRange(file: string, start: number, count: number): Promise<Uint8Array>;
   /**
    * Creates the folder, so that Hive's cleaner would find it, with nothing in it yet that Hive would read.
    * Its parent must exist: making that would hide a missing mount, so the error is STORAGE_FOLDER_MISSING.

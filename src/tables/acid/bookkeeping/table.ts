@@ -1,5 +1,5 @@
 import type { Snapshot } from '../../../clients/metastore/metastore.ts';
-import { childOf, type FileBody } from '../../../clients/storage/storage.ts';
+import type { FileBody } from '../../../clients/storage/storage.ts';
 import { HivestreamError, unsupportedTable } from '../../../errors.ts';
 import { partitionName } from '../../../schema/partition-names.ts';
 import { type ColumnDescription, isSameColumn, type Table, type TableName } from '../../../schema/table.ts';
@@ -8,7 +8,7 @@ import { fileFormatOf } from '../../describe.ts';
 import { assertNamesVisible } from '../../hidden-paths.ts';
 import { isInsertOnly, NO_MINOR_COMPACTION } from '../../properties.ts';
 import type { Warehouse } from '../../store.ts';
-import { type AcidFolder, acidFolders, committedFolders } from '../folders.ts';
+import { type AcidFolder, acidFolders, chooseFolders } from '../folders.ts';
 import { assertSafeLocation } from '../locations.ts';
 import type { TableWrite } from '../table-write.ts';
 import { linesIn } from './text-files.ts';
@@ -103,7 +103,7 @@ export class BookkeepingTable {
     const folders = acidFolders(await storage.list(location));
     if (Date.now() - startedAt > LONGEST_TRUSTED_LISTING_MS) throw this.unsteady();
     const snapshot = await metastore.snapshot(this.name);
-    return { folders, snapshot, committed: await this.#committed(location, folders, snapshot) };
+    return { folders, snapshot, committed: await chooseFolders(storage, location, folders, snapshot) };
   }
 
   /** A writer that died leaves an empty folder, but so does the cleaner, and then another folder has the rows. */
@@ -122,17 +122,6 @@ export class BookkeepingTable {
         retryable: true,
       },
     );
-  }
-
-  async #committed(location: string, folders: readonly AcidFolder[], snapshot: Snapshot): Promise<AcidFolder[]> {
-    const compacted: string[] = [];
-    for (const { name, isBase, lastWriteId, visibilityTransaction } of folders) {
-      if (!isBase || visibilityTransaction !== undefined || !snapshot.writeIds.aborted.has(lastWriteId)) continue;
-      // Hive 3.1 may name a compacted base after an aborted write id. Only a marker tells it from a failed overwrite.
-      const files = await this.#warehouse.storage.list(childOf(location, name));
-      if (files.some((file) => file.name === '_metadata_acid')) compacted.push(name);
-    }
-    return committedFolders(folders, snapshot, compacted);
   }
 
   lines(folder: string): AsyncGenerator<string[]> {

@@ -51,3 +51,27 @@ test('an aborted overwrite hides nothing, but a compacted base of an aborted wri
 test('ids are finished up to the first that is open', () => {
   expect([finishedThrough(ids(9, [], [3])), finishedThrough(ids(9, [7, 4]))]).toEqual([9, 3]);
 });
+
+test('deletes count beside the inserts of their range, and a minor compaction replaces both', () => {
+  const written = ['delta_1_1_0000', 'delete_delta_2_2_0000', 'delta_2_2_0000', 'delete_delta_2_2_0001'];
+  expect(visible(written, ids(2))).toEqual(written);
+  const merged = ['delete_delta_1_2_v7', 'delta_1_2_v7'];
+  expect(visible([...written, ...merged], ids(2))).toEqual(merged);
+  expect(visible([...written, ...merged, 'delta_1_2_v5', 'delete_delta_1_2_v5'], ids(2))).toEqual(merged);
+  expect(visible([...written, 'delta_2_2', 'delete_delta_2_2'], ids(2))).toEqual([
+    'delta_1_1_0000',
+    'delta_2_2',
+    'delete_delta_2_2',
+  ]);
+});
+
+test('a delta of several write ids counts if one of them has committed', () => {
+  expect(visible(['delta_1_3'], ids(3, [3], [1]))).toEqual(['delta_1_3']);
+  expect(visible(['delta_1_3'], ids(2, [2], [1]))).toEqual([]);
+});
+
+test('an overwrite counts above an open write, and a compaction of Hive 3.1 does not', () => {
+  const names = ['delta_1_1_0000', 'delta_3_3_0000', 'base_3'];
+  expect(visible(names, ids(3, [2]))).toEqual(['base_3']);
+  expect(visible(names, ids(3, [2]), ids(100), ['base_3'])).toEqual(['delta_1_1_0000', 'delta_3_3_0000']);
+});

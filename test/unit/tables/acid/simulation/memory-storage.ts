@@ -21,6 +21,8 @@ export class MemoryStorage {
     return {
       list: (location) => remote('list', () => this.#list(location)),
       read: (location) => this.#read(remote, location),
+      readRange: async (location, start, count) =>
+        Buffer.concat(await Array.fromAsync(this.#read(remote, location))).subarray(start, start + count),
       stage: async (location, files) => {
         const { folders, name } = this.#place(location);
         const own: Folder = new Map();
@@ -61,7 +63,11 @@ export class MemoryStorage {
   #list(location: string): FolderEntry[] {
     const { folders, name } = this.#place(location);
     const children = name === undefined ? folders : folders.get(name);
-    return [...(children?.keys() ?? [])].map((child) => ({ name: child, isFolder: name === undefined }));
+    return [...(children ?? [])].map(([child, content]) => ({
+      name: child,
+      isFolder: name === undefined,
+      size: typeof content === 'string' ? Buffer.byteLength(content) : 0,
+    }));
   }
 
   #place(location: string) {
