@@ -54,6 +54,10 @@ export class Catalog {
     }
   }
 
+  async listTables(database: string): Promise<readonly string[]> {
+    return (await this.#calls.read({ method: 'get_all_tables', parameters: { 1: text(database) } })).texts(0);
+  }
+
   async getConstraints(name: TableName): Promise<Constraints> {
     const request = await this.#constraintsRequest(name);
     const enabled = async (method: string, enabledField: number): Promise<Struct[]> =>

@@ -29,6 +29,7 @@ export function connectMetastore(config: Config, log: Logger): Metastore {
     // All work on a table starts with one of these two, so Hive 2 is refused before anything is changed.
     getTable: (name) => facts().then(() => catalog.getTable(name)),
     createTable: (table) => facts().then(() => catalog.createTable(table)),
+    listTables: (database) => facts().then(() => catalog.listTables(database)),
     databaseFolders: (database) => requireDatabase(calls, database),
     getConstraints: catalog.getConstraints.bind(catalog),
     constrainedColumns: catalog.constrainedColumns.bind(catalog),

@@ -104,6 +104,8 @@ export interface Metastore {
   facts(): Promise<ServerFacts>;
 
   getTable(name: TableName): Promise<Table | undefined>;
+  /** Their bare names, views too. */
+  listTables(database: string): Promise<readonly string[]>;
   /** Where its external tables go, and on Hive 4 perhaps its managed ones. */
   databaseFolders(database: string): Promise<string[]>;
   getConstraints(name: TableName): Promise<Constraints>;
