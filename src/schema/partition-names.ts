@@ -12,3 +12,9 @@ function escaped(text: string): string {
 export function partitionName(columnNames: readonly string[], values: readonly string[]): string {
   return columnNames.map((name, index) => `${escaped(name.toLowerCase())}=${escaped(values[index])}`).join('/');
 }
+
+/** The values that a partition's name stands for. */
+export function partitionValues(name: string): string[] {
+  const unescaped = (value: string): string => value.replace(/%[0-7][\dA-F]/gi, decodeURIComponent);
+  return name.split('/').map((part) => unescaped(part.slice(part.indexOf('=') + 1)));
+}

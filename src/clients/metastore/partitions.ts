@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasCode } from '../../errors.ts';
+import { partitionValues } from '../../schema/partition-names.ts';
 import {
   type ColumnDescription,
   isSameColumn,
@@ -105,7 +106,7 @@ export class PartitionCatalog {
         if (hasCode(error, 'METASTORE_FAILED')) await readTable(this.#calls, name);
         throw error;
       });
-    const nameOf = new Map(names.map((partitionName) => [JSON.stringify(valuesOf(partitionName)), partitionName]));
+    const nameOf = new Map(names.map((partitionName) => [JSON.stringify(partitionValues(partitionName)), partitionName]));
     // The older call returns the bare list.
     return [...reply.struct(0).structs(1), ...reply.structs(0)].flatMap((asSent) => {
       const partitionName = nameOf.get(JSON.stringify(asSent.texts(PARTITION.values)));
@@ -117,9 +118,4 @@ export class PartitionCatalog {
 
 function areAlike(columns: readonly ColumnDescription[], others: readonly ColumnDescription[]): boolean {
   return columns.length === others.length && columns.every((column, at) => isSameColumn(column, others[at]));
-}
-
-function valuesOf(partitionName: string): string[] {
-  const unescaped = (value: string): string => value.replace(/%[0-7][\dA-F]/gi, decodeURIComponent);
-  return partitionName.split('/').map((part) => unescaped(part.slice(part.indexOf('=') + 1)));
 }

@@ -2,11 +2,11 @@ import { userInfo } from 'node:os';
 import { type Column, createColumn, gatherColumn } from '../../../columns/column.ts';
 import { configError } from '../../../errors.ts';
 import type { Rejection } from '../../record.ts';
+import type { Zone } from '../../zone.ts';
 import { reject, shownText } from '../rejections.ts';
 import type { TypedValue } from '../values/typed.ts';
 import { writeValue } from '../values/write-value.ts';
 import { ValueWriter } from '../values/writer.ts';
-import type { Zone } from '../values/zone.ts';
 import { writeMillis } from './sources.ts';
 
 /** Appends a value that does not come from the record. */
@@ -50,7 +50,8 @@ export function constantFiller(column: Column, zone: Zone, setting: string, valu
   return filler;
 }
 
-function unescaped(literal: string): string {
+/** What Hive makes of the text between a literal's quotes. */
+export function unescapeLiteral(literal: string): string {
   return literal.replace(/\\(?:u([\da-fA-F]{4})|([01][0-7]{2})|(.))/gs, (_, hex, octal, letter) => {
     if (letter !== undefined) return ESCAPES[letter] ?? letter;
     return String.fromCharCode(hex === undefined ? Number.parseInt(octal, 8) : Number.parseInt(hex, 16));
@@ -59,7 +60,7 @@ function unescaped(literal: string): string {
 
 function literalOf(sql: string): TypedValue | undefined {
   const quoted = QUOTED.exec(sql);
-  if (quoted) return unescaped(quoted[1] ?? quoted[2]);
+  if (quoted) return unescapeLiteral(quoted[1] ?? quoted[2]);
   const number = NUMBER.exec(sql);
   if (number) return number[1] + number[2];
   return /^(true|false|null)$/i.test(sql) ? JSON.parse(sql.toLowerCase()) : undefined;
