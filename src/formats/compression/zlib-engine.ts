@@ -2,7 +2,7 @@ import zlib from 'node:zlib';
 import { hasCode } from '../../errors.ts';
 import { type Inflated, TooLarge } from './inflated.ts';
 
-export type ZlibCodec = 'gzip' | 'zstd';
+export type ZlibCodec = 'gzip' | 'deflate' | 'zstd';
 
 /** The native half of a zlib stream. Node does not document it, though it has not changed since Node 10. */
 interface Engine {
@@ -28,6 +28,12 @@ interface Codec {
 const zstd = zlib as unknown as { createZstdDecompress: Codec['create']; zstdDecompressSync: Codec['inflate'] };
 const CODECS: Readonly<Record<ZlibCodec, Codec>> = {
   gzip: { create: zlib.createGunzip, inflate: zlib.gunzipSync, finish: zlib.constants.Z_FINISH, needsReset: true },
+  deflate: {
+    create: zlib.createInflateRaw,
+    inflate: zlib.inflateRawSync,
+    finish: zlib.constants.Z_FINISH,
+    needsReset: true,
+  },
   zstd: { create: zstd.createZstdDecompress, inflate: zstd.zstdDecompressSync, finish: 0, needsReset: false },
 };
 

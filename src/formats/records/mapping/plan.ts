@@ -5,10 +5,10 @@ import type { Envelope } from '../../../config/steps.ts';
 import { configError, hasCode, messageOf } from '../../../errors.ts';
 import { typeName } from '../../../schema/type-names.ts';
 import type { Field, HiveType } from '../../../schema/types.ts';
+import { UTC, type Zone, zoneNamed } from '../../zone.ts';
 import { parsePath } from '../paths.ts';
 import { Target } from '../routes.ts';
 import { type ValueSettings, ValueWriter } from '../values/writer.ts';
-import { UTC, type Zone, zoneNamed } from '../values/zone.ts';
 import { constantFiller, constraintFiller, type Filler } from './constants.ts';
 import { recordSource, type Source } from './sources.ts';
 

@@ -1,6 +1,6 @@
+import { zoneNamed } from '../../zone.ts';
 import { type Fault, fault } from '../rejections.ts';
 import { daysOf, type Moment } from './moment.ts';
-import { zoneNamed } from './zone.ts';
 
 export const MONTHS: readonly string[] =
   'January February March April May June July August September October November December'.split(' ');

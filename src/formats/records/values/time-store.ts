@@ -1,10 +1,10 @@
 import type { Column, IntColumn, TimestampColumn } from '../../../columns/column.ts';
 import type { Rejection } from '../../record.ts';
+import type { Zone } from '../../zone.ts';
 import { type Fault, fault, type RejectCode } from '../rejections.ts';
 import { isInHiveYears, type Moment } from './moment.ts';
 import type { TimeFormat } from './time-pattern.ts';
 import { NEAR_1970, OUTSIDE_YEARS } from './time-reader.ts';
-import type { Zone } from './zone.ts';
 
 const DAY = 86_400;
 const MOST_REMEMBERED = 10_000;

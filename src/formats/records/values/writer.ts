@@ -11,6 +11,7 @@ import type { EpochUnit } from '../../../config/mapping.ts';
 import { typeName } from '../../../schema/type-names.ts';
 import type { HiveType } from '../../../schema/types.ts';
 import type { Rejection } from '../../record.ts';
+import { UTC, type Zone } from '../../zone.ts';
 import { blame, type Fault, fault, shortened, shown, shownText } from '../rejections.ts';
 import { refuseMapKeys } from './map-keys.ts';
 import { Moment, type TimeKind } from './moment.ts';
@@ -22,7 +23,6 @@ import { TimeFormat } from './time-pattern.ts';
 import { TimeReader } from './time-reader.ts';
 import { FormattedStore, IsoTextStore, TimeColumnStore, type TimeStore } from './time-store.ts';
 import { unscaledDecimal } from './unscaled.ts';
-import { UTC, type Zone } from './zone.ts';
 
 /** How a column reads its values. It holds for everything nested in the column. */
 export interface ValueSettings {

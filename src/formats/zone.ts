@@ -1,10 +1,14 @@
-import { type Fault, fault } from '../rejections.ts';
-
 const DAY = 86_400;
 /** An offset that is the same at both ends of one of these spans holds all through it. */
 const SPANS = [DAY, 900, 30];
 const MOST_REMEMBERED = 50_000;
 const OFFSET = /^(?:Z|UTC?|GMT|(?:UTC?|GMT)?([+-])(\d\d?)(?::?([0-5]\d)(?::?([0-5]\d))?)?)$/i;
+
+/** Why a clock time names no single instant. `predicate` is the rest of a sentence that starts with the time. */
+interface ClockFault {
+  readonly code: 'INVALID_VALUE' | 'AMBIGUOUS_VALUE';
+  readonly predicate: string;
+}
 
 const zones = new Map<string, Zone | undefined>();
 let lookUps = 0;
@@ -44,7 +48,7 @@ export class Zone {
   }
 
   /** The offset while clocks here showed this time, unless they skipped it or showed it twice. */
-  offsetOfClock(seconds: number): number | Fault {
+  offsetOfClock(seconds: number): number | ClockFault {
     const before = this.offsetAt(seconds - DAY);
     const after = this.offsetAt(seconds + DAY);
     if (before === after) return before;
@@ -52,8 +56,8 @@ export class Zone {
     if (fitting.length === 1) return fitting[0];
     const fix = 'Send the offset, or set `timezone` to a fixed one.';
     return fitting.length === 0
-      ? fault('INVALID_VALUE', `is a time that clocks in ${this.name} skipped. ${fix}`)
-      : fault('AMBIGUOUS_VALUE', `is a time that clocks in ${this.name} showed twice. ${fix}`);
+      ? { code: 'INVALID_VALUE', predicate: `is a time that clocks in ${this.name} skipped. ${fix}` }
+      : { code: 'AMBIGUOUS_VALUE', predicate: `is a time that clocks in ${this.name} showed twice. ${fix}` };
   }
 
   #findOffset(instant: number): number {

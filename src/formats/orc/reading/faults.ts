@@ -1,0 +1,25 @@
+import { HivestreamError } from '../../../errors.ts';
+
+/** The bytes are not what ORC allows. The message is a clause, such as "a stream is cut short". */
+export class Damage extends Error {}
+
+/** The file is sound, but cannot be read as asked. The message is a clause. */
+export class Refusal extends Error {
+  readonly fix: string;
+
+  constructor(problem: string, fix: string = 'Read it through Hive.') {
+    super(problem);
+    this.fix = fix;
+  }
+}
+
+/** Says which file a fault is in. Other errors, such as the storage's, stay as they are. */
+export function inFile(name: string, error: unknown): unknown {
+  if (error instanceof Damage) {
+    return new HivestreamError('ORC_DAMAGED', `${name} is not a valid ORC file: ${error.message}.`, {
+      fix: 'Restore it from a copy, or write it again.',
+    });
+  }
+  if (!(error instanceof Refusal)) return error;
+  return new HivestreamError('ORC_UNSUPPORTED', `Cannot read ${name}: ${error.message}.`, { fix: error.fix });
+}
