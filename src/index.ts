@@ -35,5 +35,6 @@ export type {
   Row,
   SaveMode,
   TableColumn,
+  TableQueryOptions,
   Value,
 } from './warehouse/types.ts';

@@ -14,6 +14,7 @@ export class Clients {
   /** The `memory` setting, in bytes. */
   readonly memory: number;
   readonly #config: Config;
+  readonly #closers = new Set<() => Promise<void>>();
   #server: Promise<HiveServerSession> | undefined;
   #runtime: Promise<Runtime> | undefined;
   #closed = false;
@@ -46,15 +47,26 @@ export class Clients {
     await result.close();
   }
 
+  /** For what needs the clients in order to end. Returns a function that withdraws it. */
+  beforeClosing(close: () => Promise<void>): () => void {
+    this.#assertOpen();
+    this.#closers.add(close);
+    return () => this.#closers.delete(close);
+  }
+
   async close(): Promise<void> {
     this.#closed = true;
+    await Promise.allSettled([...this.#closers].map((close) => close()));
     await Promise.allSettled([this.#server, this.#runtime].map(async (client) => (await client)?.close()));
   }
 
   #assertOpen(): void {
-    if (this.#closed)
-      throw new HivestreamError('CLOSED', 'The session or connection was closed.', { fix: 'Open another.' });
+    if (this.#closed) throw closedError();
   }
+}
+
+export function closedError(): HivestreamError {
+  return new HivestreamError('CLOSED', 'The session or connection was closed.', { fix: 'Open another.' });
 }
 
 /** A session has one transaction on the server, so statements that ran together would share it, and can leak locks. */

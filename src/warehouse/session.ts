@@ -30,11 +30,15 @@ export class HiveWarehouseSession {
   readonly #clients: Clients;
   #database: string;
 
-  /** Connects to HiveServer2. `settings` are those of the configuration file, or its path. */
+  /**
+   * Connects to HiveServer2. `settings` are those of the configuration file, or its path.
+   * With a metastore and no server in them, nothing connects yet, and the session runs no statements.
+   */
   static async open(settings: Settings | string): Promise<HiveWarehouseSession> {
     const { openClients, readSettings } = await import('./settings.ts');
-    const clients = openClients(readSettings(settings));
-    await clients.server();
+    const config = readSettings(settings);
+    const clients = openClients(config);
+    if (config.hive.server !== undefined || config.hive.metastore.length === 0) await clients.server();
     return new HiveWarehouseSession(clients);
   }
 
@@ -129,7 +133,17 @@ export class HiveWarehouseSession {
   }
 
   table(table: string): TableQuery {
-    return new TableQuery({ from: this.#quote(table) }, (sql, options) => this.execute(sql, options));
+    const name = readTableName(table, this.#database);
+    return new TableQuery(
+      { from: quoteTable(name) },
+      {
+        inHive: (sql, options) => this.execute(sql, options),
+        directly: async (steps, { signal }) => {
+          const { readDirectly } = await import('./direct/read.ts');
+          return new QueryResult(await readDirectly(this.#clients, name, steps, signal));
+        },
+      },
+    );
   }
 
   mergeBuilder(): MergeBuilder {

@@ -1,19 +1,27 @@
 import { configError } from '../errors.ts';
+import { notDirect } from '../tables/scan.ts';
 import type { QueryResult } from './results/query-result.ts';
 import { quoteName } from './sql/quote.ts';
 import { fragment } from './sql/tokens.ts';
-import type { CallOptions } from './types.ts';
+import type { CallOptions, TableQueryOptions } from './types.ts';
 
-type RunQuery = (sql: string, options?: CallOptions) => Promise<QueryResult>;
+interface RunQuery {
+  inHive(sql: string, options?: CallOptions): Promise<QueryResult>;
+  directly(steps: TableSteps, options: CallOptions): Promise<QueryResult>;
+}
 
-interface Clauses {
-  readonly from: string;
+export interface TableSteps {
   readonly columns?: readonly string[];
   readonly conditions?: readonly string[];
   readonly limit?: number;
 }
 
-/** A read of one table, all of which Hive carries out. Each step returns a new query. */
+interface Clauses extends TableSteps {
+  readonly from: string;
+  readonly isSubquery?: boolean;
+}
+
+/** A read of one table. Each step returns a new query. */
 export class TableQuery {
   readonly #clauses: Clauses;
   readonly #run: RunQuery;
@@ -33,7 +41,8 @@ export class TableQuery {
   /** A condition in SQL: put outside text in it with `hql`. Several must all hold. */
   filter(condition: string): TableQuery {
     // WHERE comes before LIMIT, so a filter after a limit needs a query of its own.
-    const base = this.#clauses.limit === undefined ? this.#clauses : { from: `(${this}) limited` };
+    const base: Clauses =
+      this.#clauses.limit === undefined ? this.#clauses : { from: `(${this}) limited`, isSubquery: true };
     return new TableQuery({ ...base, conditions: [...(base.conditions ?? []), fragment(condition)] }, this.#run);
   }
 
@@ -42,11 +51,17 @@ export class TableQuery {
     return new TableQuery({ ...this.#clauses, limit: Math.min(rows, this.#clauses.limit ?? rows) }, this.#run);
   }
 
-  execute(options?: CallOptions): Promise<QueryResult> {
-    return this.#run(this.toString(), options);
+  /** Hive carries it all out, unless `direct` is set. */
+  async execute(options?: TableQueryOptions): Promise<QueryResult> {
+    if (typeof (options?.direct ?? false) !== 'boolean') throw configError('`direct` is true or false.');
+    if (!options?.direct) return this.#run.inHive(this.toString(), options);
+    if (this.#clauses.isSubquery) {
+      throw notDirect('A direct read cannot filter after a limit.', 'Filter first, or leave out `direct`.');
+    }
+    return this.#run.directly(this.#clauses, options);
   }
 
-  /** The statement that `execute` runs. */
+  /** The statement that Hive runs. */
   toString(): string {
     const { from, columns, conditions, limit } = this.#clauses;
     const where = conditions ? ` WHERE (${conditions.join(') AND (')})` : '';

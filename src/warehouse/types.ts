@@ -11,6 +11,14 @@ export interface CallOptions {
   readonly signal?: AbortSignal;
 }
 
+export interface TableQueryOptions extends CallOptions {
+  /**
+   * Reads a transactional ORC table's files, without HiveServer2. That bypasses Ranger and Hive's other authorization,
+   * with their row filters and masks: only access to the metastore and to the files counts.
+   */
+  readonly direct?: boolean;
+}
+
 /**
  * A value of a result. BIGINT is a bigint, BINARY is bytes, MAP is a Map, and DECIMAL, DATE and TIMESTAMP are text,
  * since no JavaScript type holds them exactly.

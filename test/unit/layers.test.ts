@@ -21,7 +21,7 @@ const LAYERS = {
   'src/cli': ['main.ts', 'program.ts', 'commands', '*', 'terminal'],
   'src/pipeline': ['create.ts', 'kafka http', 'sink', '*'],
   'src/tables': ['open-store.ts', 'acid', '*'],
-  'src/tables/acid': ['store.ts', 'bookkeeping risks.ts', 'commit', 'statistics', '*'],
+  'src/tables/acid': ['store.ts', 'bookkeeping risks.ts', 'commit', 'statistics reading', '*'],
   'src/clients': ['kafka metastore hiveserver storage registry', 'transport'],
   'src/formats': ['open-format.ts', 'files', 'records orc parquet text', 'kafka writing', 'compression', 'wasm', '*'],
 };
@@ -101,10 +101,13 @@ it('has no cycle between files, but for types', () => {
   expect(cyclesIn(edges)).toEqual([]);
 });
 
-it('reaches a kind of table through its store alone', () => {
+it('reaches a kind of table through its store and its scan alone', () => {
   const kindOf = (file: string) => /^src\/tables\/([^/]+)\//.exec(file)?.[1];
   const ways = imports.filter(({ from, to }) => kindOf(to) && kindOf(to) !== kindOf(from));
-  expect(ways.map(({ from, to }) => [from, to])).toEqual([['src/tables/open-store.ts', 'src/tables/acid/store.ts']]);
+  expect(ways.map(({ from, to }) => [from, to])).toEqual([
+    ['src/tables/open-store.ts', 'src/tables/acid/store.ts'],
+    ['src/tables/open-store.ts', 'src/tables/acid/reading/scan.ts'],
+  ]);
 });
 
 it('keeps write ids, deltas and fences out of all that is above tables/', () => {

@@ -7,23 +7,32 @@ import type { Page } from './pages.ts';
 
 type Values = readonly Value[];
 
-export async function* arrowBatches(
+export function arrowBatches(
   fields: readonly Field[],
   pages: AsyncIterable<Page>,
   options: ArrowOptions,
 ): AsyncGenerator<arrow.RecordBatch, void> {
-  const batchOf = (page: Page): arrow.RecordBatch => {
-    const children = fields.map((field, index) => dataOf(field.type, page[index], options));
+  return convertedBatches(fields, pages, options, dataOf);
+}
+
+/** A page holds one part for each field, which `convert` takes to Arrow. */
+export async function* convertedBatches<Part>(
+  fields: readonly Field[],
+  pages: AsyncIterable<readonly Part[]>,
+  options: ArrowOptions,
+  convert: (type: HiveType, part: Part, options: ArrowOptions) => arrow.Data,
+): AsyncGenerator<arrow.RecordBatch, void> {
+  const batchOf = (children: arrow.Data[]): arrow.RecordBatch => {
     const type = new arrow.Struct(fields.map(({ name }, index) => fieldFor(name, children[index])));
-    const length = page[0]?.length ?? 0;
+    const length = children[0]?.length ?? 0;
     return new arrow.RecordBatch(new arrow.Schema(type.children), arrow.makeData({ type, length, children }));
   };
   let empty = true;
   for await (const page of pages) {
     empty = false;
-    yield batchOf(page);
+    yield batchOf(fields.map(({ type }, index) => convert(type, page[index], options)));
   }
-  if (empty) yield batchOf(fields.map(() => []));
+  if (empty) yield batchOf(fields.map(({ type }) => dataOf(type, [], options)));
 }
 
 function fieldFor(name: string, data: arrow.Data, nullable: boolean = true): arrow.Field {
@@ -43,7 +52,7 @@ function offsetsOf(parts: readonly { readonly length: number }[]): Int32Array {
 }
 
 /** Arrow's own builders take times and decimals as doubles, so the buffers are filled here. */
-function dataOf(type: HiveType, values: Values, options: ArrowOptions): arrow.Data {
+export function dataOf(type: HiveType, values: Values, options: ArrowOptions): arrow.Data {
   const nullCount = values.reduce<number>((count, value) => count + Number(value === null), 0);
   const common = { length: values.length, nullCount, nullBitmap: bitmap(values, (value) => value !== null) };
   const each = <Given, Result>(convert: (value: Given) => Result, blank: Result): Result[] =>
@@ -157,7 +166,7 @@ function unscaled(text: string, scale: number): bigint {
   return BigInt(whole + fraction.padEnd(scale, '0'));
 }
 
-function ticks(text: string, micros: boolean): bigint {
+export function ticks(text: string, micros: boolean): bigint {
   const { seconds, nanos } = parseInstant(text);
   const whole = BigInt(seconds) * 1_000_000_000n + BigInt(nanos);
   if (micros ? nanos % 1000 === 0 : BigInt.asIntN(64, whole) === whole) return micros ? whole / 1000n : whole;

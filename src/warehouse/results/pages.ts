@@ -1,4 +1,5 @@
 import type { HiveServerSession } from '../../clients/hiveserver/hiveserver.ts';
+import type { Column } from '../../columns/column.ts';
 import type { Field } from '../../schema/types.ts';
 import type { Value } from '../types.ts';
 import { parseNested } from './nested-text.ts';
@@ -13,6 +14,8 @@ export interface TypedResult {
   readonly modifiedRows: number | undefined;
   /** Once only. Leaving the loop closes the result. */
   pages(): AsyncIterable<Page>;
+  /** Instead of `pages`, where the rows are in columns already. Each may be overwritten by the next. */
+  batches?(): AsyncIterable<readonly Column[]>;
   close(): Promise<void>;
 }
 

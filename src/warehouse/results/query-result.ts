@@ -20,28 +20,26 @@ export class QueryResult implements AsyncIterable<Row> {
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Row, void> {
-    const names = this.columns.map(({ name }) => name);
-    // A copy of this has every key already, so that a column named __proto__ is an ordinary one.
-    const blank: Row = Object.fromEntries(names.map((name) => [name, null]));
-    for await (const page of this.#pages()) {
-      for (let index = 0; index < page[0].length; index++) {
-        const row = { ...blank };
-        for (let column = 0; column < names.length; column++) row[names[column]] = page[column][index];
-        yield row;
-      }
+    const rowAt = this.#rowMaker();
+    for await (const page of this.#take().pages()) {
+      for (let index = 0; index < page[0].length; index++) yield rowAt(page, index);
     }
   }
 
   /** Arrow record batches. A result without rows gives one empty batch, which carries the schema. */
   async *arrow(options: ArrowOptions = {}): AsyncGenerator<RecordBatch, void> {
-    const { arrowBatches } = await import('./arrow.ts');
-    yield* arrowBatches(this.#result.fields, this.#pages(), options);
+    const { fields, pages, batches } = this.#take();
+    if (batches) yield* (await import('./column-arrow.ts')).arrowOfColumns(fields, batches(), options);
+    else yield* (await import('./arrow.ts')).arrowBatches(fields, pages(), options);
   }
 
   /** All rows at once, in memory. */
   async toArray(): Promise<Row[]> {
     const rows: Row[] = [];
-    for await (const row of this) rows.push(row);
+    const rowAt = this.#rowMaker();
+    for await (const page of this.#take().pages()) {
+      for (let index = 0; index < page[0].length; index++) rows.push(rowAt(page, index));
+    }
     return rows;
   }
 
@@ -51,13 +49,24 @@ export class QueryResult implements AsyncIterable<Row> {
     return this.#result.close();
   }
 
-  #pages(): AsyncIterable<Page> {
+  #rowMaker(): (page: Page, index: number) => Row {
+    const names = this.columns.map(({ name }) => name);
+    // A copy of this has every key already, so that a column named __proto__ is an ordinary one.
+    const blank: Row = Object.fromEntries(names.map((name) => [name, null]));
+    return (page, index) => {
+      const row = { ...blank };
+      for (let column = 0; column < names.length; column++) row[names[column]] = page[column][index];
+      return row;
+    };
+  }
+
+  #take(): TypedResult {
     if (this.#used) {
       throw new HivestreamError('RESULT_CONSUMED', 'This result has been read or closed.', {
         fix: 'Run the query again.',
       });
     }
     this.#used = true;
-    return this.#result.pages();
+    return this.#result;
   }
 }

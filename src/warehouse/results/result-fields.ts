@@ -55,7 +55,7 @@ function typeOrText(text: string): HiveType {
 }
 
 /** `SELECT x, x` is legal, and a row cannot have one key twice. */
-function uniqueNames(names: readonly string[]): string[] {
+export function uniqueNames(names: readonly string[]): string[] {
   const taken = new Set(names);
   return names.map((name, index) => {
     if (names.indexOf(name) === index) return name;

@@ -1,0 +1,137 @@
+import { posix } from 'node:path';
+import type { Snapshot } from '../../../clients/metastore/metastore.ts';
+import { parentMissing } from '../../../clients/storage/failures.ts';
+import type { Storage } from '../../../clients/storage/storage.ts';
+import type { Column } from '../../../columns/column.ts';
+import { HivestreamError, hasCode, messageOf } from '../../../errors.ts';
+import { qualifiedName } from '../../../schema/table-names.ts';
+import { tableNotFound } from '../../describe.ts';
+import { NEVER } from '../../filter.ts';
+import { isInsertOnly } from '../../properties.ts';
+import type { ScanRequest, TableScan } from '../../scan.ts';
+import type { Warehouse } from '../../store.ts';
+import { isCommitted } from '../folders.ts';
+import { Transaction } from '../transaction.ts';
+import { insertOnlyFiles, type PartitionFiles, partitionFiles } from './files.ts';
+import { filesUnsteady } from './listing.ts';
+import { partitionRows } from './partition-rows.ts';
+import { assertOrc, type PartitionPlan, planPartition, planScan, type ScanPlan } from './plan.ts';
+
+interface Place extends PartitionPlan {
+  readonly location: string;
+}
+
+interface Reading extends Warehouse {
+  readonly transaction: Transaction;
+  readonly plan: ScanPlan;
+  readonly snapshot: Snapshot;
+}
+
+const PARTITIONS_FETCHED_AT_ONCE = 300;
+const PARTITIONS_LISTED_AT_ONCE = 8;
+
+/**
+ * Reads as a query of Hive's does. The lock keeps away what deletes files, such as DROP and Hive 3.1's cleaner, and the
+ * open transaction keeps away Hive 4's cleaner. Only a snapshot that is taken after both is safe.
+ */
+export async function scanAcidTable(warehouse: Warehouse, request: ScanRequest): Promise<TableScan> {
+  const { metastore, log } = warehouse;
+  const transaction = await Transaction.open(metastore, request.agent, log);
+  let ending: Promise<void> | undefined;
+  const close = (): Promise<void> => {
+    // An abort would do too, but would hold Hive's housekeeper back. The signal keeps an outage from holding us.
+    ending ??= transaction.commit({ signal: AbortSignal.abort() }).catch((error) => {
+      log.warn({ transaction: transaction.id }, `Hive will time out a read that did not end: ${messageOf(error)}`);
+    });
+    return ending;
+  };
+  try {
+    await lockForReading(transaction, request);
+    const table = await metastore.getTable(request.table);
+    if (!table) throw tableNotFound(request.table);
+    const plan = planScan(table, request);
+    await metastore.holdCleaner(transaction.id, table.name);
+    const snapshot = await metastore.snapshot(table.name);
+    return { fields: plan.selected, batches: () => batchesOf({ ...warehouse, transaction, plan, snapshot }), close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+async function lockForReading(transaction: Transaction, { table, signal }: ScanRequest): Promise<void> {
+  try {
+    await transaction.lock([{ mode: 'sharedRead', table }], async () => false, signal);
+  } catch (error) {
+    if (!hasCode(error, 'LOCK_WAIT')) throw error;
+    throw new HivestreamError('LOCK_WAIT', `Another transaction keeps ${qualifiedName(table)} from being read.`, {
+      fix: 'SHOW LOCKS names the holder. Read again once it lets go.',
+      retryable: true,
+    });
+  }
+}
+
+async function* batchesOf(reading: Reading): AsyncGenerator<readonly Column[]> {
+  const { metastore, storage, plan, snapshot } = reading;
+  const byName = (await metastore.facts()).majorVersion < 4;
+  const isVisible = (writeId: number): boolean => isCommitted(writeId, snapshot.writeIds);
+  for await (const fetched of placesOf(reading)) {
+    for (const places of slicesOf(fetched, PARTITIONS_LISTED_AT_ONCE)) {
+      const files = await Promise.all(places.map(({ location }) => filesAt(reading, location)));
+      await assertStillProtected(reading);
+      for (const [index, place] of places.entries())
+        yield* partitionRows(storage, files[index], plan, place, { isVisible, byName });
+    }
+  }
+}
+
+async function* placesOf({ metastore, plan }: Reading): AsyncGenerator<Place[]> {
+  const { table, filter } = plan;
+  if (filter === NEVER) return;
+  if (plan.partitionColumns.length === 0) {
+    yield [{ location: table.storage.location, values: new Map(), filter }];
+    return;
+  }
+  const { defaultPartitionName } = await metastore.facts();
+  for (const names of slicesOf(await metastore.partitionNames(table.name), PARTITIONS_FETCHED_AT_ONCE)) {
+    const wanted = names
+      .map((name) => ({ name, ...planPartition(plan, name, defaultPartitionName) }))
+      .filter((partition) => partition.filter !== NEVER);
+    const found = await metastore.getPartitions(
+      table.name,
+      wanted.map(({ name }) => name),
+    );
+    const stored = new Map(found.map(({ name, storage }) => [name, storage]));
+    yield wanted.map((partition) => {
+      const subject = `the partition ${partition.name} of ${qualifiedName(table.name)}`;
+      const storage = stored.get(partition.name);
+      if (!storage) throw filesUnsteady(`Someone dropped ${subject} while it was being read.`);
+      assertOrc(subject, storage);
+      return { ...partition, location: storage.location };
+    });
+  }
+}
+
+async function filesAt({ storage, plan, snapshot }: Reading, location: string): Promise<PartitionFiles> {
+  const files = await (isInsertOnly(plan.table) ? insertOnlyFiles : partitionFiles)(storage, location, snapshot);
+  if (files.inserts.length === 0 && !(await exists(storage, location))) throw parentMissing(location);
+  return files;
+}
+
+/** Where a mount is missing, every table would otherwise read as empty. */
+async function exists(storage: Storage, folder: string): Promise<boolean> {
+  if ((await storage.list(folder)).length > 0) return true;
+  return (await storage.list(posix.dirname(folder))).some(({ name }) => name === posix.basename(folder));
+}
+
+/** A file that vanishes after it was listed is an error. One that the cleaner took before would merely be missed. */
+async function assertStillProtected({ metastore, transaction, plan }: Reading): Promise<void> {
+  await metastore.heartbeat(transaction.id).catch((error) => {
+    if (!hasCode(error, 'TXN_ABORTED', 'TXN_UNKNOWN')) throw error;
+    throw filesUnsteady(`Hive ended the transaction that kept the files of ${qualifiedName(plan.table.name)}.`, error);
+  });
+}
+
+function* slicesOf<Item>(items: readonly Item[], size: number): Generator<Item[]> {
+  for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
+}
