@@ -7,6 +7,7 @@ import type { Logger } from '../log.ts';
 import type { ChangeSet } from '../schema/column-changes.ts';
 import type { Properties, Table, TableName } from '../schema/table.ts';
 import type { Field } from '../schema/types.ts';
+import type { Upsert } from '../upsert/upsert.ts';
 import type { Growth, WhyFixed } from './growth.ts';
 import type { TableLayout } from './layout.ts';
 import type { PositionUpdate, StoredPositions } from './positions.ts';
@@ -66,6 +67,8 @@ export interface Writer {
   readonly table: TableName;
   readonly offsetsTable: string;
   readonly rejectsTable: string;
+  /** The bytes that its indexes of keys may take in memory. The rest goes to temporary files. */
+  readonly indexMemory?: number;
 }
 
 export interface TableRecipe {
@@ -96,6 +99,8 @@ export interface TableRows {
   readonly partitions: readonly PartitionRows[];
   /** The rows replace what these partitions hold. */
   readonly overwrite?: boolean;
+  /** The segments are changes, as `upsert/changes.ts` packs them. The commit may fail with RefusedChanges. */
+  readonly upsert?: Upsert;
   /** May refuse the creation of this many partitions. */
   beforeCreating?(count: number): void;
 }
@@ -105,7 +110,17 @@ export interface CommitResult {
   readonly transactionId: number;
   /** Of the files that hold the rows. */
   readonly bytes: number;
+  /** For each table with an `upsert`, by its qualified name. */
+  readonly changes: ReadonlyMap<string, ChangeCounts>;
   readonly seconds: { readonly lock: number; readonly write: number; readonly commit: number };
+}
+
+/** What became of a table's changes. A row that is replaced is one deleted and one written. */
+export interface ChangeCounts {
+  readonly written: number;
+  readonly deleted: number;
+  /** Changes that were older than their row, by the version column. */
+  readonly outdated: number;
 }
 
 export interface TableRejects {

@@ -33,13 +33,17 @@ export interface NewTable {
   readonly serdeProperties?: Properties;
 }
 
+/** An update also joins the write set, by which Hive finds conflicts. */
+export type WriteKind = 'insert' | 'update';
+
 export interface LockComponent {
-  readonly mode: 'sharedRead' | 'sharedWrite' | 'exclusive';
+  /** Only Hive 4 has `exclusiveWrite`. */
+  readonly mode: 'sharedRead' | 'sharedWrite' | 'exclusiveWrite' | 'exclusive';
   readonly table: TableName;
   /** An escaped name such as `dt=2026-01-01`; absent for the whole table. */
   readonly partition?: string;
-  /** Sent as a transactional INSERT, which records the write in TXN_COMPONENTS. Otherwise NO_TXN, which only locks. */
-  readonly recordsWrite?: boolean;
+  /** Records a write in TXN_COMPONENTS. Without it the operation is NO_TXN, which only locks. */
+  readonly records?: WriteKind;
 }
 
 export interface LockState {
@@ -142,8 +146,14 @@ export interface Metastore {
   checkLock(transactionId: number, lockId: number): Promise<LockState>;
   /** Held and awaited locks on the tables of a database. */
   showLocks(database: string): Promise<LockHolder[]>;
-  /** Records inserts into these partitions, for the compactor and the cleaner. Takes any number. */
-  registerPartitions(transactionId: number, writeId: number, table: TableName, names: readonly string[]): Promise<void>;
+  /** Records writes to these partitions, for the compactor and the cleaner. Takes any number. */
+  registerPartitions(
+    transactionId: number,
+    writeId: number,
+    table: TableName,
+    names: readonly string[],
+    kind?: WriteKind,
+  ): Promise<void>;
   /** Keeps the cleaner of compactions away from the table until the transaction ends. */
   holdCleaner(transactionId: number, table: TableName): Promise<void>;
   notifyWrite(notice: WriteNotice): Promise<void>;

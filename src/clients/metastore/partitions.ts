@@ -106,7 +106,9 @@ export class PartitionCatalog {
         if (hasCode(error, 'METASTORE_FAILED')) await readTable(this.#calls, name);
         throw error;
       });
-    const nameOf = new Map(names.map((partitionName) => [JSON.stringify(partitionValues(partitionName)), partitionName]));
+    const nameOf = new Map(
+      names.map((partitionName) => [JSON.stringify(partitionValues(partitionName)), partitionName]),
+    );
     // The older call returns the bare list.
     return [...reply.struct(0).structs(1), ...reply.structs(0)].flatMap((asSent) => {
       const partitionName = nameOf.get(JSON.stringify(asSent.texts(PARTITION.values)));

@@ -18,14 +18,22 @@ import {
 } from '../transport/thrift-struct.ts';
 import { type Call, inSlices, type MetastoreCalls } from './calls.ts';
 import { readSetting } from './facts.ts';
-import type { IdSnapshot, LockComponent, LockHolder, LockState, Snapshot, WriteNotice } from './metastore.ts';
+import type {
+  IdSnapshot,
+  LockComponent,
+  LockHolder,
+  LockState,
+  Snapshot,
+  WriteKind,
+  WriteNotice,
+} from './metastore.ts';
 import { readSnapshot } from './snapshot.ts';
 
 export const NO_TRANSACTION = 0;
-const LOCK_TYPE = { sharedRead: 1, sharedWrite: 2, exclusive: 3 } as const;
+const LOCK_TYPE = { sharedRead: 1, sharedWrite: 2, exclusive: 3, exclusiveWrite: 4 } as const;
 const LOCK_LEVEL = { table: 2, partition: 3 } as const;
 const LOCK_STATE = { acquired: 1, waiting: 2 } as const;
-const OPERATION = { insert: 2, noTransaction: 6 } as const;
+const OPERATION = { insert: 2, update: 3, noTransaction: 6 } as const;
 const READ_ONLY_TRANSACTION = 2;
 const LARGEST_LONG = '9223372036854775807';
 /** Once at its cap, the metastore refuses new transactions until they fall below this share of it. */
@@ -90,10 +98,16 @@ export class Transactions {
     }));
   }
 
-  async registerPartitions(id: number, writeId: number, table: TableName, names: readonly string[]): Promise<void> {
+  async registerPartitions(
+    id: number,
+    writeId: number,
+    table: TableName,
+    names: readonly string[],
+    kind: WriteKind = 'insert',
+  ): Promise<void> {
     const request = { 1: long(id), 2: long(writeId), 3: text(table.database), 4: text(table.table) };
     for (const slice of inSlices(names)) {
-      await this.#write('add_dynamic_partitions', { ...request, 5: texts(slice), 6: int(OPERATION.insert) });
+      await this.#write('add_dynamic_partitions', { ...request, 5: texts(slice), 6: int(OPERATION[kind]) });
     }
   }
 
@@ -216,15 +230,15 @@ function label(value: string): Typed {
   return text(value.replace(/[^ -~]|['\\]/g, '_').slice(0, 128));
 }
 
-function componentFields({ mode, table, partition, recordsWrite = false }: LockComponent): Fields {
+function componentFields({ mode, table, partition, records }: LockComponent): Fields {
   return {
     1: int(LOCK_TYPE[mode]),
     2: int(partition === undefined ? LOCK_LEVEL.table : LOCK_LEVEL.partition),
     3: text(table.database),
     4: text(table.table),
     5: partition === undefined ? undefined : text(partition),
-    6: int(recordsWrite ? OPERATION.insert : OPERATION.noTransaction),
-    7: flag(recordsWrite),
+    6: int(OPERATION[records ?? 'noTransaction']),
+    7: flag(records !== undefined),
     8: flag(false),
   };
 }

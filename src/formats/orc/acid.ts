@@ -8,11 +8,19 @@ import { writeSequence } from './values.ts';
 /** How many ORC columns come before the row in a full ACID file: the event's STRUCT and its five numbers. */
 export const EVENT_COLUMNS = 6;
 
-const INSERT = 0;
+export const OPERATION = { insert: 0, delete: 2 } as const;
+
+/** Hive's ROW__ID. `bucket` is as its codec spells it. */
+export interface RowId {
+  readonly writeId: number;
+  readonly bucket: number;
+  readonly rowId: number;
+}
+
 const INT: HiveType = { kind: 'int' };
 const BIGINT: HiveType = { kind: 'bigint' };
 
-export function eventType(rowType: HiveType): HiveType {
+export function eventType(rowType: HiveType): HiveType & { kind: 'struct' } {
   return {
     kind: 'struct',
     fields: [
@@ -27,7 +35,7 @@ export function eventType(rowType: HiveType): HiveType {
 }
 
 /** Version 1 of Hive's bucket codec, for statement 0. */
-function bucketProperty(bucket: number): number {
+export function bucketProperty(bucket: number): number {
   return 2 ** 29 + bucket * 2 ** 16;
 }
 
@@ -55,18 +63,21 @@ export function writeEventColumns(
 
   stripe.start(compression, 0, counts.length);
   stripe.finishColumn(rowType, { encoding: ENCODING.direct, statistics: counts.map((count) => statisticsOf(count)) });
-  writeColumn(INSERT, 0);
+  writeColumn(OPERATION.insert, 0);
   writeColumn(writeId, 0);
   writeColumn(bucketProperty(bucket), 0);
   writeColumn(firstRowId, 1);
   writeColumn(writeId, 0);
 }
 
-/** The footer's user metadata, by which Hive knows an ACID file and splits it. */
-export function acidMetadata({ writeId, bucket }: FileIdentity, lastRowIds: readonly number[]): Record<string, string> {
+/** The footer's user metadata, by which Hive knows an ACID file and splits it. It has the last id of each stripe. */
+export function acidMetadata(
+  lastIds: readonly RowId[],
+  { inserts, deletes }: { readonly inserts: number; readonly deletes: number },
+): Record<string, string> {
   return {
-    'hive.acid.key.index': lastRowIds.map((rowId) => `${writeId},${bucketProperty(bucket)},${rowId};`).join(''),
-    'hive.acid.stats': `${(lastRowIds.at(-1) ?? -1) + 1},0,0`,
+    'hive.acid.key.index': lastIds.map(({ writeId, bucket, rowId }) => `${writeId},${bucket},${rowId};`).join(''),
+    'hive.acid.stats': `${inserts},0,${deletes}`,
     'hive.acid.version': '2',
   };
 }

@@ -1,6 +1,6 @@
 import { type ByteWriter, joined } from '../byte-writer.ts';
 import type { FileAssembler, FileIdentity, Segment } from '../writing/file-format.ts';
-import { acidMetadata, writeEventColumns } from './acid.ts';
+import { acidMetadata, bucketProperty, writeEventColumns } from './acid.ts';
 import { CHUNK_SIZE } from './compression.ts';
 import { ProtoWriter } from './protobuf.ts';
 import type { FileSchema } from './schema.ts';
@@ -66,10 +66,10 @@ export class OrcAssembler implements FileAssembler<StripeSummary> {
     return [added.subarray(0, footerStart), bytes.subarray(indexEnd, dataEnd), added.subarray(footerStart)];
   }
 
-  finish(): Uint8Array[] {
+  finish(metadata: Readonly<Record<string, string>> = this.#ownMetadata()): Uint8Array[] {
     this.#begin();
     const metadataLength = this.#compress(this.#stripeStatistics);
-    this.#writeFooter();
+    this.#writeFooter(metadata);
     const footerLength = this.#compress(message);
 
     const postScript = out.length;
@@ -118,14 +118,19 @@ export class OrcAssembler implements FileAssembler<StripeSummary> {
     this.#stripeStatistics.close(stripe);
   }
 
-  #writeFooter(): void {
+  #ownMetadata(): Record<string, string> {
+    if (!this.#settings.acid) return {};
+    const { writeId, bucket } = this.#identity;
+    const lastIds = this.#lastRowIds.map((rowId) => ({ writeId, bucket: bucketProperty(bucket), rowId }));
+    return acidMetadata(lastIds, { inserts: this.#rows, deletes: 0 });
+  }
+
+  #writeFooter(metadata: Readonly<Record<string, string>>): void {
     message.clear().uint(1, MAGIC.length);
     message.uint(2, this.#length);
     message.append(this.#stripes.bytes, 0, this.#stripes.length);
     message.append(this.#schema.footerFields);
-    for (const [name, value] of Object.entries(
-      this.#settings.acid ? acidMetadata(this.#identity, this.#lastRowIds) : {},
-    )) {
+    for (const [name, value] of Object.entries(metadata)) {
       const item = message.open(5);
       message.string(1, name);
       message.string(2, value);

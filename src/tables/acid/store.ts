@@ -1,9 +1,11 @@
+import type { FileBody } from '../../clients/storage/storage.ts';
 import { messageOf } from '../../errors.ts';
-import type { TableName } from '../../schema/table.ts';
-import { parseTableName } from '../../schema/table-names.ts';
+import type { Table, TableName } from '../../schema/table.ts';
+import { parseTableName, qualifiedName } from '../../schema/table-names.ts';
 import type { TableLayout } from '../layout.ts';
 import { fileBody } from '../rows.ts';
 import type {
+  ChangeCounts,
   CloseOptions,
   Commit,
   CommitResult,
@@ -19,12 +21,19 @@ import type {
 import { Ledger } from './bookkeeping/ledger.ts';
 import { RejectsTable } from './bookkeeping/rejects-table.ts';
 import { Committer } from './commit/committer.ts';
+import { takingTurns } from './commit/turns.ts';
 import { createIfMissing, foreseeLayout } from './create-table.ts';
 import { growTable, whyFixedIn } from './grow-table.ts';
 import { findRisks, minorCompactionFault } from './risks.ts';
 import { StatisticsWatch } from './statistics/watch.ts';
-import type { TableWrite } from './table-write.ts';
+import type { FileWrite, PartitionWrite, TableWrite } from './table-write.ts';
+import { Upserts } from './upsert/upserts.ts';
 import { confirmUnchanged, describeWritable, type WritableTable } from './writable.ts';
+
+interface Written {
+  bytes: number;
+  readonly changes: Map<string, ChangeCounts>;
+}
 
 /** Hive's transactional tables. Positions and rejects are rows of two more such tables, so one transaction takes all. */
 export class AcidStore implements TableStore {
@@ -35,6 +44,7 @@ export class AcidStore implements TableStore {
   readonly #rejects: RejectsTable;
   readonly #committer: Committer;
   readonly #statistics: StatisticsWatch;
+  readonly #upserts: Upserts;
 
   constructor(warehouse: Warehouse, writer: Writer) {
     const offsetsTable = parseTableName(writer.offsetsTable, writer.table.database);
@@ -46,6 +56,7 @@ export class AcidStore implements TableStore {
     this.#rejects = new RejectsTable(warehouse, rejectsTable, writer.name);
     this.#committer = new Committer(warehouse, writer.agent);
     this.#statistics = new StatisticsWatch(warehouse, this.#committer.recentWrites);
+    this.#upserts = new Upserts(warehouse, writer.agent, writer.indexMemory ?? 0);
   }
 
   async open(name: TableName, ifMissing?: TableRecipe): Promise<OpenTable> {
@@ -64,14 +75,19 @@ export class AcidStore implements TableStore {
   }
 
   async commit({ tables, rejects, positions, signal, onRetry }: Commit): Promise<CommitResult> {
-    const written = { bytes: 0 };
+    const written: Written = { bytes: 0, changes: new Map() };
     const guard = positions && (await this.positions.guard(positions));
-    const writes = [...tables.map((rows) => this.#writeOf(rows, written)), ...(await this.#rejectWrites(rejects))];
+    const writes: TableWrite[] = [];
+    for (const rows of tables) writes.push(await this.#writeOf(rows, written));
+    writes.push(...(await this.#rejectWrites(rejects)));
     // Rejects, too, must come from the table as it is: someone may have changed it to let such records in.
     if (writes.length > tables.length) {
       for (const write of writes) if (write.partitions.length === 0) await write.confirm();
     }
-    const result = await this.#committer.commit({ writes, guard, signal, onRetry });
+    const result = await takingTurns(this.#warehouse, this.#agent, { writes, signal, onRetry }, () => {
+      written.bytes = 0;
+      return this.#committer.commit({ writes, guard, signal, onRetry });
+    });
     await this.#tidyUp(tables, signal);
     return { ...result, ...written };
   }
@@ -94,6 +110,7 @@ export class AcidStore implements TableStore {
       this.positions.settle(),
       this.#settleForPipeline(),
       this.#statistics.close(isStopping, signal),
+      this.#upserts.close(),
     ]);
   }
 
@@ -114,26 +131,27 @@ export class AcidStore implements TableStore {
     if (fault) this.#warehouse.log.warn({ code: 'MINOR_COMPACTION_UNSAFE' }, fault);
   }
 
-  #writeOf({ target, partitions, overwrite, beforeCreating }: TableRows, written: { bytes: number }): TableWrite {
-    async function* counted(body: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-      for await (const part of body) {
-        written.bytes += part.length;
-        yield part;
-      }
+  async #writeOf(rows: TableRows, written: Written): Promise<TableWrite> {
+    const { target, overwrite, beforeCreating, upsert } = rows;
+    const confirm = (): Promise<Table> => confirmUnchanged(this.#warehouse.metastore, target);
+    const write = { table: target.table, overwrite, beforeCreating, confirm };
+    if (upsert && rows.partitions.length > 0) {
+      const name = qualifiedName(target.table.name);
+      const revision = await this.#upserts.revisionOf(rows, upsert, (counts) => written.changes.set(name, counts));
+      return {
+        ...write,
+        ...revision,
+        revise: async (transaction) => counted(await revision.revise(transaction), written),
+      };
     }
-    return {
-      table: target.table,
-      partitions: partitions.map(({ values, files }) => ({
-        values,
-        files: files.map((file) => ({
-          bucket: file.bucket,
-          body: (writeId) => counted(fileBody(target.format, file, writeId)),
-        })),
+    const partitions = rows.partitions.map(({ values, files }) => ({
+      values,
+      files: files.map((file) => ({
+        bucket: file.bucket,
+        body: (writeId: number) => fileBody(target.format, file, writeId),
       })),
-      overwrite,
-      beforeCreating,
-      confirm: () => confirmUnchanged(this.#warehouse.metastore, target),
-    };
+    }));
+    return { ...write, partitions: counted(partitions, written) };
   }
 
   async #rejectWrites(change: Commit['rejects']): Promise<TableWrite[]> {
@@ -153,4 +171,19 @@ export class AcidStore implements TableStore {
       this.#warehouse.log.warn(`Could not tidy up after a commit: ${messageOf(error)}`);
     }
   }
+}
+
+function counted(partitions: readonly PartitionWrite[], written: Written): PartitionWrite[] {
+  async function* counting(body: FileBody): AsyncGenerator<Uint8Array> {
+    for await (const part of body) {
+      written.bytes += part.length;
+      yield part;
+    }
+  }
+  const count = ({ bucket, body }: FileWrite): FileWrite => ({ bucket, body: (writeId) => counting(body(writeId)) });
+  return partitions.map(({ values, files, deletes }) => ({
+    values,
+    files: files.map(count),
+    deletes: deletes?.map(count),
+  }));
 }

@@ -2,17 +2,20 @@ import type { LockComponent } from '../../clients/metastore/metastore.ts';
 import type { FileBody, NewFile } from '../../clients/storage/storage.ts';
 import { partitionName } from '../../schema/partition-names.ts';
 import type { Partition, Table, TableName } from '../../schema/table.ts';
+import type { Transaction } from './transaction.ts';
 
-interface FileWrite {
+export interface FileWrite {
   readonly bucket: number;
   /** Called under the transaction's locks, perhaps more than once. */
   body(writeId: number): FileBody;
 }
 
-interface PartitionWrite {
+export interface PartitionWrite {
   /** Empty for a table without partitions. */
   readonly values: readonly string[];
   readonly files: readonly FileWrite[];
+  /** Files of delete events. */
+  readonly deletes?: readonly FileWrite[];
 }
 
 /** What one transaction adds to one table. */
@@ -27,6 +30,12 @@ export interface TableWrite {
   confirm(): Promise<Table>;
   /** May refuse the creation of this many partitions. */
   beforeCreating?(count: number): void;
+  /**
+   * For a write that depends on the table's rows. It is called while nobody else can change them, and gives what is
+   * written in place of `partitions`, which are then only those that may have to be created.
+   */
+  revise?(transaction: Transaction): Promise<readonly PartitionWrite[]>;
+  committed?(writeId: number): void;
 }
 
 export interface NewFolder extends Pick<TableWrite, 'holdsOffsets'> {
@@ -46,7 +55,7 @@ export interface RegisteredWrite {
 /** The metastore checks locks one by one, so past this a lock on the whole table is much quicker. */
 const MOST_PARTITION_LOCKS = 50;
 
-export function partitionNamesOf({ table, partitions }: TableWrite): string[] {
+export function partitionNamesOf({ table, partitions }: Pick<TableWrite, 'table' | 'partitions'>): string[] {
   const columns = table.partitionColumns.map(({ name }) => name);
   return columns.length === 0 ? [] : partitions.map(({ values }) => partitionName(columns, values));
 }

@@ -30,17 +30,17 @@ export class Transaction {
   }
 
   /** Does work that writes no rows under these locks. If the work abandons the transaction, it is left to time out. */
-  static async holding(
+  static async holding<Result>(
     { metastore, log }: Warehouse,
     agent: string,
     locks: readonly LockComponent[],
-    work: (transaction: Transaction) => Promise<void>,
+    work: (transaction: Transaction) => Promise<Result>,
     signal?: AbortSignal,
-  ): Promise<void> {
+  ): Promise<Result> {
     const transaction = await Transaction.open(metastore, agent, log);
     try {
       await transaction.lock(locks, async () => false, signal);
-      await work(transaction);
+      return await work(transaction);
     } finally {
       // An abort would do too, but would hold Hive's housekeeper back until it is forgotten.
       const leaveToHive = (error: unknown): void =>

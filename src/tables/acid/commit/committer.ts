@@ -1,3 +1,4 @@
+import type { LockComponent, ServerFacts } from '../../../clients/metastore/metastore.ts';
 import { HivestreamError, messageOf } from '../../../errors.ts';
 import { tableKey } from '../../../schema/table-names.ts';
 import type { CommitResult, Patience, Warehouse } from '../../store.ts';
@@ -48,21 +49,21 @@ export class Committer {
     this.#anchor = new WriteIdAnchor(warehouse, agent);
   }
 
-  async commit(request: CommitRequest): Promise<Omit<CommitResult, 'bytes'>> {
+  async commit(request: CommitRequest): Promise<Omit<CommitResult, 'bytes' | 'changes'>> {
     const { metastore, storage, log } = this.#warehouse;
     const { guard } = request;
-    const writes = [...request.writes, ...(guard ? [guard.write] : [])].filter((write) => write.partitions.length > 0);
+    const planned = [...request.writes, ...(guard ? [guard.write] : [])].filter(
+      (write) => write.partitions.length > 0 || write.revise,
+    );
     const lap = stopwatch();
     await this.settle();
-    for (const write of writes) {
+    for (const write of planned) {
       if (write.table.partitionColumns.length > 0) await this.#createPartitionsEarly(write);
       else await removeTableCount(this.#warehouse, write.table.name, request.signal);
     }
 
-    const { insertLock } = await metastore.facts();
-    const locks = writes.flatMap((write) =>
-      locksOn(write.table.name, partitionNamesOf(write), write.overwrite ? 'exclusive' : insertLock),
-    );
+    const facts = await metastore.facts();
+    const locks = planned.flatMap((write) => locksFor(write, facts));
     locks.push(...(guard?.fences.components ?? []));
 
     const transaction = await Transaction.open(metastore, this.#agent, log);
@@ -70,6 +71,7 @@ export class Committer {
     try {
       await transaction.lock(locks, async () => guard?.fences.evictOverdue(transaction.id) ?? false, request.signal);
       await guard?.verify();
+      const writes = await revised(planned, transaction);
       const registered: RegisteredWrite[] = [];
       for (const write of writes) registered.push(await registerWrite(this.#warehouse, transaction, write));
       await this.#anchor.secure(registered);
@@ -79,6 +81,7 @@ export class Committer {
       for (const written of registered) await this.#announce(transaction, written);
       await this.#finish(transaction, request);
       guard?.committed();
+      for (const [index, write] of writes.entries()) write.committed?.(registered[index].writeId);
       this.#anchor.committed(registered);
       this.recentWrites.add(registered.filter((_, index) => writes[index] !== guard?.write));
       return { transactionId: transaction.id, seconds: { lock, write, commit: lap() } };
@@ -157,6 +160,20 @@ export class Committer {
     // Files that may have been committed are never deleted.
     if (transaction.state === 'aborted') await staging.discard().catch(leaveToHive);
   }
+}
+
+/** A key may be in any partition, so a write that depends on the rows takes the lock of Hive's UPDATE on all of them. */
+function locksFor(write: TableWrite, { insertLock, majorVersion }: ServerFacts): LockComponent[] {
+  if (write.revise) return locksOn(write.table.name, [], majorVersion >= 4 ? 'exclusiveWrite' : 'sharedWrite');
+  return locksOn(write.table.name, partitionNamesOf(write), write.overwrite ? 'exclusive' : insertLock);
+}
+
+/** It comes before any write id is taken: Hive applies no delete to a row with a higher write id than its own. */
+async function revised(planned: readonly TableWrite[], transaction: Transaction): Promise<TableWrite[]> {
+  const writes: TableWrite[] = [];
+  for (const write of planned)
+    writes.push(write.revise ? { ...write, partitions: await write.revise(transaction) } : write);
+  return writes.filter(({ partitions }) => partitions.length > 0);
 }
 
 /** Each call gives the seconds since the one before. */

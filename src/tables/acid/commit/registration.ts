@@ -2,7 +2,13 @@ import { childOf, type NewFile } from '../../../clients/storage/storage.ts';
 import { isInsertOnly } from '../../properties.ts';
 import type { Warehouse } from '../../store.ts';
 import { baseName, dataFileName, deltaName } from '../folders.ts';
-import { partitionNamesOf, type RegisteredWrite, type TableWrite } from '../table-write.ts';
+import {
+  type FileWrite,
+  type NewFolder,
+  partitionNamesOf,
+  type RegisteredWrite,
+  type TableWrite,
+} from '../table-write.ts';
 import type { Transaction } from '../transaction.ts';
 import { preparePartitions } from './partitions.ts';
 
@@ -23,27 +29,29 @@ export async function registerWrite(
   const partitions = await preparePartitions(warehouse, { ...write, table });
 
   const writeId = await metastore.allocateWriteId(transaction.id, table.name);
+  const kind = write.revise ? 'update' : 'insert';
   if (partitions.length > 0) {
-    await metastore.registerPartitions(transaction.id, writeId, table.name, partitionNamesOf(write));
+    await metastore.registerPartitions(transaction.id, writeId, table.name, partitionNamesOf(write), kind);
   } else {
     // Asking for the lock is what registers the write; the table is locked already, so there is nothing to wait for.
-    await metastore.lock(
-      transaction.id,
-      [{ mode: 'sharedRead', table: table.name, recordsWrite: true }],
-      transaction.agent,
-    );
+    await metastore.lock(transaction.id, [{ mode: 'sharedRead', table: table.name, records: kind }], transaction.agent);
   }
 
   const acid = !isInsertOnly(table);
   const folderName = write.overwrite ? baseName(writeId) : deltaName(writeId);
-  const folders = write.partitions.map(({ values, files }, index) => ({
-    location: childOf((partitions[index] ?? table).storage.location, folderName),
-    partitionValues: values,
-    holdsOffsets: write.holdsOffsets,
-    files: [
-      ...(acid ? [ACID_VERSION_FILE] : []),
-      ...files.map((file) => ({ name: dataFileName(file.bucket, acid), body: () => file.body(writeId) })),
-    ],
-  }));
+  const folders = write.partitions.flatMap(({ values, files, deletes = [] }, index) => {
+    const folderOf = (name: string, content: readonly FileWrite[]): NewFolder => ({
+      location: childOf((partitions[index] ?? table).storage.location, name),
+      partitionValues: values,
+      holdsOffsets: write.holdsOffsets,
+      files: [
+        ...(acid ? [ACID_VERSION_FILE] : []),
+        ...content.map((file) => ({ name: dataFileName(file.bucket, acid), body: () => file.body(writeId) })),
+      ],
+    });
+    if (deletes.length === 0) return folderOf(folderName, files);
+    // Trino applies deletes only from a file that has no attempt in its name, as ours have none.
+    return [...(files.length > 0 ? [folderOf(folderName, files)] : []), folderOf(`delete_${folderName}`, deletes)];
+  });
   return { table, writeId, partitions, folders };
 }

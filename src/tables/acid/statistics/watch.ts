@@ -21,10 +21,14 @@ export class StatisticsWatch {
   readonly #outOfPatience = new AbortController();
   readonly #warehouse: Warehouse;
   readonly #recentWrites: RecentWrites;
-  /** By the table's name. */
-  readonly #reviews = new Map<string, Promise<void>>();
+  /** By their qualified names. */
+  readonly #tables = new Map<string, TableName>();
+  /** Those that have not had their first review. */
+  readonly #newcomers: TableName[] = [];
+  #welcome = new AbortController();
   readonly #mended = new WeakSet<Table>();
   #looking?: Promise<void>;
+  #reviewing?: Promise<void>;
 
   constructor(warehouse: Warehouse, recentWrites: RecentWrites) {
     this.#warehouse = warehouse;
@@ -32,16 +36,19 @@ export class StatisticsWatch {
   }
 
   get isWatching(): boolean {
-    return this.#reviews.size > 0;
+    return this.#tables.size > 0;
   }
 
   has(table: TableName): boolean {
-    return this.#reviews.has(qualifiedName(table));
+    return this.#tables.has(qualifiedName(table));
   }
 
   /** Reviews the table now, and again and again until `close`. */
   add(table: TableName): void {
-    this.#reviews.set(qualifiedName(table), this.#review(table));
+    this.#tables.set(qualifiedName(table), table);
+    this.#newcomers.push(table);
+    this.#welcome.abort();
+    this.#reviewing ??= this.#reviewInTurn();
     this.#looking ??= this.#look();
   }
 
@@ -55,8 +62,9 @@ export class StatisticsWatch {
   async close(isStopping: boolean, signal?: AbortSignal): Promise<void> {
     const patience = isStopping ? STOPPING_PATIENCE_MS : FINISHING_PATIENCE_MS;
     this.#closed.abort();
+    this.#welcome.abort();
     const timer = setTimeout(() => this.#outOfPatience.abort(), patience);
-    await Promise.all([...this.#reviews.values(), this.#looking, this.#recentWrites.outlast(patience, signal)]);
+    await Promise.all([this.#reviewing, this.#looking, this.#recentWrites.outlast(patience, signal)]);
     clearTimeout(timer);
   }
 
@@ -66,19 +74,29 @@ export class StatisticsWatch {
       await this.#recentWrites.look();
   }
 
-  async #review(table: TableName): Promise<void> {
-    const { signal } = this.#closed;
-    while (!signal.aborted) {
-      const startedAt = performance.now();
-      let rest = 0;
-      try {
-        const partitions = await reviewStatistics(this.#warehouse, table, this.#outOfPatience.signal);
-        // A small table that took long met an outage, and costs no more for that.
-        rest = Math.min((performance.now() - startedAt) * REST_PER_WORK, partitions * 1000, LONGEST_REST_MS);
-      } catch (error) {
-        this.#warehouse.log.warn(`Could not review the table's statistics: ${messageOf(error)}`);
-      }
-      await pause(Math.max(INTERVAL_MS, rest), signal);
+  /** One table at a time, so that a hundred quiet tables cost no more than one. */
+  async #reviewInTurn(): Promise<void> {
+    const hasWork = (): boolean => !this.#closed.signal.aborted || this.#newcomers.length > 0;
+    for (let turn = 0; hasWork() && !this.#outOfPatience.signal.aborted; ) {
+      const rest = await this.#review(
+        this.#newcomers.shift() ?? [...this.#tables.values()][turn++ % this.#tables.size],
+      );
+      if (this.#newcomers.length > 0 || this.#closed.signal.aborted) continue;
+      this.#welcome = new AbortController();
+      await pause(Math.max(INTERVAL_MS, rest), this.#welcome.signal);
+    }
+  }
+
+  /** Gives the rest that it has earned. */
+  async #review(table: TableName): Promise<number> {
+    const startedAt = performance.now();
+    try {
+      const partitions = await reviewStatistics(this.#warehouse, table, this.#outOfPatience.signal);
+      // A small table that took long met an outage, and costs no more for that.
+      return Math.min((performance.now() - startedAt) * REST_PER_WORK, partitions * 1000, LONGEST_REST_MS);
+    } catch (error) {
+      this.#warehouse.log.warn(`Could not review the statistics of ${qualifiedName(table)}: ${messageOf(error)}`);
+      return 0;
     }
   }
 }

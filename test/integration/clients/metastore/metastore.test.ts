@@ -6,6 +6,7 @@ import { parseConfig } from '../../../../src/config/load.ts';
 import { silentLogger } from '../../../../src/log.ts';
 import type { Table } from '../../../../src/schema/table.ts';
 import { hive3, hive4 } from '../../../support/hive.ts';
+import { withRepeats } from '../../../support/repeats.ts';
 import { waitFor } from '../../../support/servers.ts';
 
 describe.concurrent.each([
@@ -41,7 +42,7 @@ describe.concurrent.each([
     await metastore.lock(id, [{ mode: 'sharedRead', table: table.name, partition }], 'test');
     const writeId = await metastore.allocateWriteId(id, table.name);
     if (partition) await metastore.registerPartitions(id, writeId, table.name, [partition]);
-    else await metastore.lock(id, [{ mode: 'sharedRead', table: table.name, recordsWrite: true }], 'test');
+    else await metastore.lock(id, [{ mode: 'sharedRead', table: table.name, records: 'insert' }], 'test');
     const padded = String(writeId).padStart(7, '0');
     const folder = `${table.storage.location.replace('file:', '')}/${partition ?? ''}/delta_${padded}_${padded}_0000`;
     mkdirSync(folder);
@@ -193,10 +194,17 @@ describe.concurrent.each([
     await expect(metastore.abort(waiter)).rejects.toMatchObject({ code: 'TXN_UNKNOWN' });
   });
 
-  test.each([
+  const recorded = [
     { name: 'recorded_parts', partition: 'p=Mixed%2FCase' },
     { name: 'recorded_whole', partition: undefined },
-  ])('records writes, so that the initiator finds $name and aborted rows stay hidden', async ({ name, partition }) => {
+  ];
+  // Hive 3.1's initiator comes round in time only on the servers of the repeats.
+  const inCi = major === 4 ? recorded.length : 0;
+  withRepeats(
+    test,
+    recorded,
+    inCi,
+  )('records writes, so that the initiator finds $name and aborted rows stay hidden', async ({ name, partition }) => {
     const table = await create(name, {
       properties: { 'compactorthreshold.hive.compactor.delta.num.threshold': '1' },
       ...(partition ? {} : { partitionColumns: [] }),

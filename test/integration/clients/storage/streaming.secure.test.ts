@@ -53,7 +53,7 @@ async function expectCleanUp({ database, table, partition }: Awaited<ReturnType<
   const writeId = String(await metastore.allocateWriteId(transaction, name)).padStart(7, '0');
   await metastore.lock(
     transaction,
-    [{ mode: 'sharedRead', table: name, partition: PARTITION, recordsWrite: true }],
+    [{ mode: 'sharedRead', table: name, partition: PARTITION, records: 'insert' }],
     'frozen',
   );
   const files = [fileOf('_orc_acid_version', '2'), fileOf('bucket_00000')];

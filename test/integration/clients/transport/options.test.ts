@@ -9,6 +9,7 @@ import { Sandbox } from '../../../../src/sandbox/sandbox.ts';
 import type { Table } from '../../../../src/schema/table.ts';
 import { makeCertificates } from '../../../support/certificates.ts';
 import { hive3, hive4 } from '../../../support/hive.ts';
+import { withRepeats } from '../../../support/repeats.ts';
 import { uniqueName, waitFor } from '../../../support/servers.ts';
 import { ask, findings, LARGE_TEXT, roundTrip, versionFrom, withMetastore } from './helpers.ts';
 
@@ -125,7 +126,7 @@ describe('a metastore with TLS, frames and the compact protocol', () => {
   });
 
   // Here because this Hive 4 forgets empty aborts and runs no cleaner, which would rightly forget the others too.
-  test.each([4, 3])('Hive %i remembers an abort only if its write was recorded', async (major) => {
+  withRepeats(test, [4, 3])('Hive %i remembers an abort only if its write was recorded', async (major) => {
     await withMetastore(major === 4 ? settings() : { hive: hive3.addresses }, async (client) => {
       const table = { database: 'default', table: uniqueName('aborted') };
       const abortAfter = async (record: (id: number, writeId: number) => Promise<unknown>) => {
@@ -137,7 +138,7 @@ describe('a metastore with TLS, frames and the compact protocol', () => {
       };
       const recorded = [
         await abortAfter((id, writeId) => client.registerPartitions(id, writeId, table, ['p=A'])),
-        await abortAfter((id) => client.lock(id, [{ mode: 'sharedRead', table, recordsWrite: true }], 'test')),
+        await abortAfter((id) => client.lock(id, [{ mode: 'sharedRead', table, records: 'insert' }], 'test')),
       ];
       const unrecorded = await abortAfter(async () => {});
       await waitFor('Hive to forget the empty one', async () => {

@@ -1,0 +1,60 @@
+import type { ChangeList } from './change-list.ts';
+import { givesRow } from './changes.ts';
+
+/** What a key holds at some point: a stored row by its number, the outcome of a change in the list, or nothing. */
+export type Holding = { readonly stored: number } | { readonly change: number } | undefined;
+
+/** Where a row takes the values that were not sent. */
+export interface Patch {
+  /** By column: the number of the change that has the value, or undefined if the stored row has it. */
+  readonly donors: ReadonlyMap<number, number | undefined>;
+  readonly stored?: number;
+}
+
+/** Follows each value that was not sent back to where it was last given. */
+export class UnsentValues {
+  readonly #list: ChangeList;
+  /** For each change with such values, what its row was before. */
+  readonly #before = new Map<number, Holding>();
+  readonly #patches = new Map<number, Patch | undefined>();
+
+  constructor(list: ChangeList) {
+    this.#list = list;
+  }
+
+  /** Give a key's changes in their order. */
+  follows(change: number, before: Holding): void {
+    this.#before.set(change, before);
+  }
+
+  /** The changes whose values are nowhere. */
+  lost(): number[] {
+    return [...this.#before.keys()].filter((change) => !this.patchOf(change));
+  }
+
+  patchOf(change: number): Patch | undefined {
+    if (!this.#patches.has(change)) {
+      // Keys that were swapped can seem to follow each other.
+      this.#patches.set(change, undefined);
+      this.#patches.set(change, this.#trace(change));
+    }
+    return this.#patches.get(change);
+  }
+
+  #trace(change: number): Patch | undefined {
+    const list = this.#list;
+    const before = this.#before.get(change);
+    const columns = list.unsent.get(change) ?? [];
+    if (before === undefined) return undefined;
+    if ('stored' in before) return { ...before, donors: new Map(columns.map((column) => [column, undefined])) };
+    if (!givesRow(list.kinds[before.change])) return undefined;
+    const earlier: Patch | undefined = list.unsent.has(before.change)
+      ? this.patchOf(before.change)
+      : { donors: new Map() };
+    if (!earlier) return undefined;
+    const donorOf = (column: number): number | undefined =>
+      earlier.donors.has(column) ? earlier.donors.get(column) : list.numberOf(before.change);
+    const donors = new Map(columns.map((column) => [column, donorOf(column)]));
+    return { donors, stored: [...donors.values()].includes(undefined) ? earlier.stored : undefined };
+  }
+}
