@@ -94,7 +94,7 @@ export async function resetOffsets(
 ): Promise<OffsetMove[]> {
   if (config.http) throw configError(`The pipeline ${config.name} takes HTTP requests, and has no offsets.`);
   const sink = new Sink(config, runtime);
-  const { table } = await sink.store.open(sink.tableName);
+  const table = await sink.destination.stamp();
   const positions = (await wantedPositions(sink, request)).sort(byPartition);
   await sink.store.positions.refresh();
   await warnOfPartitionsLeftOut(sink, positions);

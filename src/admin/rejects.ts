@@ -1,11 +1,15 @@
 import type { PipelineConfig } from '../config/pipeline.ts';
+import { templateOf } from '../config/table-template.ts';
+import { hasCode } from '../errors.ts';
 import type { RejectedRecord } from '../formats/record.ts';
 import type { Runtime } from '../pipeline/runtime.ts';
+import { FixedTable, type Targets } from '../pipeline/sink/destination.ts';
+import { RoutedTables } from '../pipeline/sink/routed-tables.ts';
 import { Sink } from '../pipeline/sink/sink.ts';
-import { rowSettingsOf, writerOf } from '../pipeline/target.ts';
+import { type Target, writerOf } from '../pipeline/target.ts';
 import type { StoredReject } from '../tables/store.ts';
-import { openLoadStore, TableWriter } from '../warehouse/table-writer.ts';
-import type { SpooledRows } from '../workers/spooled-rows.ts';
+import { commitPatiently, openLoadStore } from '../warehouse/table-writer.ts';
+import { SpooledRows } from '../workers/spooled-rows.ts';
 
 export interface RejectFilter {
   readonly code?: string;
@@ -41,27 +45,35 @@ export async function* listRejects(
 
 /**
  * Decodes the stored rejects again. Those that are good now move to the table, and leave the rejects table, in one
- * transaction: so a replay that is interrupted or run twice doubles nothing.
+ * transaction: so a replay that is interrupted or run twice doubles nothing. Each record is routed afresh.
  */
 export async function replayRejects(
   config: PipelineConfig,
   runtime: Runtime,
   options: ReplayOptions,
 ): Promise<ReplayResult> {
-  const owner = writerOf(config);
-  const store = openLoadStore(runtime, owner);
-  const writer = await TableWriter.open(runtime, store, owner.table, rowSettingsOf(config));
+  const store = openLoadStore(runtime, writerOf(config));
+  const settings = { config, runtime, store, log: runtime.log };
+  const template = templateOf(config.table);
+  const routed = template && new RoutedTables(settings, template);
+  const destination = routed ?? new FixedTable({ ...settings, config: { ...config, createTable: undefined } });
   for (let stored = 0, skipped = 0; ; ) {
-    const rows = writer.begin();
+    const targets = await destination.open();
+    const rows = new SpooledRows(runtime.pool, targets.plan, runtime.budget.batch);
     try {
       const { mended, stillRejected, isComplete } = await decodeAgain(
         listRejects(config, runtime, options),
         rows,
         options,
       );
+      if (routed && (await changesTables(routed, rows, targets, options))) continue;
       const remove = options.dropSkipped ? new Set([...mended, ...rows.skippedIds]) : mended;
-      if (remove.size > 0 && !options.dryRun)
-        await writer.commit(rows, { rejects: { remove }, signal: options.signal });
+      if (remove.size > 0 && !options.dryRun) {
+        const tables = destination
+          .touched(rows)
+          .map((name) => ({ target: targets.byName.get(name) as Target, partitions: rows.partitionsOf(name) }));
+        await commitPatiently(store, { tables, rejects: { remove }, signal: options.signal });
+      }
       stored += mended.size;
       // Those that stay are met again in each pass.
       skipped = (options.dropSkipped ? skipped : 0) + rows.skippedIds.length;
@@ -71,6 +83,23 @@ export async function replayRejects(
     } finally {
       await rows.close();
     }
+  }
+}
+
+/** Does to the tables what the pipeline would. A dry run only opens them, and takes rows for a new one to be good. */
+async function changesTables(
+  routed: RoutedTables,
+  rows: SpooledRows,
+  targets: Targets,
+  options: ReplayOptions,
+): Promise<boolean> {
+  if (options.dryRun) return routed.discover(rows.routed.unopened, options);
+  try {
+    await routed.fit(rows, targets, options.signal);
+    return false;
+  } catch (error) {
+    if (hasCode(error, 'TABLE_CHANGED')) return true;
+    throw error;
   }
 }
 

@@ -42,7 +42,7 @@ export const configSchema = z
       .describe('Threads that decode and compress. The default is the cores that the process is given.'),
     shutdownTimeout: duration.prefault('25s').describe('How long the last commits may take after SIGTERM or SIGINT.'),
     log: logSchema.prefault({}).describe('The log, on standard error.'),
-    pipelines: z.array(pipelineSchema).default([]).describe('Each streams one source into one table.'),
+    pipelines: z.array(pipelineSchema).default([]).describe('Each streams one source into its table or tables.'),
   })
   .superRefine((config, context) => {
     const complain = (path: PropertyKey[], message: string): void =>

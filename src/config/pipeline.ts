@@ -1,11 +1,15 @@
 import { z } from 'zod';
 import { formatSchema } from './format.ts';
+import { lacksNames } from './format-facts.ts';
 import { decodeLimitsSchema, mappingSchema } from './mapping.ts';
 import { stepsSchema } from './steps.ts';
+import { OWN_PREFIX, TABLE_SETTING, templateOf } from './table-template.ts';
 import { isPattern } from './topics.ts';
 import { duration, size } from './units.ts';
 
-const tableName = z.string().regex(/^(\w+\.)?\w+$/, 'Write a table as name or database.name.');
+const tableName = z
+  .string()
+  .regex(TABLE_SETTING, 'Write a table as name or database.name. Only the name may hold a {source}.');
 const bareTableName = z.string().regex(/^\w+$/, 'Write a table name without a database.');
 const columnTypes = z.record(z.string(), z.string());
 
@@ -93,7 +97,16 @@ export const pipelineSchema = z
       .optional()
       .describe('Also reads every topic whose whole name matches, except `rejects.topic`.'),
     http: z.boolean().default(false).describe('Takes records over HTTP instead of from Kafka.'),
-    table: tableName.describe('The transactional table to write.'),
+    table: tableName.describe(
+      'The transactional table to write. With a source in its name, as in `mirror.{$table}` or `db.events_{kind}`, each row goes to the table that it names.',
+    ),
+    maxTables: z
+      .int()
+      .positive()
+      .default(1000)
+      .describe(
+        'No table is created once the database has this many whose names fit `table`. Records for further ones are rejected.',
+      ),
     format: formatSchema.prefault({ type: 'json' }),
     partition: z
       .string()
@@ -149,6 +162,13 @@ export const pipelineSchema = z
     }
     if (pipeline.rejects.topic !== undefined && pipeline.topics.includes(pipeline.rejects.topic)) {
       complain(['rejects', 'topic'], 'The pipeline would read its own rejects. Name another topic.');
+    }
+    const start = templateOf(pipeline.table)?.texts[0];
+    if (start?.startsWith('_') || start?.startsWith(OWN_PREFIX)) {
+      complain(['table'], `A routed name cannot start with _ or ${OWN_PREFIX}.`);
+    }
+    if (start !== undefined && lacksNames(pipeline.format)) {
+      complain(['format', 'fields'], 'With a source in `table`, no one table names the fields. List them here.');
     }
     if (!isPattern(pipeline.topicPattern ?? '')) complain(['topicPattern'], 'This is not a regular expression.');
   });

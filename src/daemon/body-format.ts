@@ -2,9 +2,11 @@ import type { IncomingMessage } from 'node:http';
 import { MIMEType } from 'node:util';
 import type { DelimitedFormat, FormatConfig } from '../config/format.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
+import { templateOf } from '../config/table-template.ts';
 import { HivestreamError } from '../errors.ts';
 import type { FileOptions, InputFormat } from '../formats/files/options.ts';
 import { matchColumns } from '../formats/records/loose-names.ts';
+import { parsePath } from '../formats/records/paths.ts';
 import { mappedFields, settingsByName, takesOwnField } from '../inference/mapped-fields.ts';
 import type { Field } from '../schema/types.ts';
 
@@ -82,8 +84,13 @@ export function requireHeader(
   const wanted = [...mappedFields(config)].filter((name) => !name.startsWith('$'));
   const mapping = settingsByName(config);
   const own = columns.map(({ name }) => name).filter((name) => takesOwnField(mapping.get(name)));
-  const names = new Set([...own, ...wanted, ...(config.explode === undefined ? [] : [config.explode])]);
-  if (columns.length === 0 || names.size === 0 || matchColumns(found.fields, [...names]).some(Boolean)) return;
+  // A routed pipeline has no columns of its own, but each record has the fields that name its table.
+  const routing = (templateOf(config.table)?.sources ?? [])
+    .filter((source) => !source.startsWith('$'))
+    .flatMap((source) => [source, parsePath(source)[0]]);
+  const names = new Set([...own, ...wanted, ...routing, ...(config.explode === undefined ? [] : [config.explode])]);
+  if (columns.length + routing.length === 0 || names.size === 0 || matchColumns(found.fields, [...names]).some(Boolean))
+    return;
   throw new HivestreamError('REQUEST_INVALID', 'The first row of the body names no column, so it is no header.', {
     fix: `Send one, or pass ${spellAsParameter('header')} or ${spellAsParameter('fields')}. If it is one, pass header=true.`,
   });

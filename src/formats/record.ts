@@ -51,6 +51,8 @@ export interface CopiedRecord {
 }
 
 export interface RejectedRecord extends CopiedRecord {
+  /** The bare name of the table that its bad row was routed to, if it got that far. */
+  readonly routedTo?: string;
   readonly code: string;
   readonly message: string;
 }

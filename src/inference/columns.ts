@@ -40,6 +40,17 @@ export function mappedColumns(fields: readonly Field[], mapping: MappingConfig['
   return [...own, ...mapped.filter(({ replaces }) => !replaces).map(({ column }) => column)].map(inLowerCase);
 }
 
+/** The settings that concern records with these fields: those whose source is one of them, or is no field at all. */
+export function mappingWithin(fields: readonly Field[], mapping: MappingConfig['columns']): MappingConfig['columns'] {
+  const applies = ([name, settings]: [string, ColumnMapping]): boolean => {
+    const { from, value } = settings;
+    if (value !== undefined || (typeof from === 'string' && from.startsWith('$'))) return true;
+    const path = pathOf(name, settings);
+    return (findField(fields, path[0]) ?? findField(fields, path.join('.'))) !== undefined;
+  };
+  return Object.fromEntries(Object.entries(mapping).filter(applies));
+}
+
 /** A column's settings apply to the elements of an array. */
 function forEachElement(seen: HiveType | undefined, type: HiveType): HiveType {
   return seen?.kind === 'array' ? { kind: 'array', element: forEachElement(seen.element, type) } : type;

@@ -1,14 +1,17 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { KafkaCluster } from '../clients/kafka/kafka.ts';
-import type { ColumnMapping } from '../config/mapping.ts';
+import { lacksNames } from '../config/format-facts.ts';
+import type { ColumnMapping, MappingConfig } from '../config/mapping.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import { stepsOf } from '../config/steps.ts';
 import { topicsOf } from '../config/topics.ts';
 import { configError, HivestreamError, messageOf } from '../errors.ts';
+import type { CopiedRecord } from '../formats/record.ts';
+import type { DecodeSteps } from '../formats/records/decoder.ts';
 import { isEnvelopeTime } from '../formats/records/mapping/sources.ts';
 import { parseType } from '../schema/type-names.ts';
 import type { Field, HiveType } from '../schema/types.ts';
-import { mappedColumns } from './columns.ts';
-import { lacksNames } from './recognise.ts';
+import { mappedColumns, mappingWithin } from './columns.ts';
 import { recordFields, statedFields, whyNoFields } from './record-fields.ts';
 import { sampleTopics, type TopicSample } from './sample.ts';
 import type { Reading, TryColumns } from './trial.ts';
@@ -26,14 +29,40 @@ export async function columnsForNewTable(
   kafka: KafkaCluster | undefined,
   inWorker?: TryColumns,
 ): Promise<Field[]> {
-  const { columns: stated, partitionedBy = {} } = pipeline.createTable ?? {};
-  const partitions = new Set(Object.keys(partitionedBy).map((name) => name.toLowerCase()));
-  const all = stated
-    ? statedColumns(stated)
-    : await inferredColumns(pipeline, await sampleFor(pipeline, kafka), inWorker);
-  const columns = all.filter(({ name }) => !partitions.has(name));
+  const columns = await ownColumns(pipeline, async () =>
+    inferredColumns(pipeline, await sampleFor(pipeline, kafka), inWorker),
+  );
   if (columns.length > 0) return columns;
   throw configError(`The table ${pipeline.table} would have no column besides its partitions.`, STATE_THEM);
+}
+
+/** The same for one table of a routed pipeline, from only the rows that go to it. None if they show no column. */
+export function columnsForRoutedTable(
+  pipeline: PipelineConfig,
+  onlyTable: NonNullable<DecodeSteps['onlyTable']>,
+  records: readonly CopiedRecord[],
+  inWorker?: TryColumns,
+): Promise<Field[]> {
+  const { limits, transform } = pipeline;
+  // A request may have a format of its own.
+  const format = records[0]?.format ?? pipeline.format;
+  const reading = {
+    topics: [...new Set(records.map(({ topic }) => topic))],
+    records: records.filter((record) => isDeepStrictEqual(record.format, records[0].format)),
+    format,
+    limits,
+    steps: { ...stepsOf(pipeline), onlyTable },
+  };
+  return ownColumns(pipeline, async () => {
+    const { fields } = await recordFields(reading, transform === undefined ? undefined : inWorker);
+    return fields.length === 0 ? [] : columnsFrom(reading, fields, mappingWithin(fields, pipeline.columns));
+  });
+}
+
+async function ownColumns({ createTable }: PipelineConfig, infer: () => Promise<Field[]>): Promise<Field[]> {
+  const { columns: stated, partitionedBy = {} } = createTable ?? {};
+  const partitions = new Set(Object.keys(partitionedBy).map((name) => name.toLowerCase()));
+  return (stated ? statedColumns(stated) : await infer()).filter(({ name }) => !partitions.has(name));
 }
 
 function statedColumns(types: Readonly<Record<string, string>>): Field[] {
@@ -76,11 +105,19 @@ export async function inferredColumns(
     const fix = 'Send a record that does, or state them in `createTable.columns`.';
     throw new HivestreamError('SAMPLE_EMPTY', problem, { fix, retryable: true });
   }
+  return columnsFrom(reading, fields, pipeline.columns);
+}
+
+async function columnsFrom(
+  reading: Reading & TopicSample,
+  fields: readonly Field[],
+  mapping: MappingConfig['columns'],
+): Promise<Field[]> {
   const types = new Map<string, HiveType | undefined>();
-  for (const [name, settings] of Object.entries(pipeline.columns)) {
+  for (const [name, settings] of Object.entries(mapping)) {
     types.set(name.toLowerCase(), await ownType(reading, name, settings));
   }
-  return mappedColumns(fields, pipeline.columns).map(({ name, type }) => ({ name, type: types.get(name) ?? type }));
+  return mappedColumns(fields, mapping).map(({ name, type }) => ({ name, type: types.get(name) ?? type }));
 }
 
 /** The type of a column that the rows' fields do not tell: it takes a part of the envelope, or passes over some values. */

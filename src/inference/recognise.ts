@@ -1,6 +1,6 @@
 import { asBuffer } from '../bytes.ts';
 import { type FormatConfig, formatSchema, type RegistryConfig } from '../config/format.ts';
-import { hasRegistry } from '../config/format-facts.ts';
+import { hasRegistry, lacksNames } from '../config/format-facts.ts';
 import type { Envelope, StepsConfig } from '../config/steps.ts';
 import type { CopiedRecord } from '../formats/record.ts';
 import { formatTypeOf } from '../formats/records/registry/schemas.ts';
@@ -133,11 +133,6 @@ async function withNames(format: FormatConfig | undefined, sample: TopicSample):
     sample.records.map(({ value }) => asBuffer(value)),
   );
   return fields.length > 0 ? ({ ...format, fields: fields.map(({ name }) => name) } as FormatConfig) : format;
-}
-
-export function lacksNames(format: FormatConfig): boolean {
-  if (format.type === 'regex') return !format.fields && !/\(\?P?</.test(format.pattern);
-  return format.type === 'delimited' && !format.fields;
 }
 
 function inWords(found: Omit<Recognition, 'words'>, { records }: TopicSample): string {

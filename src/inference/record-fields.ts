@@ -35,7 +35,7 @@ export async function recordFields(
   // Avro's schema also has the kinds of record that the sample happens to lack. Of two ids, only decoding tells the right one.
   const isWhole =
     format.type === 'avro' &&
-    (steps.where ?? steps.envelope) === undefined &&
+    (steps.where ?? steps.envelope ?? steps.onlyTable) === undefined &&
     !(format.registry && reading.records.some((record) => schemaIdsOf(record, format.registry).length > 1));
   const stated = isWhole || first.length === 0 ? await statedFields(format, steps, reading) : [];
   if (stated.length > 0) return { fields: await unrounded(reading, stated), unread, spellings: [] };

@@ -1,12 +1,11 @@
 import { type RowBatch, StructColumn } from '../columns/column.ts';
 import type { FormatConfig } from '../config/format.ts';
 import { type DecodeLimits, decodeLimitsSchema, type MappingConfig } from '../config/mapping.ts';
-import type { StepsConfig } from '../config/steps.ts';
 import { moveTo } from '../formats/copied-records.ts';
 import { openFileFormat } from '../formats/open-format.ts';
 import { type CopiedRecord, RecordCursor, type RejectedRecord } from '../formats/record.ts';
 import { createDecoder } from '../formats/records/create-decoder.ts';
-import type { DecodeFindings } from '../formats/records/decoder.ts';
+import type { DecodeFindings, DecodeSteps } from '../formats/records/decoder.ts';
 import type { FileSpec } from '../formats/writing/file-format.ts';
 import type { Field } from '../schema/types.ts';
 import { decodeServices } from './decode-services.ts';
@@ -15,7 +14,7 @@ import { decodeServices } from './decode-services.ts';
 export interface Reading {
   readonly records: readonly CopiedRecord[];
   readonly format: FormatConfig;
-  readonly steps?: StepsConfig;
+  readonly steps?: DecodeSteps;
   readonly limits?: DecodeLimits;
   /** Works out the types of the fields that no column takes. */
   readonly inferTypes?: boolean;

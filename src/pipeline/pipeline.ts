@@ -23,9 +23,18 @@ export interface Concern {
   readonly message: string;
 }
 
+export interface TableCount {
+  /** With its database. */
+  readonly table: string;
+  readonly rows: number;
+}
+
 export interface PipelineStatus {
   readonly name: string;
+  /** With its database. A routed pipeline has its template here. */
   readonly table: string;
+  /** The rows that this replica has committed since it started, in each table that it has committed to. */
+  readonly tables: readonly TableCount[];
   readonly source: 'kafka' | 'http';
   readonly state: PipelineState;
   /** Why it is retrying or has failed. */
@@ -43,6 +52,8 @@ export type Stage = 'fetch' | 'decode' | 'encode' | 'lock' | 'write' | 'commit';
 export interface CommitReport {
   readonly transactionId: number;
   readonly rows: number;
+  /** Those rows by table, without the tables that got none. */
+  readonly tables: readonly TableCount[];
   /** The records that gave those rows. */
   readonly goodRecords: number;
   readonly rejects: readonly RejectedRecord[];
@@ -99,7 +110,7 @@ export interface Receipt {
 export interface RequestPipeline extends Pipeline {
   /** The most bytes of requests that the pipeline holds at once. */
   readonly capacity: number;
-  /** The table's columns and dynamic partition columns; none until the table has been opened. */
+  /** The table's columns and dynamic partition columns; none until it has been opened, or if rows are routed. */
   readonly columns: readonly Field[];
   /**
    * Resolves after the commit. Throws OVER_BUDGET, IDEMPOTENCY_KEY_REUSED for a known key with another body,

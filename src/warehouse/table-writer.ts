@@ -54,17 +54,21 @@ export class TableWriter {
     if (partitions.length === 0 && !positions && !rejects) return;
 
     const tables = [{ target: this.target, partitions, overwrite }];
-    const backoff = new Backoff(500, 8000);
-    for (let attempt = 1; ; attempt++) {
-      signal?.throwIfAborted();
-      try {
-        await this.#store.commit({ tables, rejects, positions, signal });
-        return;
-      } catch (error) {
-        if (!isRetryable(error) || hasCode(error, 'TABLE_CHANGED', 'COMMIT_UNSETTLED') || attempt === COMMIT_ATTEMPTS)
-          throw error;
-        await pause(backoff.next(), signal);
-      }
+    await commitPatiently(this.#store, { tables, rejects, positions, signal });
+  }
+}
+
+export async function commitPatiently(store: TableStore, commit: Commit): Promise<void> {
+  const backoff = new Backoff(500, 8000);
+  for (let attempt = 1; ; attempt++) {
+    commit.signal?.throwIfAborted();
+    try {
+      await store.commit(commit);
+      return;
+    } catch (error) {
+      if (!isRetryable(error) || hasCode(error, 'TABLE_CHANGED', 'COMMIT_UNSETTLED') || attempt === COMMIT_ATTEMPTS)
+        throw error;
+      await pause(backoff.next(), commit.signal);
     }
   }
 }

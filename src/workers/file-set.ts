@@ -45,3 +45,18 @@ export class FileSet<Item> {
     }));
   }
 }
+
+/** The files of each table, by its bare name. The one table of a plan that routes nothing has no name. */
+export class TableFiles<Item> {
+  readonly #tables = new Map<string | undefined, FileSet<Item>>();
+
+  of(table: string | undefined): FileSet<Item> {
+    const files = this.#tables.get(table) ?? new FileSet<Item>();
+    this.#tables.set(table, files);
+    return files;
+  }
+
+  all(): FileSet<Item>[] {
+    return [...this.#tables.values()];
+  }
+}

@@ -1,5 +1,7 @@
+import type { CopiedRecord, RejectedRecord } from '../formats/record.ts';
 import type { DecodeFindings, Notice, UnmetPath } from '../formats/records/decoder.ts';
 import type { ChangeSet } from '../schema/column-changes.ts';
+import type { RoutedFindings } from './messages.ts';
 
 export interface Findings extends DecodeFindings {
   /** What would let in records that were rejected since the last flush, each in all that it needs. */
@@ -19,6 +21,27 @@ export function mergeFindings(all: readonly Findings[]): Findings {
     widenings: all.flatMap(({ widenings = [] }) => widenings),
     notices: added(all.flatMap(({ notices }) => notices)),
   };
+}
+
+export function mergeRouted(all: readonly RoutedFindings[]): RoutedFindings {
+  const tables = new Map<string, Findings>();
+  const samples = new Map<string, CopiedRecord[]>();
+  for (const each of all) {
+    for (const [name, found] of each.tables) tables.set(name, mergeFindings([tables.get(name) ?? [], found].flat()));
+    for (const [name, sample] of each.unopened.samples) samples.set(name, [...(samples.get(name) ?? []), ...sample]);
+  }
+  return { tables, unopened: { samples, hasLeftOutRows: all.some(({ unopened }) => unopened.hasLeftOutRows) } };
+}
+
+/** By the bare name of the table that each was routed to. */
+export function rejectsByTable(rejects: readonly RejectedRecord[]): Map<string | undefined, RejectedRecord[]> {
+  const groups = new Map<string | undefined, RejectedRecord[]>();
+  for (const reject of rejects) {
+    const group = groups.get(reject.routedTo) ?? [];
+    groups.set(reject.routedTo, group);
+    group.push(reject);
+  }
+  return groups;
 }
 
 function added(notices: readonly Notice[]): Notice[] {

@@ -1,22 +1,23 @@
 import type { FormatConfig } from '../config/format.ts';
 import type { MappingConfig } from '../config/mapping.ts';
 import type { Limits } from '../config/pipeline.ts';
-import type { StepsConfig } from '../config/steps.ts';
+import type { TableTemplate } from '../config/table-template.ts';
 import type { KafkaChunk } from '../formats/kafka/batch.ts';
 import type { CopiedRecord, RejectedRecord } from '../formats/record.ts';
+import type { DecodeSteps } from '../formats/records/decoder.ts';
 import type { FileSpec } from '../formats/writing/file-format.ts';
 import type { Field } from '../schema/types.ts';
 import type { TableLayout } from '../tables/layout.ts';
 import type { Findings } from './findings.ts';
 import type { PackedSegment } from './packed-segment.ts';
 
-/** All that an encoder must know. Like every type in this file it is plain data, and crosses threads. */
+/** All that an encoder must know to fill one table. Like every type in this file it is plain data, and crosses threads. */
 export interface EncodePlan {
   readonly layout: TableLayout;
   /** One for each partition column: its value as Hive spells it, or undefined to take it from the record. */
   readonly staticValues: readonly (string | undefined)[];
   readonly format: FormatConfig;
-  readonly steps?: StepsConfig;
+  readonly steps?: DecodeSteps;
   readonly mapping: MappingConfig;
   readonly limits: Limits;
   /** The column that the watermark follows; without it, the records' own timestamps. */
@@ -34,6 +35,27 @@ export interface EncodePlan {
   /** Decoded rows are encoded as segments when they take this many bytes, at the latest. */
   readonly stagingBytes: number;
 }
+
+/** The same for a pipeline that sends each row to the table that it names. */
+export interface RoutedPlan extends Omit<EncodePlan, 'layout' | 'staticValues'> {
+  readonly template: TableTemplate;
+  /** Bare names that no row may be routed to. */
+  readonly reserved: readonly string[];
+  /** The tables that have been opened, by bare name. Each plan also works alone, and then keeps its table's rows. */
+  readonly tables: ReadonlyMap<string, EncodePlan>;
+  /** Without it, any other table may yet be opened or created. */
+  readonly absence?: Absence;
+  /** Whether the columns of a new table come from its records. */
+  readonly takesSamples: boolean;
+}
+
+/** Why a record for a table that does not exist is rejected. */
+export interface Absence {
+  readonly reason: 'notCreating' | 'tooMany' | 'noColumns';
+  readonly existing: ReadonlySet<string>;
+}
+
+export type Plan = EncodePlan | RoutedPlan;
 
 /** The columns that records fill: the table's own, then its dynamic partition columns. */
 export function rowFieldsOf({ layout, staticValues }: EncodePlan): Field[] {
@@ -69,6 +91,8 @@ export type Chunk = KafkaChunk | ListChunk | CopiedChunk;
 
 /** A segment, and the file that it is for. */
 export interface RoutedSegment {
+  /** The bare name, under a routed plan. */
+  readonly table?: string;
   /** As the metastore keeps them, unescaped; empty for a table without partitions. */
   readonly partitionValues: readonly string[];
   readonly bucket: number;
@@ -77,8 +101,24 @@ export interface RoutedSegment {
 
 /** A row for people to read, and where its record is. */
 export interface ShownRow extends Pick<CopiedRecord, 'topic' | 'partition' | 'offset'> {
+  /** The bare name, under a routed plan. */
+  readonly table?: string;
   /** The table's columns, then its dynamic partition columns. */
   readonly cells: readonly (string | null)[];
+}
+
+/** The tables that rows were routed to, and that the plan lacks. */
+export interface Unopened {
+  /** By bare name. A sample is empty if it is not needed. */
+  readonly samples: ReadonlyMap<string, readonly CopiedRecord[]>;
+  /** Some rows are in no segment and no reject, so the records must be encoded again under a new plan. */
+  readonly hasLeftOutRows: boolean;
+}
+
+export interface RoutedFindings {
+  /** Of each open table that a row was routed to since the last flush, by bare name. */
+  readonly tables: ReadonlyMap<string, Findings>;
+  readonly unopened: Unopened;
 }
 
 /** What an encoder hands back after a chunk or a flush. Rows that it still holds come with a later one. */
@@ -100,6 +140,10 @@ export interface EncodeOutput {
   readonly stagedBytes: number;
   /** After a flush only. */
   readonly findings?: Findings;
+  /** After a flush under a routed plan. `findings` then has only what concerns no one table. */
+  readonly routed?: RoutedFindings;
+  /** The table that this chunk's last routed row went to. */
+  readonly lastTable?: string;
   readonly decodeSeconds: number;
   readonly encodeSeconds: number;
 }

@@ -1,4 +1,4 @@
-import type { Chunk, EncodeOutput, EncodePlan } from './messages.ts';
+import type { Chunk, EncodeOutput, Plan } from './messages.ts';
 import { Thread } from './thread.ts';
 import type { WorkerRequest } from './worker-protocol.ts';
 
@@ -14,7 +14,7 @@ export class EncoderPool {
     this.#shared = new Threads(size);
   }
 
-  open(plan: EncodePlan): PooledEncoder {
+  open(plan: Plan): PooledEncoder {
     const id = this.#nextEncoder++;
     if (plan.steps?.transform === undefined) return new PooledEncoder(id, plan, this.#shared.leastBusy);
     // A transform may hang or end its thread, and no other pipeline is to suffer for that.
@@ -72,13 +72,13 @@ class Threads {
 /** One plan's encoders, on whichever threads are free. A flush covers every chunk that was added before it. */
 export class PooledEncoder {
   readonly #id: number;
-  readonly #plan: EncodePlan;
+  readonly #plan: Plan;
   readonly #chooseThread: () => Thread;
   readonly #onClose: (() => void) | undefined;
   /** The threads that have this encoder, and the decoded bytes that each holds. */
   readonly #staged = new Map<Thread, number>();
 
-  constructor(id: number, plan: EncodePlan, chooseThread: () => Thread, onClose?: () => void) {
+  constructor(id: number, plan: Plan, chooseThread: () => Thread, onClose?: () => void) {
     this.#id = id;
     this.#plan = plan;
     this.#chooseThread = chooseThread;

@@ -1,9 +1,9 @@
 import type { RejectedRecord } from '../formats/record.ts';
 import type { DecodeFindings } from '../formats/records/decoder.ts';
 import type { PartitionRows } from '../tables/rows.ts';
-import { FileSet } from './file-set.ts';
-import { mergeFindings } from './findings.ts';
-import type { Chunk, EncodeOutput, EncodePlan } from './messages.ts';
+import { TableFiles } from './file-set.ts';
+import { mergeFindings, mergeRouted } from './findings.ts';
+import type { Chunk, EncodeOutput, Plan, RoutedFindings } from './messages.ts';
 import type { EncoderPool, PooledEncoder } from './pool.ts';
 import { Spool, type Spooled } from './spool.ts';
 
@@ -13,14 +13,16 @@ export class SpooledRows {
   readonly skippedIds: string[] = [];
   /** Known after `finish`. */
   findings: DecodeFindings = mergeFindings([]);
-  readonly #plan: EncodePlan;
+  routed: RoutedFindings = mergeRouted([]);
+  readonly #plan: Plan;
   readonly #encoder: PooledEncoder;
   readonly #spool: Spool;
-  readonly #files = new FileSet<Spooled>();
+  readonly #files = new TableFiles<Spooled>();
+  readonly #rows = new Map<string | undefined, number>();
   readonly #mostInFlight: number;
   readonly #inFlight: Promise<EncodeOutput>[] = [];
 
-  constructor(pool: EncoderPool, plan: EncodePlan, memoryBytes: number) {
+  constructor(pool: EncoderPool, plan: Plan, memoryBytes: number) {
     this.#plan = plan;
     this.#encoder = pool.open(plan);
     this.#spool = new Spool(memoryBytes);
@@ -42,21 +44,32 @@ export class SpooledRows {
     const flushes = this.#encoder.flush();
     for (const flush of flushes) this.#track(flush);
     const rejects = await this.#collect(0);
-    if (flushes.length > 0)
-      this.findings = mergeFindings((await Promise.all(flushes)).flatMap(({ findings }) => findings ?? []));
+    if (flushes.length === 0) return rejects;
+    const outputs = await Promise.all(flushes);
+    this.findings = mergeFindings(outputs.flatMap(({ findings }) => findings ?? []));
+    this.routed = mergeRouted(outputs.flatMap(({ routed }) => routed ?? []));
     return rejects;
   }
 
   /** With `evenIfEmpty`, a partition that the plan names in full gets a file although it got no row. */
   partitions(evenIfEmpty: boolean = false): PartitionRows[] {
-    const { staticValues, layout } = this.#plan;
-    if (evenIfEmpty && this.rows === 0 && !staticValues.includes(undefined)) {
-      this.#files.file(
-        staticValues.map((value) => value || layout.defaultPartitionName),
+    const plan = this.#plan;
+    if (evenIfEmpty && this.rows === 0 && 'layout' in plan && !plan.staticValues.includes(undefined)) {
+      this.#files.of(undefined).file(
+        plan.staticValues.map((value) => value || plan.layout.defaultPartitionName),
         0,
       );
     }
-    return this.#files.rows((item) => this.#spool.get(item));
+    return this.partitionsOf(undefined);
+  }
+
+  /** Under a routed plan, a table goes by its bare name. */
+  partitionsOf(table: string | undefined): PartitionRows[] {
+    return this.#files.of(table).rows((item) => this.#spool.get(item));
+  }
+
+  rowsIn(table: string | undefined): number {
+    return this.#rows.get(table) ?? 0;
   }
 
   async close(): Promise<void> {
@@ -74,9 +87,10 @@ export class SpooledRows {
     const rejects: RejectedRecord[] = [];
     while (this.#inFlight.length > leaveInFlight) {
       const output = await this.#inFlight[0];
-      for (const { partitionValues, bucket, segment } of output.segments) {
+      for (const { table, partitionValues, bucket, segment } of output.segments) {
         this.rows += segment.rows;
-        this.#files.add(partitionValues, bucket, await this.#spool.put(segment));
+        this.#rows.set(table, this.rowsIn(table) + segment.rows);
+        this.#files.of(table).add(partitionValues, bucket, await this.#spool.put(segment));
       }
       for (const id of output.skippedIds) this.skippedIds.push(id);
       for (const reject of output.rejects) rejects.push(reject);

@@ -20,17 +20,19 @@ export interface ScratchEncoder {
   rowsOf(record: CopiedRecord): Promise<RowBatch>;
 }
 
+export type OpenScratch = (plan: EncodePlan) => Promise<ScratchEncoder>;
+
 /**
  * Finds the types that rejected records would fit, by decoding each once more into the widest ones.
  * So a record counts only if it is good in every other way. Whether a column may change is for its table to say.
  */
 export class Widening {
   readonly #plan: EncodePlan;
-  readonly #open: (plan: EncodePlan) => Promise<ScratchEncoder>;
+  readonly #open: OpenScratch;
   readonly #found = new Map<string, ChangeSet>();
   #scratch: ScratchEncoder | undefined;
 
-  constructor(plan: EncodePlan, open: (plan: EncodePlan) => Promise<ScratchEncoder>) {
+  constructor(plan: EncodePlan, open: OpenScratch) {
     this.#plan = plan;
     this.#open = open;
   }

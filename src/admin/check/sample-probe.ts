@@ -1,10 +1,10 @@
 import type { FormatConfig } from '../../config/format.ts';
+import { lacksNames } from '../../config/format-facts.ts';
 import type { ColumnMapping } from '../../config/mapping.ts';
 import type { StepsConfig } from '../../config/steps.ts';
 import { hasCode } from '../../errors.ts';
 import { parsePath } from '../../formats/records/paths.ts';
 import { settingsByName } from '../../inference/mapped-fields.ts';
-import { lacksNames } from '../../inference/recognise.ts';
 import type { Field, HiveType } from '../../schema/types.ts';
 import { type EncodePlan, rowFieldsOf } from '../../workers/messages.ts';
 import type { EncoderPool } from '../../workers/pool.ts';

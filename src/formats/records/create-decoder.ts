@@ -3,23 +3,38 @@ import { hasRegistry } from '../../config/format-facts.ts';
 import type { DecodeServices, DecodeSpec, FormatDecoder, RecordDecoder } from './decoder.ts';
 import { JsonDecoder } from './json/decoder.ts';
 import { RowMapper } from './mapping/mapper.ts';
-import { StepDecoder } from './steps/decoder.ts';
+import { tableNamer } from './mapping/table-name.ts';
+import { type RouteRow, StepDecoder } from './steps/decoder.ts';
 
-/** The batch's fields are the table's columns, then its dynamic partition columns. A bad mapping is a config error. */
+/**
+ * The batch's fields are the table's columns, then its dynamic partition columns. A bad mapping is a config error.
+ * With `route`, the rows go to the mappers that it chooses, and the batch needs no column.
+ */
 export async function createDecoder(
   spec: DecodeSpec,
   batch: RowBatch,
   services: DecodeServices,
+  route?: RouteRow,
 ): Promise<RecordDecoder> {
   const mapper = new RowMapper(spec, batch, services);
+  const routeRow = route ?? toOnlyTable(spec, mapper);
   const format = await formatDecoder(spec, mapper, services);
+  // Any of the tables may have columns that read into it.
+  const readsPayload = format.readsPayload || (routeRow !== undefined && spec.format.type === 'json');
   // Each thread loads what it needs, and plain JSON has no step to wait for.
   const hasSetting = Object.values(spec.steps ?? {}).some((setting) => setting !== undefined);
-  const isPlain = spec.format.type === 'json' && !spec.format.wrappers && !format.readsPayload && !hasSetting;
+  const isPlain = spec.format.type === 'json' && !spec.format.wrappers && !readsPayload && !hasSetting;
   const steps = isPlain
     ? undefined
-    : await (await import('./steps/steps.ts')).openSteps(spec, format, mapper, services);
-  return new StepDecoder(spec, format, mapper, steps);
+    : await (await import('./steps/steps.ts')).openSteps(spec, { readsPayload }, mapper, services);
+  return new StepDecoder(spec, format, mapper, steps, routeRow);
+}
+
+function toOnlyTable({ steps }: DecodeSpec, mapper: RowMapper): RouteRow | undefined {
+  if (!steps?.onlyTable) return undefined;
+  const { template, name } = steps.onlyTable;
+  const nameOf = tableNamer(template, steps.envelope);
+  return (record, item) => (nameOf(record, item) === name ? mapper : undefined);
 }
 
 async function formatDecoder(
@@ -28,7 +43,7 @@ async function formatDecoder(
   services: DecodeServices,
 ): Promise<FormatDecoder> {
   const columnNames = mapper.batch.fields.map(({ name }) => name);
-  const isReshaped = (steps?.envelope ?? steps?.explode ?? steps?.transform) !== undefined;
+  const isReshaped = (steps?.envelope ?? steps?.explode ?? steps?.transform ?? steps?.onlyTable) !== undefined;
   switch (format.type) {
     case 'json': {
       const json = new JsonDecoder(format, mapper, limits);

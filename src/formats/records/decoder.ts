@@ -1,6 +1,7 @@
 import type { FormatConfig } from '../../config/format.ts';
 import type { DecodeLimits, MappingConfig } from '../../config/mapping.ts';
 import type { StepsConfig } from '../../config/steps.ts';
+import type { TableTemplate } from '../../config/table-template.ts';
 import type { Field, HiveType } from '../../schema/types.ts';
 import { type RecordCursor, Rejection } from '../record.ts';
 import type { TypedValue } from './values/typed.ts';
@@ -12,10 +13,15 @@ export interface DecodeSpec {
   readonly limits: DecodeLimits;
   /** Works out the types of unknown fields. Without it they have only their names, which is much quicker. */
   readonly inferTypes?: boolean;
-  readonly steps?: StepsConfig;
+  readonly steps?: DecodeSteps;
   readonly staticValues?: readonly StaticValue[];
   /** Keeps a record in which no field feeds a column. A load judges that of all its rows together. */
   readonly keepsUnmatched?: boolean;
+}
+
+export interface DecodeSteps extends StepsConfig {
+  /** Keeps only the rows that the template routes to the table with this bare name. */
+  readonly onlyTable?: { readonly template: TableTemplate; readonly name: string };
 }
 
 /** A partition column that the settings give a value, as Hive spells it. */

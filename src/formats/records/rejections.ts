@@ -15,6 +15,9 @@ export type RejectCode =
   | 'NULL_NOT_ALLOWED'
   | 'SCHEMA_MISMATCH'
   | 'UNSUPPORTED_CHANGE'
+  | 'INVALID_TABLE_NAME'
+  | 'TABLE_NOT_FOUND'
+  | 'TOO_MANY_TABLES'
   | 'TRANSFORM_FAILED';
 
 /** What is wrong with a value, before anyone has said which value or where. */

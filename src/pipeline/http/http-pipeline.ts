@@ -62,10 +62,11 @@ export class HttpPipeline implements RequestPipeline {
 
   status(): PipelineStatus {
     const { state, error } = this.#health;
-    const { config, tableName, concern } = this.#sink;
+    const { config, tableName, tables, concern } = this.#sink;
     return {
       name: config.name,
       table: qualifiedName(tableName),
+      tables,
       source: 'http',
       state,
       error,
@@ -134,7 +135,7 @@ export class HttpPipeline implements RequestPipeline {
 
   async #serve(): Promise<void> {
     const target = await this.#sink.open();
-    this.columns = rowFieldsOf(target.plan);
+    this.columns = 'layout' in target.plan ? rowFieldsOf(target.plan) : [];
     try {
       await this.#sink.store.positions.refresh();
       this.#health.working();

@@ -12,6 +12,7 @@ import { qualifiedName } from '../../schema/table-names.ts';
 import { offsetKey } from '../../tables/positions.ts';
 import { Health } from '../health.ts';
 import type { Pipeline, PipelineStatus } from '../pipeline.ts';
+import { markOfFed } from '../sink/fed-tables.ts';
 import type { OpenTarget, Sink } from '../sink/sink.ts';
 import { BadRecordStop } from './bad-record-stop.ts';
 import { ConsumerGroup, type Share } from './consumer-group.ts';
@@ -83,7 +84,7 @@ export class KafkaPipeline implements Pipeline {
   }
 
   status(): PipelineStatus {
-    const { config, store, tableName } = this.#sink;
+    const { config, store, tableName, tables } = this.#sink;
     const partitions = (this.#session?.group.share?.partitions ?? []).flatMap((owned) => {
       const range = this.#session?.watch.range(owned);
       const committedOffset = storedOffset(store.positions, owned)?.offset ?? range?.earliest;
@@ -100,6 +101,7 @@ export class KafkaPipeline implements Pipeline {
     return {
       name: config.name,
       table: qualifiedName(tableName),
+      tables,
       source: 'kafka',
       state: this.#health.state,
       error: this.#health.error,
@@ -228,6 +230,7 @@ export class KafkaPipeline implements Pipeline {
         everyPartition,
         watch,
         table: target.table,
+        markOfFed: (lastTable, stored) => markOfFed(target.byName, lastTable, stored),
         latenessMs: config.watermark.lateness,
       }),
       reader: kafka.reader(start, { maxBytes, maxWaitMs: FETCH_WAIT_MS, until }),

@@ -1,7 +1,7 @@
 import type { Position } from '../../clients/kafka/kafka.ts';
-import type { Table } from '../../schema/table.ts';
 import { type OffsetEntry, offsetKey } from '../../tables/positions.ts';
 import type { Sink } from '../sink/sink.ts';
+import type { TableStamp } from '../target.ts';
 import { offsetEntry, storedOffset, storedWatermark } from './offset-tracker.ts';
 
 /** Long enough for the commit of a running daemon to finish. */
@@ -13,7 +13,7 @@ const CLAIM_GRACE_MS = 10_000;
  */
 export async function moveOffsets(
   sink: Sink,
-  table: Table,
+  table: TableStamp,
   offsets: readonly Position[],
   check: () => void,
 ): Promise<void> {

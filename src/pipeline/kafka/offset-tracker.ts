@@ -1,6 +1,5 @@
 import { type Position, partitionKey, type TopicPartition } from '../../clients/kafka/kafka.ts';
 import { HivestreamError } from '../../errors.ts';
-import type { Table } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import {
   type Claim,
@@ -9,12 +8,15 @@ import {
   type PositionUpdate,
   type StoredPositions,
 } from '../../tables/positions.ts';
+import type { TableStamp } from '../target.ts';
 import type { LogWatch } from './log-watch.ts';
 import { advanceWatermark, later } from './watermark.ts';
 
 /** Where a partition stands at the end of a batch. */
 export interface Reached extends Position {
   readonly eventTime?: number;
+  /** The routed table that it fed last, if it fed one in this batch. */
+  readonly lastTable?: string;
 }
 
 export function storedOffset(positions: StoredPositions, partition: TopicPartition): OffsetEntry | undefined {
@@ -29,10 +31,10 @@ export function storedWatermark(positions: StoredPositions): number | undefined 
 
 export function offsetEntry(
   { topic, partition, offset, leaderEpoch, topicId, eventTime }: Reached,
-  table: Table,
+  table: TableStamp,
   watermark?: number,
 ): OffsetEntry {
-  const target = { table: qualifiedName(table.name), tableIdentity: table.identity };
+  const target = { table: qualifiedName(table.name), tableIdentity: table.identity ?? '' };
   return { kind: 'offset', topic, partition, offset, leaderEpoch, topicId, eventTime, watermark, ...target };
 }
 
@@ -66,7 +68,9 @@ export function assertFollowsOn(
 export interface TrackerSettings {
   readonly positions: StoredPositions;
   readonly claim: Claim;
-  readonly table: Table;
+  readonly table: TableStamp;
+  /** Gives what is stored in place of the identity that a template lacks. */
+  markOfFed?(lastTable: string | undefined, stored: string | undefined): string;
   readonly owned: readonly TopicPartition[];
   /** Of all replicas together. */
   readonly everyPartition: readonly TopicPartition[];
@@ -99,7 +103,7 @@ export class OffsetTracker {
 
   /** `reached` has one position for each owned partition, in their order. */
   update(reached: readonly Reached[]): PositionUpdate {
-    const { positions, claim, table } = this.#settings;
+    const { positions, claim, table, markOfFed } = this.#settings;
     const decide = (): OffsetEntry[] => {
       this.assertCurrent();
       // One record from a wrong clock must not declare the future complete.
@@ -109,7 +113,10 @@ export class OffsetTracker {
         eventTime: later(storedOffset(positions, end)?.eventTime, clamped(end.eventTime)),
       }));
       const watermark = this.#watermarkAfter(ends);
-      return ends.map((end) => offsetEntry(end, table, watermark));
+      return ends.map((end) => {
+        const identity = table.identity ?? markOfFed?.(end.lastTable, storedOffset(positions, end)?.tableIdentity);
+        return offsetEntry(end, { name: table.name, identity }, watermark);
+      });
     };
     return { claim, decide };
   }

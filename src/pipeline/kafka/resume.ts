@@ -8,9 +8,10 @@ import {
 import { faultOutside } from '../../clients/kafka/position-checks.ts';
 import { PositionLost } from '../../clients/kafka/position-lost.ts';
 import { HivestreamError } from '../../errors.ts';
-import type { Table } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
+import { isSameTable } from '../sink/fed-tables.ts';
 import type { Sink } from '../sink/sink.ts';
+import type { TableStamp } from '../target.ts';
 import { moveOffsets } from './move-offsets.ts';
 import { positionsAt, withTopicId } from './offset-spec.ts';
 import { assertFollowsOn, storedOffset } from './offset-tracker.ts';
@@ -29,10 +30,11 @@ export function groupOf({ config }: Sink): string {
 }
 
 /** The offsets belong to one table. Going on from them in another would leave it without the earlier records. */
-export function assertSameTable({ config, store }: Sink, assignment: Assignment, table: Table): void {
+export function assertSameTable({ config, store }: Sink, assignment: Assignment, table: TableStamp): void {
   const name = qualifiedName(table.name);
-  // Hive 4 adds the table's id to what Hive 3.1 knows of it, and an upgrade is no replacement.
-  const isSame = (identity: string): boolean => `${table.identity}-`.startsWith(`${identity}-`);
+  const { identity } = table;
+  // A routed table is looked at when it is opened.
+  const isSame = (earlier: string): boolean => identity === undefined || isSameTable({ identity }, earlier);
   const stranger = assignment.partitions
     .map((partition) => storedOffset(store.positions, partition))
     .find((entry) => entry && !(entry.table === name && isSame(entry.tableIdentity)));
@@ -51,7 +53,12 @@ export function assertSameTable({ config, store }: Sink, assignment: Assignment,
 }
 
 /** A pipeline with no stored offsets stores its `start` at once, or "latest" would move with every restart. */
-export async function beginIfNew(sink: Sink, kafka: KafkaCluster, assignment: Assignment, table: Table): Promise<void> {
+export async function beginIfNew(
+  sink: Sink,
+  kafka: KafkaCluster,
+  assignment: Assignment,
+  table: TableStamp,
+): Promise<void> {
   const { config, store } = sink;
   const isNew = (): boolean => store.positions.all('offset').length === 0;
   if (!isNew()) return;
@@ -64,19 +71,23 @@ export async function beginIfNew(sink: Sink, kafka: KafkaCluster, assignment: As
 }
 
 /** The group's copy of the offsets is the only trace of a pipeline whose offsets table was lost or left behind. */
-async function assertNeverRan(sink: Sink, kafka: KafkaCluster, assignment: Assignment, table: Table): Promise<void> {
+async function assertNeverRan(
+  sink: Sink,
+  kafka: KafkaCluster,
+  assignment: Assignment,
+  table: TableStamp,
+): Promise<void> {
   const group = groupOf(sink);
   const read = (await kafka.groupOffsets(group, partitionsOf(assignment.topics))).find(({ offset }) => offset > 0);
   if (!read) return;
   // Another replica may have made the first commit a moment ago.
-  const writes = await sink.store.countWrites(table.name);
+  const hasWrites = await sink.destination.hasWrites();
   await sink.store.positions.refresh();
   if (sink.store.positions.all('offset').length > 0) return;
   const problem =
     `Hive has no offsets for this pipeline, but the consumer group ${group} has read ` +
     `${read.topic} partition ${read.partition} up to offset ${read.offset}.`;
-  if (writes.begun === 0)
-    return sink.log.warn(`${problem} The table is new, so it is filled from the earliest offsets.`);
+  if (!hasWrites) return sink.log.warn(`${problem} The table is new, so it is filled from the earliest offsets.`);
   throw new HivestreamError(
     'OFFSETS_MISSING',
     `${problem} Starting afresh could repeat rows that are in ${qualifiedName(table.name)}.`,
@@ -109,7 +120,7 @@ export function resumePosition({ store }: Sink, assignment: Assignment, range: O
 }
 
 /** Follows `onDataLoss`: throws with the way on, or stores the position from which the log goes on. */
-export async function acceptLoss(sink: Sink, table: Table, loss: PositionLost): Promise<void> {
+export async function acceptLoss(sink: Sink, table: TableStamp, loss: PositionLost): Promise<void> {
   const { position, resumeAt, code, message } = loss;
   await sink.store.positions.refresh();
   const stored = storedOffset(sink.store.positions, position);

@@ -36,12 +36,13 @@ export interface TenureSettings {
 interface Filling {
   readonly batch: Batch;
   readonly eventTimes: Map<string, number | undefined>;
+  readonly lastTables: Map<string, string>;
   readonly openedAt: number;
   records: number;
 }
 
 /**
- * One stretch of reading fixed partitions into one version of the table. A batch fills while the one before it
+ * One stretch of reading fixed partitions into one version of the tables. A batch fills while the one before it
  * commits. Whatever goes wrong, the way on is the same: end the tenure, and begin another from the stored offsets.
  */
 export class Tenure {
@@ -152,7 +153,13 @@ export class Tenure {
 
   #take(fetched: KafkaChunk): void {
     const { sink, target, health } = this.#settings;
-    this.#filling ??= { batch: sink.newBatch(target), eventTimes: new Map(), openedAt: performance.now(), records: 0 };
+    this.#filling ??= {
+      batch: sink.newBatch(target),
+      eventTimes: new Map(),
+      lastTables: new Map(),
+      openedAt: performance.now(),
+      records: 0,
+    };
     const filling = this.#filling;
     this.#batches.add(filling.batch);
 
@@ -171,6 +178,7 @@ export class Tenure {
     if (chunk.recordCount === 0) return;
     filling.batch.add(chunk, (output) => {
       filling.eventTimes.set(key, later(filling.eventTimes.get(key), output?.eventTime));
+      if (output?.lastTable) filling.lastTables.set(key, output.lastTable);
       if (output && !this.#hiveWork && !this.#hiveFailure) health.flowing();
       this.#wakeup.wake();
     });
@@ -180,7 +188,7 @@ export class Tenure {
     const filling = this.#filling;
     if (!filling) return;
     this.#filling = undefined;
-    const { batch, eventTimes } = filling;
+    const { batch, eventTimes, lastTables } = filling;
     const ends = [...this.#positions.values()];
     const sealed = batch.seal();
     this.#startHiveWork(async () => {
@@ -192,7 +200,11 @@ export class Tenure {
         sink.review(batch);
         await this.#commit(
           batch,
-          ends.map((end) => ({ ...end, eventTime: eventTimes.get(partitionKey(end)) })),
+          ends.map((end) => ({
+            ...end,
+            eventTime: eventTimes.get(partitionKey(end)),
+            lastTable: lastTables.get(partitionKey(end)),
+          })),
         );
       } finally {
         batch.release();

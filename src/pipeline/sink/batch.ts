@@ -1,12 +1,13 @@
 import { release } from '../../bytes.ts';
 import type { RejectedRecord } from '../../formats/record.ts';
-import { FileSet } from '../../workers/file-set.ts';
-import { type Findings, mergeFindings } from '../../workers/findings.ts';
-import type { Chunk, EncodeOutput } from '../../workers/messages.ts';
+import { TableFiles } from '../../workers/file-set.ts';
+import { type Findings, mergeFindings, mergeRouted } from '../../workers/findings.ts';
+import type { Chunk, EncodeOutput, RoutedFindings } from '../../workers/messages.ts';
 import type { PackedSegment } from '../../workers/packed-segment.ts';
 import type { PooledEncoder } from '../../workers/pool.ts';
 import type { Budget } from '../budget.ts';
 import type { PipelineObserver } from '../pipeline.ts';
+import type { Encoded } from './destination.ts';
 
 /** What a segment or a reject weighs beyond its bytes. With many small ones, that is most of their weight. */
 export const REJECT_OVERHEAD = 1000;
@@ -21,8 +22,8 @@ function recordsIn(chunk: Chunk): number {
 }
 
 /** A micro-batch: chunks go in, and segments and rejects collect until it is sealed. */
-export class Batch {
-  readonly files = new FileSet<PackedSegment>();
+export class Batch implements Encoded {
+  readonly files = new TableFiles<PackedSegment>();
   rejects: RejectedRecord[] = [];
   rows = 0;
   /** The records that gave those rows. */
@@ -34,9 +35,12 @@ export class Batch {
   /** Of chunks that no thread has finished. */
   queuedBytes = 0;
   #queuedRecords = 0;
+  /** In a routed pipeline, what concerns no one table, and the notices of all. */
   findings: Findings = mergeFindings([]);
+  routed: RoutedFindings = mergeRouted([]);
   /** The first failure to encode. `seal` throws it. */
   failure?: unknown;
+  readonly #rows = new Map<string | undefined, number>();
   readonly #encoder: PooledEncoder;
   readonly #observer: Pick<PipelineObserver, 'spent'>;
   readonly #pending = new Set<Promise<unknown>>();
@@ -44,6 +48,10 @@ export class Batch {
   constructor(encoder: PooledEncoder, observer: Pick<PipelineObserver, 'spent'>) {
     this.#encoder = encoder;
     this.#observer = observer;
+  }
+
+  rowsIn(table: string | undefined): number {
+    return this.#rows.get(table) ?? 0;
   }
 
   /** Whether the threads have as much as they should be given for now. */
@@ -71,11 +79,13 @@ export class Batch {
     const flushes = this.#encoder.flush().map((flush) => this.#collect(flush));
     const [outputs] = await Promise.all([Promise.all(flushes), Promise.all(this.#pending)]);
     if (this.failure) throw this.failure;
-    this.findings = mergeFindings(outputs.flatMap((output) => output?.findings ?? []));
+    this.routed = mergeRouted(outputs.flatMap((output) => output?.routed ?? []));
+    const own = mergeFindings(outputs.flatMap((output) => output?.findings ?? []));
+    this.findings = { ...own, notices: mergeFindings([own, ...this.routed.tables.values()]).notices };
   }
 
   release(): void {
-    for (const segment of this.files.items()) release(segment.bytes);
+    for (const files of this.files.all()) for (const segment of files.items()) release(segment.bytes);
     this.rejects = [];
     this.heldBytes = 0;
   }
@@ -83,8 +93,9 @@ export class Batch {
   async #collect(work: Promise<EncodeOutput>): Promise<EncodeOutput | undefined> {
     try {
       const output = await work;
-      for (const { partitionValues, bucket, segment } of output.segments) {
-        this.files.add(partitionValues, bucket, segment);
+      for (const { table, partitionValues, bucket, segment } of output.segments) {
+        this.files.of(table).add(partitionValues, bucket, segment);
+        this.#rows.set(table, this.rowsIn(table) + segment.rows);
         this.rows += segment.rows;
         this.heldBytes += segment.bytes.length + segment.summary.length + SEGMENT_OVERHEAD;
       }

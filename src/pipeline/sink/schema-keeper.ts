@@ -8,8 +8,8 @@ import { typeName } from '../../schema/type-names.ts';
 import type { Field } from '../../schema/types.ts';
 import type { Refusal } from '../../tables/growth.ts';
 import type { OpenTable, TableRecipe } from '../../tables/store.ts';
+import type { Findings } from '../../workers/findings.ts';
 import type { Runtime } from '../runtime.ts';
-import type { Batch } from './batch.ts';
 import { type LeftOut, tableNeeds } from './table-needs.ts';
 
 /** Of each kind, and for the members of each column. */
@@ -44,7 +44,11 @@ export class SchemaKeeper {
   }
 
   /** Throws TABLE_CHANGED after a change to the table, so that the batch is decoded again and nothing is lost. */
-  async review({ findings, rows }: Batch, target: OpenTable, signal?: AbortSignal): Promise<void> {
+  async review(
+    { findings, rows }: { readonly findings: Findings; readonly rows: number },
+    target: OpenTable,
+    signal?: AbortSignal,
+  ): Promise<void> {
     const { wanted, leftOut } = tableNeeds(this.#config, target.layout, findings);
     await this.#grow(target, wanted, signal);
     for (const field of leftOut) this.#warnOfField(field);

@@ -1,4 +1,5 @@
 import type { PipelineConfig } from '../../config/pipeline.ts';
+import { templateOf } from '../../config/table-template.ts';
 import { type HivestreamError, isRetryable } from '../../errors.ts';
 import type { RejectedRecord } from '../../formats/record.ts';
 import type { Logger } from '../../log.ts';
@@ -6,21 +7,23 @@ import type { TableName } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import { openStore } from '../../tables/open-store.ts';
 import type { Claim, PositionUpdate } from '../../tables/positions.ts';
-import type { CloseOptions, Patience, TableStore } from '../../tables/store.ts';
+import type { CloseOptions, Patience, TableRejects, TableStore } from '../../tables/store.ts';
+import { rejectsByTable } from '../../workers/findings.ts';
 import type { PooledEncoder } from '../../workers/pool.ts';
 import { CodeTally } from '../code-tally.ts';
-import type { Concern, PipelineObserver } from '../pipeline.ts';
+import type { Concern, PipelineObserver, TableCount } from '../pipeline.ts';
 import type { Runtime } from '../runtime.ts';
-import { rowSettingsOf, type Target, targetFor, writerOf } from '../target.ts';
+import { type Target, writerOf } from '../target.ts';
 import { Batch } from './batch.ts';
 import { ConcernWatch } from './concern.ts';
 import { sendDeadLetters } from './dead-letters.ts';
+import { type Destination, FixedTable, type Targets } from './destination.ts';
 import { PartitionAllowance, RejectShare } from './limits.ts';
-import { SchemaKeeper } from './schema-keeper.ts';
+import { RoutedTables } from './routed-tables.ts';
 import { RecordWarnings } from './warnings.ts';
 
-/** A target, and the encoder that makes segments for it. */
-export interface OpenTarget extends Target {
+/** A pipeline's tables, and the encoder that makes segments for them. */
+export interface OpenTarget extends Targets {
   readonly encoder: PooledEncoder;
 }
 
@@ -41,7 +44,8 @@ export class Sink {
   readonly log: Logger;
   readonly tableName: TableName;
   readonly store: TableStore;
-  readonly #schema: SchemaKeeper;
+  readonly destination: Destination;
+  readonly #committedRows = new Map<string, number>();
   readonly #rejectShare: RejectShare;
   readonly #newPartitions: PartitionAllowance;
   readonly #warnings: RecordWarnings;
@@ -57,7 +61,9 @@ export class Sink {
     this.log = runtime.log.child({ pipeline: config.name });
     this.tableName = writer.table;
     this.store = openStore({ ...runtime, log: this.log }, writer);
-    this.#schema = new SchemaKeeper(config, runtime, this.log);
+    const settings = { config, runtime, store: this.store, log: this.log };
+    const template = templateOf(config.table);
+    this.destination = template ? new RoutedTables(settings, template) : new FixedTable(settings);
     this.#rejectShare = new RejectShare(config.rejects.maxShare ?? 1);
     this.#newPartitions = new PartitionAllowance(config.limits.newPartitionsPerHour);
     this.#warnings = new RecordWarnings(this.log);
@@ -68,20 +74,24 @@ export class Sink {
     return this.#concerns.current();
   }
 
-  /** Reads the table as it is now, and refuses one that cannot be written. The caller closes the encoder. */
+  get tables(): TableCount[] {
+    return [...this.#committedRows].map(([table, rows]) => ({ table, rows }));
+  }
+
+  /** Reads the tables as they are now, and refuses one that cannot be written. The caller closes the encoder. */
   async open(): Promise<OpenTarget> {
     const target = await this.#open();
-    target.maintain();
+    for (const each of target.byName.values()) each.maintain();
     return target;
   }
 
   async #open(): Promise<OpenTarget> {
-    const table = await this.store.open(this.tableName, this.#schema.recipe());
-    const target = await targetFor(table, rowSettingsOf(this.config), this.runtime);
+    const target = await this.destination.open();
+    const [any] = target.byName.values();
     const encoder = this.runtime.pool.open(target.plan);
     try {
       await encoder.verify();
-      await target.prepare(this.config.rejects.policy === 'table');
+      await any?.prepare(this.config.rejects.policy === 'table');
       return { ...target, encoder };
     } catch (error) {
       encoder.close();
@@ -116,8 +126,8 @@ export class Sink {
   }
 
   /** Call it for a sealed batch before its rejects are judged: after TABLE_CHANGED they may be good records. */
-  fitTable(batch: Batch, target: Target, signal?: AbortSignal): Promise<void> {
-    return this.#schema.review(batch, target, signal);
+  fitTable(batch: Batch, target: Targets, signal?: AbortSignal): Promise<void> {
+    return this.destination.fit(batch, target, signal);
   }
 
   /** Call it once for a sealed batch. It throws if the batch should not be committed. */
@@ -125,22 +135,54 @@ export class Sink {
     this.#rejectShare.check(batch.goodRecords + batch.skipped, batch.rejects);
   }
 
-  async commit(batch: Batch, target: Target, positions: PositionUpdate | undefined, patience: Patience): Promise<void> {
+  async commit(
+    batch: Batch,
+    target: Targets,
+    positions: PositionUpdate | undefined,
+    patience: Patience,
+  ): Promise<void> {
     const startedAt = performance.now();
-    const { files, rows, goodRecords, rejects, skipped, tombstones, findings } = batch;
-    const { transactionId, bytes, seconds } = await this.store.commit({
+    const { rows, goodRecords, rejects, skipped, tombstones, findings } = batch;
+    const touched = this.destination.touched(batch).map((name) => ({
+      target: target.byName.get(name) as Target,
+      files: batch.files.of(name),
+      rows: batch.rowsIn(name),
+    }));
+    const commit = {
       ...patience,
-      tables: [{ target, partitions: files.rows((segment) => segment), beforeCreating: this.#newPartitions.take }],
-      rejects: { add: [{ table: qualifiedName(this.tableName), records: await this.#rejectsToStore(batch) }] },
+      tables: touched.map((each) => ({
+        target: each.target,
+        partitions: each.files.rows((segment) => segment),
+        beforeCreating: this.#newPartitions.take,
+      })),
+      rejects: { add: this.#byTable(await this.#rejectsToStore(batch)) },
       positions,
+    };
+    const { transactionId, bytes, seconds } = await this.store.commit(commit).catch(async (error: unknown) => {
+      throw await this.destination.failed(error, batch);
     });
 
+    const tables = touched.flatMap((each) =>
+      each.rows > 0 ? { table: qualifiedName(each.target.table.name), rows: each.rows } : [],
+    );
+    for (const each of tables)
+      this.#committedRows.set(each.table, (this.#committedRows.get(each.table) ?? 0) + each.rows);
     for (const stage of ['lock', 'write', 'commit'] as const) this.observer.spent(stage, seconds[stage]);
-    const sizes = { rows, skipped, tombstones, tablePartitions: files.partitionCount, files: files.fileCount, bytes };
+    const total = (key: 'partitionCount' | 'fileCount'): number =>
+      touched.reduce((sum, { files }) => sum + files[key], 0);
+    const sizes = {
+      rows,
+      skipped,
+      tombstones,
+      tablePartitions: total('partitionCount'),
+      files: total('fileCount'),
+      bytes,
+    };
     const elapsed = Math.round(performance.now() - startedAt) / 1000;
     this.observer.committed({
       ...sizes,
       transactionId,
+      tables,
       goodRecords,
       rejects,
       notices: findings.notices,
@@ -162,6 +204,15 @@ export class Sink {
   async close(options: CloseOptions): Promise<void> {
     this.#warnings.flush();
     await this.store.close(options);
+  }
+
+  /** A record that was rejected before it had a table is stored with the template. */
+  #byTable(rejects: readonly RejectedRecord[]): TableRejects[] {
+    const { database, table: unrouted } = this.tableName;
+    return [...rejectsByTable(rejects)].map(([table = unrouted, records]) => ({
+      table: qualifiedName({ database, table }),
+      records,
+    }));
   }
 
   async #rejectsToStore(batch: Batch): Promise<RejectedRecord[]> {

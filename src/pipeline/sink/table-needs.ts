@@ -1,6 +1,6 @@
 import type { PipelineConfig } from '../../config/pipeline.ts';
 import type { UnknownField } from '../../formats/records/decoder.ts';
-import { isColumnName } from '../../inference/columns.ts';
+import { isColumnName, mappedColumns, mappingWithin } from '../../inference/columns.ts';
 import { isPlainMemberName, mergedFields } from '../../inference/common-type.ts';
 import { type ChangeSet, membersIn } from '../../schema/column-changes.ts';
 import type { Field } from '../../schema/types.ts';
@@ -27,7 +27,8 @@ interface Unknown extends UnknownField {
 const BOUNDED = ['columns', 'members'] as const;
 
 /** What the records ask of their table, as far as `addColumns` allows it. */
-export function tableNeeds({ addColumns }: PipelineConfig, layout: TableLayout, findings: Findings): TableNeeds {
+export function tableNeeds(config: PipelineConfig, layout: TableLayout, findings: Findings): TableNeeds {
+  const { addColumns } = config;
   const columns = [...layout.file.columns, ...layout.partitionColumns];
   const unknown: Unknown[] = [
     ...findings.unknownFields.map((field) => ({ ...field, parents: [] })),
@@ -46,7 +47,7 @@ export function tableNeeds({ addColumns }: PipelineConfig, layout: TableLayout, 
   const wanted: ChangeSet[] = [...(findings.widenings ?? [])];
   const leftOut: LeftOut[] = [];
   const used = { columns: columns.length, members: columns.flatMap(({ type }) => membersIn(type)).length };
-  for (const { name: key, type } of typedFields(unknown)) {
+  for (const { name: key, type } of typedFields(unknown).flatMap((field) => asMapped(field, config, columns))) {
     const path: string[] = JSON.parse(key);
     const name = path[path.length - 1];
     const isColumn = path.length === 1;
@@ -74,6 +75,23 @@ function typedFields(unknown: readonly Unknown[]): Field[] {
   return mergedFields([
     unknown.flatMap(({ parents, name, type }) => (type ? { name: JSON.stringify([...parents, name]), type } : [])),
   ]);
+}
+
+/** In a routed pipeline, `columns` may have settings for a field that this table is only now to get. */
+function asMapped(typed: Field, config: PipelineConfig, columns: readonly Field[]): Field[] {
+  const [name, ...members]: string[] = JSON.parse(typed.name);
+  if (members.length > 0) return [typed];
+  const field = { name, type: typed.type };
+  const isNew = (column: string): boolean => !columns.some((each) => each.name === column.toLowerCase());
+  const ofNoField = mappingWithin([], config.columns);
+  const own = Object.entries(mappingWithin([field], config.columns)).filter(
+    ([column]) => !Object.hasOwn(ofNoField, column) && isNew(column),
+  );
+  if (own.length === 0) return [typed];
+  return mappedColumns([field], Object.fromEntries(own)).map((column) => ({
+    name: JSON.stringify([column.name]),
+    type: column.type,
+  }));
 }
 
 /** The table's own columns once a pipeline has met these findings, if they change. Nothing is altered. */

@@ -105,9 +105,7 @@ export class RowMapper {
   /** Appends one of a record's rows. `endRecord` must follow the last. */
   addRow(record: RecordCursor, item: Item, screen?: Screen): Rejection | undefined {
     const { value } = item;
-    if (!isObject(value)) {
-      return reject('WRONG_TYPE', `The record must be a JSON object, and is ${shownValue(value)}.`);
-    }
+    if (!isObject(value)) return notAnObject(value);
     this.#item = item;
     this.#screen = screen;
     this.notes.rowType = item.type;
@@ -241,6 +239,10 @@ export class RowMapper {
       );
     }
   }
+}
+
+export function notAnObject(value: TypedValue): Rejection {
+  return reject('WRONG_TYPE', `The record must be a JSON object, and is ${shownValue(value)}.`);
 }
 
 /** Applies the column's default and its NOT NULL. */

@@ -84,6 +84,13 @@ export function recordPart(name: string, envelope: Envelope | undefined): Part {
   }
 }
 
+/** A part of the record such as `$offset`, or else a field of the row. */
+export function partAt(path: string, envelope: Envelope | undefined): Part {
+  if (path.startsWith('$')) return recordPart(path, envelope);
+  const names = parsePath(path);
+  return (_, item) => valueAt(item?.value, names);
+}
+
 /** Whether the envelope has one of its own times at this path. */
 export function isEnvelopeTime(path: string, envelope: Envelope): boolean {
   return Object.hasOwn(ENVELOPE_TIMES[envelope], path.toLowerCase());

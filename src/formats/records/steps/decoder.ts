@@ -1,4 +1,4 @@
-import type { RecordCursor, Rejection } from '../../record.ts';
+import { type RecordCursor, Rejection } from '../../record.ts';
 import {
   type Decoded,
   type DecodeFindings,
@@ -8,34 +8,40 @@ import {
   NOT_ONE_ROW,
   type RecordDecoder,
 } from '../decoder.ts';
-import type { RowMapper } from '../mapping/mapper.ts';
+import { notAnObject, type RowMapper } from '../mapping/mapper.ts';
 import { asRejection, tooManyRows, within } from '../rejections.ts';
+import { isObject } from '../values/typed.ts';
 import type { Screen } from '../values/write-value.ts';
 import type { Steps } from './steps.ts';
 import type { RunTransform } from './transform.ts';
+
+/** The mapper of the table that a row goes to, or none to leave the row out. It throws a Rejection. */
+export type RouteRow = (record: RecordCursor, item: Item) => RowMapper | undefined;
 
 const NO_STEPS: Steps = { itemsOf: (_, whole) => [whole], screenFor: () => undefined, unmetPaths: () => [] };
 
 /**
  * Takes a record through its format, `envelope`, `where`, `explode` and `transform` to its rows.
- * Where there is none of these, the format writes straight to the columns, and no value is built.
+ * Where there is none of these and no routing, the format writes straight to the columns, and no value is built.
  */
 export class StepDecoder implements RecordDecoder {
   readonly #format: FormatDecoder;
   readonly #mapper: RowMapper;
   readonly #steps: Steps;
+  readonly #route: RouteRow | undefined;
   readonly #isDirect: boolean;
   /** Whether a record that `where` keeps is written by its format, which knows more than its values say. */
   readonly #isDirectIfKept: boolean;
   /** What came of the record that was last waited for. */
   #transformed: { readonly rejection: Rejection | undefined } | undefined;
 
-  constructor(spec: DecodeSpec, format: FormatDecoder, mapper: RowMapper, steps: Steps = NO_STEPS) {
+  constructor(spec: DecodeSpec, format: FormatDecoder, mapper: RowMapper, steps: Steps = NO_STEPS, route?: RouteRow) {
     const { envelope, where, explode, transform } = spec.steps ?? {};
     this.#format = format;
     this.#mapper = mapper;
     this.#steps = steps;
-    const keepsShape = (envelope ?? explode ?? transform) === undefined && format.decode !== undefined;
+    this.#route = route;
+    const keepsShape = (envelope ?? explode ?? transform ?? route) === undefined && format.decode !== undefined;
     this.#isDirect = keepsShape && where === undefined;
     this.#isDirectIfKept = keepsShape && spec.format.type !== 'json';
   }
@@ -67,7 +73,7 @@ export class StepDecoder implements RecordDecoder {
   }
 
   #decodeValues(record: RecordCursor): Rejection | Promise<void> | undefined {
-    const rows = new RecordRows(record, this.#mapper);
+    const rows = new RecordRows(record, this.#mapper, this.#route);
     const { transform, screenFor } = this.#steps;
     try {
       const decoded = this.#format.read(record);
@@ -99,31 +105,62 @@ export class StepDecoder implements RecordDecoder {
   }
 }
 
-/** The rows of one record, which are stored or rejected together. */
+/** Where a record's rows begin in one table. */
+interface Start {
+  readonly mapper: RowMapper;
+  readonly firstRow: number;
+}
+
+/** The rows of one record, which are stored or rejected together, whichever tables they go to. */
 class RecordRows {
   readonly #record: RecordCursor;
-  readonly #mapper: RowMapper;
-  readonly #firstRow: number;
-  #bytesBefore = 0;
+  readonly #own: RowMapper;
+  readonly #route: RouteRow | undefined;
+  readonly #starts: Start[];
+  #count = 0;
+  #bytes = 0;
 
-  constructor(record: RecordCursor, mapper: RowMapper) {
+  constructor(record: RecordCursor, own: RowMapper, route: RouteRow | undefined) {
     this.#record = record;
-    this.#mapper = mapper;
-    this.#firstRow = mapper.batch.length;
+    this.#own = own;
+    this.#route = route;
+    this.#starts = [{ mapper: own, firstRow: own.batch.length }];
   }
 
   /** Throws a Rejection. */
   add(item: Item, screen: Screen | undefined): void {
-    const { roomForRows } = this.#mapper;
-    const index = this.#mapper.batch.length - this.#firstRow;
-    // Measuring visits every column, so a record of one row is spared it.
-    if (index === 1) this.#bytesBefore = this.#mapper.batch.byteLength;
-    if (index > 1 && this.#mapper.batch.byteLength - this.#bytesBefore > roomForRows) throw tooManyRows(roomForRows);
-    const rejection = this.#mapper.addRow(this.#record, item, screen);
+    const index = this.#count++;
+    if (this.#bytes > this.#own.roomForRows) throw tooManyRows(this.#own.roomForRows);
+    const mapper = this.#mapperFor(item);
+    if (mapper === undefined) return;
+    const rejection = mapper instanceof Rejection ? mapper : this.#write(mapper, item, screen, index);
     if (rejection) throw index === 0 ? rejection : within(`Row ${index + 1} of the record`, rejection);
   }
 
   end(rejection?: Rejection): Rejection | undefined {
-    return this.#mapper.endRecord(this.#firstRow, rejection);
+    for (const { mapper, firstRow } of this.#starts) mapper.endRecord(firstRow, rejection);
+    return rejection;
+  }
+
+  #write(mapper: RowMapper, item: Item, screen: Screen | undefined, index: number): Rejection | undefined {
+    // Measuring visits every column, so a record of one row is spared it.
+    if (index === 0) return mapper.addRow(this.#record, item, screen);
+    const before = mapper.batch.byteLength;
+    const rejection = mapper.addRow(this.#record, item, screen);
+    this.#bytes += mapper.batch.byteLength - before;
+    return rejection;
+  }
+
+  #mapperFor(item: Item): RowMapper | Rejection | undefined {
+    if (!this.#route) return this.#own;
+    if (!isObject(item.value)) return notAnObject(item.value);
+    try {
+      const mapper = this.#route(this.#record, item);
+      if (mapper && !this.#starts.some((start) => start.mapper === mapper))
+        this.#starts.push({ mapper, firstRow: mapper.batch.length });
+      return mapper;
+    } catch (thrown) {
+      return asRejection(thrown);
+    }
   }
 }

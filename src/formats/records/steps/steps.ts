@@ -28,7 +28,7 @@ export interface Steps {
 
 export async function openSteps(
   spec: DecodeSpec,
-  { readsPayload }: FormatDecoder,
+  { readsPayload }: Pick<FormatDecoder, 'readsPayload'>,
   mapper: RowMapper,
   { watch }: DecodeServices,
 ): Promise<Steps> {

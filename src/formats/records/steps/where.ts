@@ -3,8 +3,7 @@ import type { StepsConfig, WantedValue } from '../../../config/steps.ts';
 import { configError, hasCode, messageOf } from '../../../errors.ts';
 import type { RecordCursor } from '../../record.ts';
 import type { Item, UnmetPath } from '../decoder.ts';
-import { type Part, recordPart } from '../mapping/sources.ts';
-import { parsePath, valueAt } from '../paths.ts';
+import { type Part, partAt } from '../mapping/sources.ts';
 import { reject } from '../rejections.ts';
 import { canonicalNumber, ExactNumber } from '../values/scalars.ts';
 import { Logical, type TypedValue, textOf } from '../values/typed.ts';
@@ -22,11 +21,10 @@ class Condition {
   readonly #quotedNumbers: ReadonlySet<string | undefined>;
 
   constructor(path: string, wanted: readonly WantedValue[], { envelope }: StepsConfig) {
-    const names = parsePath(path);
     const strange = path === '$op' && wanted.find((op) => op !== null && !OPERATIONS.includes(String(op)));
     if (strange) throw configError(`No change has the $op ${strange}.`, `They are ${OPERATIONS.join(', ')}.`);
     this.path = path;
-    this.#part = path.startsWith('$') ? recordPart(path, envelope) : (_, item) => valueAt(item?.value, names);
+    this.#part = partAt(path, envelope);
     this.#takesNull = wanted.includes(null);
     this.#texts = new Set(wanted.filter((value) => value !== null).map(String));
     this.#numbers = new Set(wanted.flatMap((value) => (typeof value === 'number' ? canonicalNumber(`${value}`) : [])));

@@ -1,0 +1,148 @@
+import { StructColumn } from '../columns/column.ts';
+import type { FormatConfig } from '../config/format.ts';
+import { configError, hasCode, messageOf } from '../errors.ts';
+import type { RecordCursor, RejectedRecord } from '../formats/record.ts';
+import { createDecoder } from '../formats/records/create-decoder.ts';
+import type { DecodeServices, Item, RecordDecoder } from '../formats/records/decoder.ts';
+import { RowMapper } from '../formats/records/mapping/mapper.ts';
+import { type NameTable, ownName, tableNamer } from '../formats/records/mapping/table-name.ts';
+import { decodeServices } from '../inference/decode-services.ts';
+import type { RecordRun } from './chunk-records.ts';
+import { type Findings, mergeFindings, rejectsByTable } from './findings.ts';
+import type { EncodeOutput, RoutedPlan, RoutedSegment } from './messages.ts';
+import { StagedRows } from './staged-rows.ts';
+import { decodeSpecOf, openTools, type Stages, type TableTools } from './stages.ts';
+import { UnopenedTables } from './unopened-tables.ts';
+import type { OpenScratch } from './widening.ts';
+
+/** About what a column's buffers and its part of the mapper take before they have a row. */
+const EMPTY_COLUMN_BYTES = 2048;
+
+/** A table that has buffers in this thread. */
+interface Stage {
+  readonly rows: StagedRows;
+  readonly mapper: RowMapper;
+  /** The most that the buffers have held. They keep that room when they are emptied. */
+  room: number;
+}
+
+/** A table gets its stage with its first row, and the largest stages are given up when all together outgrow the bound. */
+export class RoutedStages implements Stages {
+  touched: StagedRows[] = [];
+  readonly #plan: RoutedPlan;
+  readonly #tools: ReadonlyMap<string, TableTools>;
+  readonly #nameOf: NameTable;
+  readonly #unopened: UnopenedTables;
+  readonly #stages = new Map<string, Stage>();
+  /** The tables that were met since the last report, each with the findings of its stages that are gone. */
+  readonly #met = new Map<string, Findings[]>();
+  #lastName: string | undefined;
+
+  static async open(plan: RoutedPlan, openScratch: OpenScratch): Promise<RoutedStages> {
+    const tools = new Map<string, TableTools>();
+    for (const [name, table] of plan.tables) tools.set(name, await openTools(table, openScratch));
+    return new RoutedStages(plan, tools);
+  }
+
+  private constructor(plan: RoutedPlan, tools: ReadonlyMap<string, TableTools>) {
+    this.#plan = plan;
+    this.#tools = tools;
+    this.#nameOf = tableNamer(plan.template, plan.steps?.envelope);
+    this.#unopened = new UnopenedTables(plan);
+  }
+
+  get stagedBytes(): number {
+    let bytes = 0;
+    for (const { rows } of this.#stages.values()) if (rows.keptRows > 0) bytes += rows.batch.byteLength;
+    return bytes;
+  }
+
+  createDecoder(format: FormatConfig, _: RecordRun['columns'], services: DecodeServices): Promise<RecordDecoder> {
+    const { steps, limits, mapping } = this.#plan;
+    const spec = { format, steps, limits, mapping: { ...mapping, columns: {} } };
+    return createDecoder(spec, new StructColumn([]), services, this.#route);
+  }
+
+  endRecord(record: RecordCursor, run: RecordRun, isGood: boolean): string | undefined {
+    const name = this.#lastName;
+    this.#unopened.endRecord(record, run, isGood);
+    this.#lastName = undefined;
+    this.touched = [];
+    return name;
+  }
+
+  takeBack(): void {
+    for (const { table } of this.touched) this.#stages.get(table as string)?.mapper.notes.takeBack();
+  }
+
+  encodeFull(): RoutedSegment[] {
+    const segments: RoutedSegment[][] = [];
+    let total = 0;
+    for (const stage of this.#stages.values()) {
+      const bytes = stage.rows.keptRows > 0 ? stage.rows.batch.byteLength : 0;
+      stage.room = Math.max(stage.room, bytes);
+      total += stage.room;
+      if (stage.rows.isFull(bytes)) segments.push(stage.rows.encode());
+    }
+    if (total < this.#plan.stagingBytes) return segments.flat();
+    for (const [name, { rows, mapper, room }] of [...this.#stages].sort(([, a], [, b]) => b.room - a.room)) {
+      if (total < this.#plan.stagingBytes / 2) break;
+      segments.push(rows.encode());
+      const findings = this.#met.get(name);
+      findings?.push(mergeFindings([...findings.splice(0), mapper.findings()]));
+      this.#stages.delete(name);
+      total -= room;
+    }
+    return segments.flat();
+  }
+
+  encodeAll(): RoutedSegment[] {
+    return [...this.encodeFull(), ...[...this.#stages.values()].flatMap(({ rows }) => rows.encode())];
+  }
+
+  async see(rejects: readonly RejectedRecord[]): Promise<void> {
+    for (const [name, own] of rejectsByTable(rejects))
+      if (name !== undefined) await this.#tools.get(name)?.widening?.see(own);
+  }
+
+  report(findings: Findings): Pick<EncodeOutput, 'findings' | 'routed'> {
+    const tables = new Map<string, Findings>();
+    for (const [name, earlier] of this.#met) {
+      const all = mergeFindings(earlier.concat(this.#stages.get(name)?.mapper.findings() ?? []));
+      tables.set(name, { ...all, widenings: this.#tools.get(name)?.widening?.take() });
+    }
+    this.#met.clear();
+    return { findings, routed: { tables, unopened: this.#unopened.take() } };
+  }
+
+  readonly #route = (record: RecordCursor, item: Item): RowMapper | undefined => {
+    // A row that can have no name must not be put down to the table of the row before it.
+    this.#lastName = undefined;
+    const name = this.#nameOf(record, item);
+    if (this.#plan.reserved.includes(name)) throw ownName(name);
+    this.#lastName = name;
+    const stage = this.#stages.get(name) ?? this.#addStage(name);
+    if (!stage) return void this.#unopened.meet(name);
+    if (!this.touched.includes(stage.rows)) {
+      this.touched.push(stage.rows);
+      stage.mapper.notes.keep();
+      if (!this.#met.has(name)) this.#met.set(name, []);
+    }
+    return stage.mapper;
+  };
+
+  #addStage(name: string): Stage | undefined {
+    const tools = this.#tools.get(name);
+    if (!tools) return undefined;
+    try {
+      const rows = new StagedRows(tools.plan, tools);
+      const mapper = new RowMapper(decodeSpecOf(tools.plan), rows.batch, decodeServices(tools.plan.format));
+      const stage = { rows, mapper, room: rows.batch.children.length * EMPTY_COLUMN_BYTES };
+      this.#stages.set(name, stage);
+      return stage;
+    } catch (error) {
+      if (!hasCode(error, 'CONFIG_INVALID')) throw error;
+      throw configError(`The table ${this.#plan.template.database}.${name}: ${messageOf(error)}`);
+    }
+  }
+}
