@@ -8,6 +8,8 @@ const SIGNATURES: readonly (readonly [RegExp, InputFormat])[] = [
   [/^PAR1(?![\t\r\n])\p{Cc}/u, 'parquet'],
   // With an encrypted footer. The length of its first part follows.
   [/^PARE.{0,3}\0/s, 'parquet'],
+  // Text may start with these letters too, but has no such bytes. A chunk's header or the row index has one.
+  [/^ORC.*[\0\b]/s, 'orc'],
   [/^Obj(?![\t\r\n])\p{Cc}/u, 'avro'],
   [/^(?:ARROW1\0\0|\xff{4})/, 'arrow'],
 ];
@@ -31,6 +33,7 @@ const EXTENSIONS = new Map<string | undefined, InputFormat>([
   ['tsv', 'tsv'],
   ['tab', 'tsv'],
   ['parquet', 'parquet'],
+  ['orc', 'orc'],
   ['avro', 'avro'],
   ['arrow', 'arrow'],
   ['arrows', 'arrow'],
@@ -49,6 +52,8 @@ export async function openSource(
       return (await import('./avro.ts')).readAvro(bytes, reading);
     case 'parquet':
       return (await import('./parquet/source.ts')).readParquet(await asFile(), reading);
+    case 'orc':
+      return (await import('./orc/source.ts')).readOrc(await asFile(), reading);
     case 'arrow':
       return (await import('./arrow/source.ts')).readArrow(bytes, reading, asFile);
     default:
@@ -62,13 +67,5 @@ async function formatOf(bytes: ByteStream, reading: Reading): Promise<InputForma
     if (head.startsWith(start)) throw reading.error('INPUT_UNSUPPORTED', undefined, `is ${what}`, fix);
   }
   const extension = /\.(\w+)(?:\.gz)?$/.exec(reading.name.toLowerCase())?.[1];
-  if (extension === 'orc' && head.startsWith('ORC')) {
-    throw reading.error(
-      'INPUT_UNSUPPORTED',
-      undefined,
-      'is ORC',
-      'Hive reads it: make an external table of its folder.',
-    );
-  }
   return SIGNATURES.find(([signature]) => signature.test(head))?.[1] ?? EXTENSIONS.get(extension);
 }

@@ -8,7 +8,7 @@ import { asFlag } from './flags.ts';
 
 export const inputOptionsSchema = z.strictObject({
   /** Where content and extension do not tell. `lines` leaves each line to the caller's own format. */
-  format: z.enum(['jsonl', 'json', 'csv', 'tsv', 'arrow', 'parquet', 'avro', 'lines']).optional(),
+  format: z.enum(['jsonl', 'json', 'csv', 'tsv', 'arrow', 'parquet', 'orc', 'avro', 'lines']).optional(),
   /** Such as windows-1252. UTF-8 and UTF-16 are recognised. */
   encoding: z.string().min(1).optional(),
   delimiter: separator.optional(),

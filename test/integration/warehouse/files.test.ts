@@ -5,6 +5,9 @@ import { tableFromJSON, tableToIPC } from 'apache-arrow';
 import avsc from 'avsc';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { describe, expect, it } from 'vitest';
+import { typeName } from '../../../src/schema/type-names.ts';
+import { orcBytes } from '../../support/orc.ts';
+import { Dice, randomRows, SCALAR_FIELDS } from '../../support/rows.ts';
 import { ACID, openFixture } from './fixture.ts';
 
 const { hive, folder, file, query, lines } = await openFixture();
@@ -149,6 +152,17 @@ it("stores Avro's duration as text, or as its bytes in a BINARY column", async (
   await query(`CREATE TABLE took_bytes (took binary) ${ACID}`);
   await hive.load(path, { table: 'took_bytes' });
   expect(await query('SELECT lower(hex(took)) FROM took_bytes')).toEqual([[took.toString('hex')]]);
+});
+
+it('makes a table of a folder of ORC files, which Hive reads as it reads the files', async () => {
+  const bytes = await orcBytes(SCALAR_FIELDS, [randomRows(new Dice(1), SCALAR_FIELDS, 60)]);
+  const source = dirname(placed('orc/dt=2026-01-01/000000_0', bytes));
+  const columns = SCALAR_FIELDS.map(({ name, type }) => `${name} ${typeName(type)}`);
+  await query(`CREATE EXTERNAL TABLE orc_files (${columns}) PARTITIONED BY (dt date) STORED AS ORC`);
+  await query(`ALTER TABLE orc_files ADD PARTITION (dt='2026-01-01') LOCATION 'file://${source}'`);
+  expect(await hive.load(join(folder, 'orc'), { table: 'from_orc', partition: 'dt' })).toMatchObject({ rows: 60 });
+  expect(await columnsOf('from_orc')).toBe(`${columns.join(', ')}, dt date`);
+  expect(await lines('from_orc')).toEqual(await lines('orc_files'));
 });
 
 it('takes a deeper row once the limit that its message names is raised', async () => {

@@ -14,6 +14,7 @@ export function addInputFlags(command: Command): Command {
         'tsv',
         'arrow',
         'parquet',
+        'orc',
         'avro',
       ]),
     )

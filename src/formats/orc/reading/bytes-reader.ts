@@ -1,14 +1,13 @@
 import { BytesColumn } from '../../../columns/column.ts';
 import type { HiveType } from '../../../schema/types.ts';
 import { STREAM } from '../stripe-writer.ts';
-import { StoredReader } from './column-reader.ts';
-import { Damage, Refusal } from './faults.ts';
+import { SLOT_BYTES, StoredReader } from './column-reader.ts';
+import { Damage } from './faults.ts';
 import { IntegerRuns, PIECE } from './integer-runs.ts';
 import { type Codec, InStream, type Positions } from './stream.ts';
 import type { Stripe } from './stripe.ts';
 import { fitText, repairText } from './text.ts';
 
-const MOST_BYTES = 2 ** 30;
 /** Short entries are copied four bytes at a time, past their ends. */
 const WORD = 4;
 const SHORT_ENTRY = 128;
@@ -30,10 +29,6 @@ export function readOffsets(
     offsets[row + 1] = end;
   }
   return end;
-}
-
-function checkSize(end: number): void {
-  if (end > MOST_BYTES) throw new Refusal('a column claims more than 1 GB for one batch of rows');
 }
 
 /** STRING, VARCHAR, CHAR and BINARY, stored directly or in a dictionary. */
@@ -66,6 +61,7 @@ export class BytesReader extends StoredReader<BytesColumn> {
     while (dictionary.length < dictionarySize) {
       const first = dictionary.length;
       const count = Math.min(PIECE, dictionarySize - first);
+      this.budget.takeForStripe(count * SLOT_BYTES);
       dictionary.reserve(count);
       dictionary.present.fill(1, first, first + count);
       this.#readDirect(dictionary, first, count, count);
@@ -90,7 +86,8 @@ export class BytesReader extends StoredReader<BytesColumn> {
   #readDirect(column: BytesColumn, first: number, count: number, values: number): void {
     const start = column.end;
     const end = readOffsets(this.#lengths, column, first, count, values);
-    checkSize(end);
+    if (column === this.column) this.budget.takeForBatch(end - start);
+    else this.budget.takeForStripe(end - start);
     // Room is made only for bytes that have turned up, since the lengths may be damaged.
     for (let at = start; at < end; ) {
       const piece = this.#bytes.takeUpTo(end - at);
@@ -119,7 +116,7 @@ export class BytesReader extends StoredReader<BytesColumn> {
       if (entry >= entries) throw new Damage('a value is not in its dictionary');
       size += starts[entry + 1] - starts[entry];
     }
-    checkSize(column.end + size);
+    this.budget.takeForBatch(size);
     column.reserveBytes(size + WORD);
     const { offsets, present, view } = column;
     const from = dictionary.view;

@@ -1,5 +1,6 @@
 import type { Column } from '../../../columns/column.ts';
 import { STREAM } from '../stripe-writer.ts';
+import type { Budget } from './budget.ts';
 import { BitRuns } from './byte-runs.ts';
 import { PIECE } from './integer-runs.ts';
 import type { Codec, Positions } from './stream.ts';
@@ -19,18 +20,23 @@ export interface FileTraits {
   readonly isHybridCalendar: boolean;
 }
 
+/** About what a row takes in a column, without its bytes or its elements. */
+export const SLOT_BYTES = 12;
+
 const bits = new Uint8Array(PIECE);
 
 /** Reads which rows are null, and leaves the values to a subclass. */
 export abstract class StoredReader<C extends Column> implements ColumnReader {
   protected readonly id: number;
   protected readonly column: C;
+  protected readonly budget: Budget;
   readonly #present: BitRuns;
   #hasNulls = false;
 
   constructor(id: number, column: C, codec: Codec) {
     this.id = id;
     this.column = column;
+    this.budget = codec.budget;
     this.#present = new BitRuns(codec);
   }
 
@@ -55,6 +61,7 @@ export abstract class StoredReader<C extends Column> implements ColumnReader {
   read(count: number, parent?: Uint8Array): void {
     const { column } = this;
     const first = column.length;
+    this.budget.takeForBatch(count * SLOT_BYTES);
     column.reserve(count);
     this.readValues(first, count, this.#readPresent(column.present, first, count, parent));
     column.length = first + count;

@@ -1,6 +1,7 @@
 import type { StructColumn } from '../../../columns/column.ts';
 import type { Field } from '../../../schema/types.ts';
 import { type Bound, type Bounds, boundsOf } from './bounds.ts';
+import { Budget } from './budget.ts';
 import { inFile } from './faults.ts';
 import { Message } from './message.ts';
 import { membersOf, Projection, type Wanted } from './projection.ts';
@@ -46,21 +47,33 @@ interface Span {
 }
 
 const BATCH_ROWS = 10_000;
-/** As stored. Large rows come in smaller batches. */
-const BATCH_BYTES = 8 * 1024 * 1024;
+/** Large rows come in smaller batches. */
+const BATCH_BYTES = 32 * 1024 * 1024;
+/** A scan reads this many rows before it knows their size. */
+const FIRST_STEP = 32;
+/** Offsets into a column have 32 bits. */
+const MOST_BYTES = 2 ** 31;
 
-/** `name` is for errors. A file of no bytes has no columns and no rows, as in Hive. */
-export async function openOrcFile(source: ByteSource, name: string): Promise<OrcFile> {
-  const tail = await readTail(source).catch((error: unknown) => Promise.reject(inFile(name, error)));
+/**
+ * `name` is for errors, and `maxBytes` is about the most memory that one scan may hold.
+ * A file of no bytes has no columns and no rows, as in Hive.
+ */
+export async function openOrcFile(
+  source: ByteSource,
+  name: string,
+  maxBytes: number = MOST_BYTES / 2,
+): Promise<OrcFile> {
+  const limit = Math.min(maxBytes, MOST_BYTES);
+  const tail = await readTail(source, limit).catch((error: unknown) => Promise.reject(inFile(name, error, limit)));
   return {
     fields: membersOf(tail.root.type),
     rows: tail.rows,
     metadata: tail.metadata,
     async *batches(options: ReadOptions): AsyncGenerator<OrcBatch> {
       try {
-        yield* new Scan(tail, options).batches();
+        yield* new Scan({ ...tail, codec: { ...tail.codec, budget: new Budget(limit) } }, options).batches();
       } catch (error) {
-        throw inFile(name, error);
+        throw inFile(name, error, limit);
       }
     },
   };
@@ -70,6 +83,7 @@ class Scan {
   readonly #tail: Tail;
   readonly #options: ReadOptions;
   readonly #projection: Projection;
+  #step = FIRST_STEP;
 
   constructor(tail: Tail, options: ReadOptions) {
     this.#tail = tail;
@@ -103,22 +117,35 @@ class Scan {
     const spans = isIndexed ? this.#keptSpans(place, index) : [{ group: 0, start: 0, end: place.rows }];
     if (spans.length === 0) return;
 
-    const bytes = (await stripe?.readData()) ?? 0;
-    const batchRows = Math.min(BATCH_ROWS, Math.ceil((place.rows * BATCH_BYTES) / bytes));
+    this.#tail.codec.budget.startStripe();
+    await stripe?.readData();
     if (stripe) for (const reader of readers) reader.open(stripe);
     for (const { group, start, end } of spans) {
       if (group > 0)
         for (const reader of readers) reader.seek((id) => new Positions(entryOf(index, id, group)?.uints(1) ?? []));
-      for (let row = start; row < end; row += batchRows) {
-        const count = Math.min(batchRows, end - row);
-        batch.truncate(0);
-        batch.reserve(count);
-        for (const reader of readers) reader.read(count);
-        batch.present.fill(1, 0, count);
-        batch.length = count;
-        yield { firstRow: place.firstRow + row, batch };
+      for (let row = start; row < end; ) {
+        const firstRow = place.firstRow + row;
+        row += this.#fill(Math.min(BATCH_ROWS, end - row));
+        yield { firstRow, batch };
       }
     }
+  }
+
+  /** Reads the next batch, and returns its number of rows. */
+  #fill(mostRows: number): number {
+    const { batch, readers } = this.#projection;
+    this.#tail.codec.budget.startBatch();
+    batch.truncate(0);
+    for (let bytes = 0; batch.length < mostRows && bytes < BATCH_BYTES / 2; ) {
+      const count = Math.min(this.#step, mostRows - batch.length);
+      batch.reserve(count);
+      for (const reader of readers) reader.read(count);
+      batch.present.fill(1, batch.length, batch.length + count);
+      batch.length += count;
+      bytes = batch.byteLength;
+      this.#step = Math.min(this.#step * FIRST_STEP, Math.ceil((batch.length * BATCH_BYTES) / 2 / bytes));
+    }
+    return batch.length;
   }
 
   #keptSpans({ firstRow, rows }: StripePlace, index: RowIndex): Span[] {

@@ -1,13 +1,11 @@
 import type { Column, ListColumn, MapColumn, StructColumn } from '../../../columns/column.ts';
 import { STREAM } from '../stripe-writer.ts';
+import type { Budget } from './budget.ts';
 import { readOffsets } from './bytes-reader.ts';
-import { type ColumnReader, readInPieces, StoredReader } from './column-reader.ts';
-import { Refusal } from './faults.ts';
+import { type ColumnReader, readInPieces, SLOT_BYTES, StoredReader } from './column-reader.ts';
 import { IntegerRuns } from './integer-runs.ts';
 import type { Codec, Positions } from './stream.ts';
 import type { Stripe } from './stripe.ts';
-
-const MOST_ELEMENTS = 2 ** 27;
 
 abstract class ParentReader<C extends Column> extends StoredReader<C> {
   protected readonly children: readonly ColumnReader[];
@@ -58,17 +56,17 @@ export class CollectionReader extends ParentReader<ListColumn | MapColumn> {
 
   protected readValues(first: number, count: number, values: number): void {
     const end = readOffsets(this.#lengths, this.column, first, count, values);
-    if (end > MOST_ELEMENTS) throw new Refusal('a column claims more than 134 million elements for one batch of rows');
     for (const child of this.children) readInPieces(child, end - this.column.offsets[first]);
   }
 }
 
 /** For a column that was added after the file was written. */
-export function nullReader(column: Column): ColumnReader {
+export function nullReader(column: Column, budget: Budget): ColumnReader {
   return {
     open(): void {},
     seek(): void {},
     read(count: number): void {
+      budget.takeForBatch(count * SLOT_BYTES);
       column.reserve(count);
       for (let row = 0; row < count; row++) column.appendNull();
     },

@@ -85,7 +85,9 @@ export class Projection {
   #memberReaders(struct: FileColumn, { fields, children }: StructColumn, prefix: string): ColumnReader[] {
     return fields.map(({ name }, at) => {
       const stored = this.#member(struct, name);
-      return stored ? this.#reader(stored, children[at], prefix + name) : nullReader(children[at]);
+      return stored
+        ? this.#reader(stored, children[at], prefix + name)
+        : nullReader(children[at], this.#tail.codec.budget);
     });
   }
 

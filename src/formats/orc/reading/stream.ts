@@ -5,12 +5,15 @@ import { inflateLzo } from '../../compression/lzo.ts';
 import { inflateSnappy } from '../../compression/snappy.ts';
 import { inflateZstd } from '../../compression/unzstd.ts';
 import { inflateWithZlib } from '../../compression/zlib-engine.ts';
+import { Budget } from './budget.ts';
 import { Damage, Refusal } from './faults.ts';
 
+/** How a file's streams are unpacked. */
 export interface Codec {
   /** Undefined if the file is not compressed. Its streams then have no chunks. */
   readonly inflate: ((chunk: Uint8Array, output: Inflated) => void) | undefined;
   readonly chunkSize: number;
+  readonly budget: Budget;
 }
 
 /** By the PostScript's CompressionKind. */
@@ -27,18 +30,19 @@ const CHUNK_HEADER = 3;
 /** A chunk's header has 23 bits for its length. */
 const LARGEST_CHUNK = 2 ** 23;
 const PLAIN_PIECE = 64 * 1024;
-const LARGEST_METADATA = 2 ** 28;
+/** About how much more metadata takes as objects than as bytes. */
+const METADATA_GROWTH = 16;
 /** Decoders may look this far past `end`, if they then call `advanceTo`. */
 const SLACK = 16;
 const NOTHING = new Uint8Array(0);
 const NO_BYTES = new Uint8Array(SLACK);
 const NO_VIEW = viewOf(NO_BYTES);
 
-export function codecOf(kind: number, chunkSize: number): Codec {
+export function codecOf(kind: number, chunkSize: number, maxBytes: number): Codec {
   if (kind >= INFLATERS.length) {
     throw new Refusal(`it has compression number ${kind}`, 'Write it with ZLIB, SNAPPY, LZO, LZ4, ZSTD or NONE.');
   }
-  return { inflate: INFLATERS[kind], chunkSize: Math.min(chunkSize, LARGEST_CHUNK) };
+  return { inflate: INFLATERS[kind], chunkSize: Math.min(chunkSize, LARGEST_CHUNK), budget: new Budget(maxBytes) };
 }
 
 export function cutShort(): Damage {
@@ -76,6 +80,7 @@ export class InStream {
 
   /** Writers may leave out a stream that is empty. */
   open(stored: Uint8Array = NOTHING): void {
+    this.#codec.budget.takeForStripe(this.bytes.length);
     this.#stored = stored;
     this.#next = this.at = this.end = 0;
   }
@@ -133,12 +138,8 @@ export class InStream {
     const output = Inflated.borrow();
     try {
       output.reset(chunkSize);
-      inflate(chunk, output);
+      inflateChunk(inflate, chunk, output);
       this.#append(output.bytes.subarray(0, output.length));
-    } catch (error) {
-      if (error instanceof HivestreamError) throw error;
-      const reason = error instanceof TooLarge ? 'it is larger than the file allows' : messageOf(error);
-      throw new Damage(`a chunk cannot be decompressed (${reason})`);
     } finally {
       output.giveBack();
     }
@@ -148,7 +149,9 @@ export class InStream {
     const left = this.end - this.at;
     const size = left + piece.length + SLACK;
     if (size > this.bytes.length) {
-      const larger = new Uint8Array(size + (size >> 2));
+      const capacity = Math.ceil(size * 1.25);
+      this.#codec.budget.takeForStripe(capacity - this.bytes.length);
+      const larger = new Uint8Array(capacity);
       larger.set(this.bytes.subarray(this.at, this.end));
       this.bytes = larger;
       this.view = viewOf(larger);
@@ -161,11 +164,20 @@ export class InStream {
   }
 }
 
+function inflateChunk(inflate: NonNullable<Codec['inflate']>, chunk: Uint8Array, output: Inflated): void {
+  try {
+    inflate(chunk, output);
+  } catch (error) {
+    if (error instanceof HivestreamError) throw error;
+    const reason = error instanceof TooLarge ? 'it is larger than the file allows' : messageOf(error);
+    throw new Damage(`a chunk cannot be decompressed (${reason})`);
+  }
+}
+
 /** A footer or an index, whole and in memory of its own. */
 export function inflateWhole(codec: Codec, stored: Uint8Array): Uint8Array {
-  const stream = new InStream(codec);
+  const stream = new InStream({ ...codec, budget: new Budget(codec.budget.limit / METADATA_GROWTH) });
   stream.open(stored);
-  stream.prepare(LARGEST_METADATA);
-  if (stream.end >= LARGEST_METADATA) throw new Damage('its metadata is larger than 256 MB');
+  stream.prepare(Infinity);
   return stream.bytes.subarray(0, stream.end);
 }

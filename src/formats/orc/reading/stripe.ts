@@ -79,12 +79,12 @@ export class Stripe {
     );
   }
 
-  /** Fetches what `stream` gives, and returns its size. */
-  async readData(): Promise<number> {
+  /** Fetches what `stream` gives. */
+  async readData(): Promise<void> {
     const places = this.#places.filter(({ kind }) => DATA_KINDS.includes(kind));
+    for (const { length } of places) this.#codec.budget.takeForStripe(length);
     const stored = await this.#ranges.readAll(places);
     for (const [at, { column, kind }] of places.entries()) this.#data.set(`${column} ${kind}`, stored[at]);
-    return places.reduce((sum, { length }) => sum + length, 0);
   }
 
   stream(column: number, kind: number): Uint8Array | undefined {

@@ -35,27 +35,37 @@ const USUAL_CHUNK = 256 * 1024;
 const PROLEPTIC_GREGORIAN = 2;
 const MOST_STRIPE_ROWS = 2 ** 32;
 
-export async function readTail(source: ByteSource): Promise<Tail> {
+export async function readTail(source: ByteSource, maxBytes: number): Promise<Tail> {
   const { size } = source;
-  if (size === 0) return emptyTail(source);
+  if (size === 0) return emptyTail(source, maxBytes);
   const length = size <= 2 * WORTH_A_REQUEST ? size : USUAL_TAIL;
   const last = { start: size - length, length };
   const ranges = await new RangeReader(source).holding(last);
   const bytes = asBuffer(await ranges.read(last));
 
-  const postScriptLength = bytes[length - 1];
-  if (postScriptLength + 1 + MAGIC.length > size) throw new Damage('it is too short');
-  // Hive 0.11 put the mark only at the start.
-  if (bytes.toString('latin1', length - 1 - MAGIC.length, length - 1) !== MAGIC) {
-    const head = await ranges.read({ start: 0, length: MAGIC.length });
-    if (asBuffer(head).toString('latin1') !== MAGIC) throw new Damage('it neither starts nor ends as one');
+  if (bytes.toString('latin1', Math.max(0, length - 1 - MAGIC.length), length - 1) === MAGIC) {
+    return parseTail(ranges, size, bytes, maxBytes);
   }
-  const postScript = new Message(bytes.subarray(length - 1 - postScriptLength, length - 1));
+  // Hive 0.11 put the mark only at the start.
+  const head = await ranges.read({ start: 0, length: Math.min(size, MAGIC.length) });
+  if (asBuffer(head).toString('latin1') !== MAGIC) throw new Damage('it neither starts nor ends as one');
+  return parseTail(ranges, size, bytes, maxBytes).catch((error: unknown) => {
+    throw error instanceof Damage || error instanceof Refusal
+      ? new Damage('it has no footer, so it may be cut short')
+      : error;
+  });
+}
+
+/** `last` is the end of the file. Its last byte is the length of the PostScript. */
+async function parseTail(ranges: RangeReader, size: number, last: Buffer, maxBytes: number): Promise<Tail> {
+  const postScriptLength = last[last.length - 1];
+  if (postScriptLength + 1 + MAGIC.length > size) throw new Damage('it is too short');
+  const postScript = new Message(last.subarray(-1 - postScriptLength, -1));
   const footerLength = postScript.uint(1);
-  if (!footerLength) throw new Damage('it has no footer, so it may be cut short');
+  if (!footerLength) throw new Damage('it has no footer');
   const version = postScript.uints(4);
   if (version[0] > 0) throw new Refusal(`it has ORC format ${version.join('.')}`, 'Write it in format 0.12.');
-  const codec = codecOf(postScript.uint(2) ?? 0, postScript.uint(3) ?? USUAL_CHUNK);
+  const codec = codecOf(postScript.uint(2) ?? 0, postScript.uint(3) ?? USUAL_CHUNK, maxBytes);
 
   const footerStart = size - 1 - postScriptLength - footerLength;
   const footer = new Message(inflateWhole(codec, await ranges.read({ start: footerStart, length: footerLength })));
@@ -98,10 +108,10 @@ function readStripes(footer: Message, fileRows: number, contentEnd: number): Str
 }
 
 /** Hive leaves a file of no bytes for a bucket without rows. */
-function emptyTail(source: ByteSource): Tail {
+function emptyTail(source: ByteSource, maxBytes: number): Tail {
   return {
     ranges: new RangeReader(source),
-    codec: codecOf(0, 0),
+    codec: codecOf(0, 0, maxBytes),
     root: { id: 0, type: { kind: 'struct', fields: [] }, children: [] },
     rows: 0,
     stripes: [],

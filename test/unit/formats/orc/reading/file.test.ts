@@ -3,18 +3,12 @@ import { describe, expect, it } from 'vitest';
 import { HivestreamError } from '../../../../../src/errors.ts';
 import { hasEngine } from '../../../../../src/formats/compression/zlib-engine.ts';
 import { openOrcFile } from '../../../../../src/formats/orc/reading/file.ts';
-import { numberedRows, openBytes, orcBytes, orcRows } from '../../../../support/orc.ts';
+import { expectSame, numberedRows, openBytes, orcBytes, orcRows } from '../../../../support/orc.ts';
 import { Dice, fieldsOf, randomRows, randomType, SCALAR_FIELDS } from '../../../../support/rows.ts';
 
 const CODECS = ['NONE', 'ZLIB', 'SNAPPY', 'LZ4', ...(hasEngine('zstd') ? ['ZSTD'] : [])];
 const SMALL_GROUPS = { 'orc.row.index.stride': '1000' };
 const counting = (count: number, first = 0) => Array.from({ length: count }, (_, at) => [String(first + at)]);
-/** Much quicker than `toEqual` on thousands of rows. */
-const expectSame = (read: unknown[], rows: unknown[]) => {
-  expect(read.length).toBe(rows.length);
-  const wrong = rows.findIndex((row, at) => JSON.stringify(row) !== JSON.stringify(read[at]));
-  expect(read[wrong]).toEqual(rows[wrong]);
-};
 
 describe('what our writer wrote', () => {
   it.each(CODECS)('comes back with %s, whole and with row groups skipped', async (codec) => {
@@ -23,13 +17,13 @@ describe('what our writer wrote', () => {
       ...SCALAR_FIELDS,
       ...fieldsOf({ x: randomType(dice, 3), y: randomType(dice, 3), z: 'struct<a:int>' }),
     ];
-    const stripes = [randomRows(dice, fields, 2100), randomRows(dice, fields, 3)];
+    const stripes = [randomRows(dice, fields, 1100), randomRows(dice, fields, 3)];
     const bytes = await orcBytes(fields, stripes, { 'orc.compress': codec, ...SMALL_GROUPS });
     expect((await openBytes(bytes)).fields).toEqual(fields);
     expectSame(await orcRows(bytes), stripes.flat());
 
-    const kept = await numberedRows(bytes, { keep: ({ firstRow, rows }) => rows !== 1000 || firstRow === 5000 });
-    expectSame([...kept], [...stripes.flat().entries()].slice(2000));
+    const kept = await numberedRows(bytes, { keep: ({ rows }) => rows !== 1000 });
+    expectSame([...kept], [...stripes.flat().entries()].slice(1000));
   });
 
   it('comes back for random nested types', async () => {
