@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { formatSchema } from './format.ts';
 import { lacksNames } from './format-facts.ts';
 import { decodeLimitsSchema, mappingSchema } from './mapping.ts';
-import { stepsSchema } from './steps.ts';
+import { hasSourceKey, stepsSchema } from './steps.ts';
 import { OWN_PREFIX, TABLE_SETTING, templateOf } from './table-template.ts';
 import { isPattern } from './topics.ts';
 import { duration, size } from './units.ts';
@@ -11,6 +11,7 @@ const tableName = z
   .string()
   .regex(TABLE_SETTING, 'Write a table as name or database.name. Only the name may hold a {source}.');
 const bareTableName = z.string().regex(/^\w+$/, 'Write a table name without a database.');
+const keyColumns = z.array(z.string().min(1)).min(1);
 const columnTypes = z.record(z.string(), z.string());
 
 const batchSchema = z.strictObject({
@@ -107,6 +108,21 @@ export const pipelineSchema = z
       .describe(
         'No table is created once the database has this many whose names fit `table`. Records for further ones are rejected.',
       ),
+    mode: z
+      .enum(['append', 'upsert'])
+      .default('append')
+      .describe('With `upsert`, a record replaces the row that has its key, and a delete or a tombstone removes it.'),
+    key: z
+      .union([keyColumns, z.record(z.string(), keyColumns)], 'Write a list of columns, or one for each table.')
+      .optional()
+      .describe(
+        "The columns that tell rows apart in `mode: upsert`, or a list for each routed table. With a change envelope, the default is the source table's key.",
+      ),
+    version: z
+      .string()
+      .min(1)
+      .optional()
+      .describe("A column that rises with each change to a row. A change with a lower value than the row's is dropped."),
     format: formatSchema.prefault({ type: 'json' }),
     partition: z
       .string()
@@ -169,6 +185,16 @@ export const pipelineSchema = z
     }
     if (start !== undefined && lacksNames(pipeline.format)) {
       complain(['format', 'fields'], 'With a source in `table`, no one table names the fields. List them here.');
+    }
+    for (const setting of pipeline.mode === 'upsert' ? [] : (['key', 'version'] as const)) {
+      if (pipeline[setting] !== undefined) complain([setting], 'This has no effect without `mode: upsert`.');
+    }
+    if (pipeline.mode === 'upsert' && pipeline.key === undefined && !hasSourceKey(pipeline)) {
+      const reason = pipeline.explode ? 'the rows of `explode` share the source key' : 'only a change envelope names one';
+      complain(['key'], `\`mode: upsert\` needs a key, and ${reason}. List its columns.`);
+    }
+    if (pipeline.mode === 'upsert' && pipeline.createTable?.properties.transactional_properties === 'insert_only') {
+      complain(['createTable', 'properties'], 'The rows of an insert-only table cannot be replaced, as `mode: upsert` needs.');
     }
     if (!isPattern(pipeline.topicPattern ?? '')) complain(['topicPattern'], 'This is not a regular expression.');
   });

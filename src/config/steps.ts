@@ -43,3 +43,8 @@ export type WantedValue = z.output<typeof wanted>;
 export function stepsOf({ envelope, decimalsAsText, where, explode, transform }: StepsConfig): StepsConfig {
   return { envelope, decimalsAsText, where, explode, transform };
 }
+
+/** Whether each row comes with the name of its key. */
+export function hasSourceKey({ envelope, explode }: StepsConfig): boolean {
+  return envelope !== undefined && envelope !== 'connect' && explode === undefined;
+}

@@ -12,6 +12,8 @@ export interface Budget {
   readonly batch: number;
   /** HTTP bodies, which are kept until they are committed. */
   readonly requests: number;
+  /** The indexes of keys, of all tables together. What does not fit goes to temporary files. */
+  readonly index: number;
 }
 
 const MB = 2 ** 20;
@@ -27,5 +29,6 @@ export function divideBudget(memory: number, pipelines: number, threads: number)
     staging: part(3 / 16 / threads, 64 * MB),
     batch: part(1 / 4),
     requests: part(1 / 4),
+    index: part(1 / 4),
   };
 }

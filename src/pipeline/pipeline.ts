@@ -27,6 +27,10 @@ export interface TableCount {
   /** With its database. */
   readonly table: string;
   readonly rows: number;
+  /** In `mode: upsert`: the stored rows that were deleted or replaced. */
+  readonly deletedRows?: number;
+  /** And the changes that were dropped, because the version column showed them to be older than their row. */
+  readonly outdatedChanges?: number;
 }
 
 export interface PipelineStatus {
