@@ -61,8 +61,8 @@ function joined(kind: Junction['kind'], parts: readonly Filter[]): Filter {
   return open.length > 1 ? { kind, parts: open } : (open[0] ?? neutral);
 }
 
-export function columnsOf(filter: Filter): string[] {
-  return 'parts' in filter ? filter.parts.flatMap(columnsOf) : [filter.column];
+export function testsOf(filter: Filter): Test[] {
+  return 'parts' in filter ? filter.parts.flatMap(testsOf) : [filter];
 }
 
 /** What is left to ask once these columns, of one row each, are known. It may be ALWAYS or NEVER. */

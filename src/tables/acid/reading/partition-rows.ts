@@ -2,7 +2,7 @@ import type { Storage } from '../../../clients/storage/storage.ts';
 import { type Column, createColumn, gatherColumn } from '../../../columns/column.ts';
 import type { Bound, Bounds } from '../../../formats/orc/reading/file.ts';
 import type { Field } from '../../../schema/types.ts';
-import { ALWAYS, columnsOf, mayPass, rowTest, type ValueRange } from '../../filter.ts';
+import { ALWAYS, mayPass, rowTest, testsOf, type ValueRange } from '../../filter.ts';
 import type { Scalar } from '../../filter-values.ts';
 import { DeletedRows } from './deleted-rows.ts';
 import { type EventRange, type RowReading, readDeletes, readInserts } from './events.ts';
@@ -24,7 +24,7 @@ export async function* partitionRows(
   const deleted = new DeletedRows();
   for await (const ids of inTurn(files.deletes, (file) => readDeletes(storage, file, view.isVisible))) deleted.add(ids);
 
-  const needed = new Set([...selected.map(({ name }) => name), ...columnsOf(filter)]);
+  const needed = new Set([...selected.map(({ name }) => name), ...testsOf(filter).map(({ column }) => column)]);
   const fields = schema.filter(({ name }) => needed.has(name));
   const places = new Map(fields.map(({ name }, index) => [name, index]));
   const placeOf = (name: string): number => places.get(name) as number;

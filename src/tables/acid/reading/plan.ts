@@ -7,7 +7,8 @@ import { qualifiedName } from '../../../schema/table-names.ts';
 import { parseType } from '../../../schema/type-names.ts';
 import type { Field } from '../../../schema/types.ts';
 import { fileFormatOf } from '../../describe.ts';
-import { ALWAYS, bindFilter, type Filter, narrowFilter } from '../../filter.ts';
+import { ALWAYS, bindFilter, type Filter, narrowFilter, testsOf } from '../../filter.ts';
+import type { Scalar } from '../../filter-values.ts';
 import { isTransactional } from '../../properties.ts';
 import { notDirect, type ScanRequest } from '../../scan.ts';
 
@@ -19,6 +20,7 @@ export interface ScanPlan {
   readonly partitionColumns: readonly Field[];
   readonly selected: readonly Field[];
   readonly filter: Filter;
+  readonly defaultPartitionName: string;
 }
 
 /** What a partition's name decides. */
@@ -29,7 +31,7 @@ export interface PartitionPlan {
   readonly filter: Filter;
 }
 
-export function planScan(table: Table, { columns, where }: ScanRequest): ScanPlan {
+export function planScan(table: Table, { columns, where }: ScanRequest, defaultPartitionName: string): ScanPlan {
   const name = qualifiedName(table.name);
   if (table.type.endsWith('_VIEW')) throw notDirect(`${name} is a view, which a direct read cannot run.`);
   if (!isTransactional(table)) throw notDirect(`A direct read needs a transactional table, and ${name} is not one.`);
@@ -52,7 +54,23 @@ export function planScan(table: Table, { columns, where }: ScanRequest): ScanPla
     });
   };
   const selected = columns?.map(fieldNamed) ?? all;
-  return { table, schema, partitionColumns, selected, filter: where ? bindFilter(where, fieldNamed) : ALWAYS };
+  const filter = where ? bindFilter(where, fieldNamed) : ALWAYS;
+  const plan = { table, schema, partitionColumns, selected, filter, defaultPartitionName };
+  assertDefaultUnnamed(plan);
+  return plan;
+}
+
+/** Through HiveServer2 that name is the way to the default partition, and here it would find no rows. */
+function assertDefaultUnnamed({ filter, partitionColumns, defaultPartitionName }: ScanPlan): void {
+  const isDefault = (value: Scalar): boolean =>
+    typeof value === 'object' && Buffer.from(defaultPartitionName).equals(value);
+  for (const { column, values } of testsOf(filter)) {
+    if (!partitionColumns.some(({ name }) => name === column) || !values.some(isDefault)) continue;
+    throw notDirect(
+      `In a direct read, ${column} is NULL in the default partition.`,
+      'Filter by IS NULL or IS NOT NULL.',
+    );
+  }
 }
 
 export function assertOrc(subject: string, storage: StorageDescription): void {
@@ -60,11 +78,11 @@ export function assertOrc(subject: string, storage: StorageDescription): void {
   throw notDirect(`A direct read needs ORC, and ${subject} is stored with ${storage.serde}.`);
 }
 
-export function planPartition(plan: ScanPlan, name: string, defaultPartitionName: string): PartitionPlan {
+export function planPartition(plan: ScanPlan, name: string): PartitionPlan {
   const texts = partitionValues(name);
   const values = new Map<string, Column>();
   for (const [index, field] of plan.partitionColumns.entries()) {
-    const column = partitionValue(field, texts[index] === defaultPartitionName ? null : texts[index]);
+    const column = partitionValue(field, texts[index] === plan.defaultPartitionName ? null : texts[index]);
     if (!('layout' in column)) {
       const partition = `The partition ${name} of ${qualifiedName(plan.table.name)}`;
       throw unsupportedTable(`${partition} cannot be read. ${column.message}`, 'Rename the partition, or drop it.');

@@ -41,6 +41,7 @@ export async function scanAcidTable(warehouse: Warehouse, request: ScanRequest):
   const close = (): Promise<void> => {
     // An abort would do too, but would hold Hive's housekeeper back. The signal keeps an outage from holding us.
     ending ??= transaction.commit({ signal: AbortSignal.abort() }).catch((error) => {
+      if (transaction.state === 'aborted') return;
       log.warn({ transaction: transaction.id }, `Hive will time out a read that did not end: ${messageOf(error)}`);
     });
     return ending;
@@ -49,7 +50,7 @@ export async function scanAcidTable(warehouse: Warehouse, request: ScanRequest):
     await lockForReading(transaction, request);
     const table = await metastore.getTable(request.table);
     if (!table) throw tableNotFound(request.table);
-    const plan = planScan(table, request);
+    const plan = planScan(table, request, (await metastore.facts()).defaultPartitionName);
     await metastore.holdCleaner(transaction.id, table.name);
     const snapshot = await metastore.snapshot(table.name);
     return { fields: plan.selected, batches: () => batchesOf({ ...warehouse, transaction, plan, snapshot }), close };
@@ -92,10 +93,9 @@ async function* placesOf({ metastore, plan }: Reading): AsyncGenerator<Place[]> 
     yield [{ location: table.storage.location, values: new Map(), filter }];
     return;
   }
-  const { defaultPartitionName } = await metastore.facts();
   for (const names of slicesOf(await metastore.partitionNames(table.name), PARTITIONS_FETCHED_AT_ONCE)) {
     const wanted = names
-      .map((name) => ({ name, ...planPartition(plan, name, defaultPartitionName) }))
+      .map((name) => ({ name, ...planPartition(plan, name) }))
       .filter((partition) => partition.filter !== NEVER);
     const found = await metastore.getPartitions(
       table.name,
