@@ -43,6 +43,13 @@ export default defineConfig({
           include: ['test/integration/**/*.test.ts'],
           exclude: [SECURE_TESTS],
           globalSetup: 'test/support/global-setup.ts',
+          tags: [
+            {
+              name: 'repeat',
+              description: 'A further case of a test, which CI leaves to the wider suite.',
+              timeout: 600_000,
+            },
+          ],
           env,
           ...withServers,
         },

@@ -20,6 +20,13 @@ const SCHEMA_TOOLS: Readonly<Record<HiveVersion, { readonly main: string; readon
 /** On Derby, Hive's transaction calls can block each other unseen by its deadlock check, by default for a minute. */
 export const DERBY_LOCK_FLAGS = ['-Dderby.locks.waitTimeout=4', '-Dderby.locks.deadlockTimeout=2'];
 
+/** Hive loads many classes, Derby makes one for each statement, and Hadoop runs `ls` or `chmod` for each file. */
+const BUSY_SERVER_FLAGS = [
+  '-XX:ReservedCodeCacheSize=192m',
+  '-XX:MetaspaceSize=256m',
+  ...(process.platform === 'linux' ? ['-XX:+UseTransparentHugePages', '-Djdk.lang.Process.launchMechanism=VFORK'] : []),
+];
+
 export interface HiveOptions extends Variation {
   /** Hive 3.1 listens on every interface, with no authentication, so it is for tests only. */
   readonly version?: HiveVersion;
@@ -71,7 +78,12 @@ export async function startHive(sandbox: Sandbox, options: HiveOptions = {}): Pr
       ...program,
       classpath: [conf, ...jars.classpath, ...(options.extraJars ?? [])],
       launcher: version === 3 ? writeUrlLauncher(folder) : undefined,
-      flags: [...(program.flags ?? []), `-Dderby.stream.error.file=${folder}/derby.log`, ...(options.javaFlags ?? [])],
+      flags: [
+        ...BUSY_SERVER_FLAGS,
+        ...(program.flags ?? []),
+        `-Dderby.stream.error.file=${folder}/derby.log`,
+        ...(options.javaFlags ?? []),
+      ],
       env: { AWS_EC2_METADATA_DISABLED: 'true' },
     });
   // Hive 4's server opens the metastore's database itself to request a compaction, so there Derby listens too.

@@ -7,6 +7,7 @@ import { startKafka } from '../../src/sandbox/kafka.ts';
 import { freePort } from '../../src/sandbox/ports.ts';
 import { Sandbox } from '../../src/sandbox/sandbox.ts';
 import { type Settings, writeConfFolder } from '../../src/sandbox/settings.ts';
+import { WITH_REPEATS } from './repeats.ts';
 import { SERVERS_VARIABLE } from './servers.ts';
 
 type Service = 'kafka' | 'hive4' | 'hive3' | 'hdfs';
@@ -19,6 +20,12 @@ export interface TestServerOptions {
 
 /** A test that cuts a connection may orphan a transaction, which holds up the cleaner for every other test. */
 const SHORT_TIMEOUT = { 'hive.txn.timeout': '45s', 'hive.metastore.acid.housekeeper.interval': '5s' };
+
+/**
+ * At every round, Hive 3.1's initiator looks at each partition that was ever written, which soon takes a whole core.
+ * Only repeats wait for it, so otherwise it keeps Hive's own pace.
+ */
+const RARE_INITIATOR = WITH_REPEATS ? {} : { 'hive.compactor.check.interval': '300s' };
 
 /** Tests stamp records with fixed times, which the broker would find too old at its next check. */
 const KEEP_RECORDS = { 'log.retention.ms': -1 };
@@ -45,7 +52,7 @@ export async function startTestServers(options: TestServerOptions = {}): Promise
   const starters = {
     kafka: () => startKafka(sandbox, { settings: { ...KEEP_RECORDS, ...kafkaSettings } }),
     hive4: () => startHive(sandbox, { version: 4, settings: { ...SHORT_TIMEOUT, ...hiveSettings } }),
-    hive3: () => startHive(sandbox, { version: 3, settings: hiveSettings }),
+    hive3: () => startHive(sandbox, { version: 3, settings: { ...RARE_INITIATOR, ...hiveSettings } }),
     hdfs: () => startHdfs(sandbox),
     jdbcPort: () => startJdbcGateway(sandbox),
   };

@@ -6,6 +6,7 @@ import { bucketOf } from '../../../src/tables/buckets.ts';
 import { hive4 } from '../../support/hive.ts';
 import { createTopic, produce } from '../../support/kafka.ts';
 import { drain } from '../../support/pipeline.ts';
+import { withRepeats } from '../../support/repeats.ts';
 import { batchOf, Dice, fieldsOf, randomRows, SCALAR_FIELDS } from '../../support/rows.ts';
 import { uniqueName } from '../../support/servers.ts';
 import { externalTable, HIVES } from '../formats/writing/external-table.ts';
@@ -30,9 +31,9 @@ test.each(HIVES)('every type of key hashes as in Hive $version', async ({ hive }
   }
 });
 
-test.each([
-  { version: 1, kind: 'default' },
+withRepeats(test, [
   { version: 2, kind: 'default' },
+  { version: 1, kind: 'default' },
   { version: 2, kind: 'insert_only' },
 ])(
   "a row streamed into a $kind table of version $version joins the bucket of Hive's own INSERT",

@@ -5,6 +5,7 @@ import { openStore } from '../../../src/tables/open-store.ts';
 import { POSITION_KEY } from '../../../src/tables/positions.ts';
 import { SpooledRows } from '../../../src/workers/spooled-rows.ts';
 import { hive3 } from '../../support/hive.ts';
+import { withRepeats } from '../../support/repeats.ts';
 import { scene, VERSIONS } from '../../support/scene.ts';
 
 const claim = { keys: [POSITION_KEY], graceMs: 1000, isEntitled: () => true };
@@ -56,7 +57,7 @@ async function twoTables(hive) {
 
 const FIRST_BATCH = { events: [1], others: [-1], rejects: ['10 events', '11 others'], positions: ['after 1'] };
 
-describe.each(VERSIONS)('on %s', (_, hive) => {
+withRepeats(describe, VERSIONS)('on %s', (_, hive) => {
   test('one commit stores the rows and rejects of two tables with a position, or none of them', async () => {
     const { store, table, batch, asHiveSeesIt } = await twoTables(hive);
     await store.commit(await batch(1));

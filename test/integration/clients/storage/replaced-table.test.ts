@@ -1,14 +1,15 @@
 import { expect, test } from 'vitest';
 import { hive4 } from '../../../support/hive.ts';
+import { withRepeats } from '../../../support/repeats.ts';
 import { scene, whileWriting } from '../../../support/scene.ts';
 import { waitFor } from '../../../support/servers.ts';
 
 const lastRegistration = (request) =>
   request.includes('add_dynamic_partitions') && request.includes('hivestream_offsets');
 
-test.each([
-  ['before it stages its files', () => lastRegistration, 'hold-reply'],
+withRepeats(test, [
   ['just after its last heartbeat', () => whileWriting('heartbeat'), 'hold-reply'],
+  ['before it stages its files', () => lastRegistration, 'hold-reply'],
   ['with its files in place', () => whileWriting('commit_txn'), 'hold-request'],
 ])("a writer that froze %s leaves a new table's rows alone", async (_, call, fault) => {
   const s = await scene({ batch: { maxWait: '1h', maxRows: 1 } });

@@ -8,6 +8,7 @@ import { describeWritable } from '../../../../src/tables/acid/writable.ts';
 import { type Hive, hive4 } from '../../../support/hive.ts';
 import { createTopic, produce } from '../../../support/kafka.ts';
 import { drain } from '../../../support/pipeline.ts';
+import { withRepeats } from '../../../support/repeats.ts';
 import { batchOf } from '../../../support/rows.ts';
 import { uniqueName } from '../../../support/servers.ts';
 import { HIVES } from './external-table.ts';
@@ -63,7 +64,7 @@ async function notes(hive: Hive, table: string) {
   return rows.sort((a, b) => Number(a[0]) - Number(b[0])).map(([, note]) => note);
 }
 
-describe.each(HIVES)('Hive $version', ({ hive }) => {
+withRepeats(describe, HIVES)('Hive $version', ({ hive }) => {
   test('numbers the rows of a file across its stripes, and keeps them through compaction', async () => {
     const table = await tableOfStripes(hive);
     const expected = range(0, 3000).map((id) => [
@@ -109,7 +110,7 @@ test('Hive 4 updates and deletes rows at the edges of stripes, also when it spli
   }
 });
 
-test.each([
+withRepeats(test, [
   'STORED AS ORC',
   'STORED AS PARQUET',
   "ROW FORMAT DELIMITED FIELDS TERMINATED BY ',' ESCAPED BY '\\\\' STORED AS TEXTFILE",

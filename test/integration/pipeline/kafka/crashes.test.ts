@@ -4,6 +4,7 @@ import { Daemon } from '../../../support/daemon.ts';
 import { hive4 } from '../../../support/hive.ts';
 import { produce } from '../../../support/kafka.ts';
 import { settingsFor } from '../../../support/pipeline.ts';
+import { withRepeats } from '../../../support/repeats.ts';
 import { following, range, scene, VERSIONS, whileWriting } from '../../../support/scene.ts';
 import { waitFor } from '../../../support/servers.ts';
 
@@ -25,7 +26,7 @@ const crashes = () => [
   [whileWriting('commit_txn'), 'hold-reply'],
 ];
 
-test.each(VERSIONS)('kill -9 at each step of the commit loses and doubles nothing on %s', async (_, hive) => {
+withRepeats(test, VERSIONS)('kill -9 at each step of the commit loses and doubles nothing on %s', async (_, hive) => {
   const s = await scene({ hive, batch: { maxWait: '1h' } });
   const { proxy, options } = await s.proxied({ user: s.pipeline.name });
   // With static membership the next process need not wait for the dead one's place in the group.
@@ -88,7 +89,7 @@ test.each([
   expect(readdirSync(`${await s.folderOf('events')}/p=P0`)).toEqual(['delta_0000002_0000002_0000']);
 });
 
-test.each([
+withRepeats(test, [
   ['full ACID', "'transactional'='true'"],
   ['insert-only', "'transactional'='true', 'transactional_properties'='insert_only'"],
 ])('a writer that sleeps through the cleaning of its aborted delta cannot bring it back: %s', async (_, properties) => {

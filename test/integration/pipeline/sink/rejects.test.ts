@@ -9,13 +9,14 @@ import { openRuntime } from '../../../../src/pipeline/runtime.ts';
 import { hive4 } from '../../../support/hive.ts';
 import { createTopic, produce } from '../../../support/kafka.ts';
 import { settingsFor } from '../../../support/pipeline.ts';
+import { withRepeats } from '../../../support/repeats.ts';
 import { range, scene, VERSIONS, whileWriting } from '../../../support/scene.ts';
 import { waitFor } from '../../../support/servers.ts';
 
 const BINARY = Buffer.from([0, 9, 10, 13, 92, 78, 255]);
 const listed = async (s, filter = {}) => (await Array.fromAsync(listRejects(s.config, s.runtime, filter))).flat();
 
-describe.each(VERSIONS)('on %s', (_, hive) => {
+withRepeats(describe, VERSIONS)('on %s', (_, hive) => {
   test('a bad record is kept whole beside its good neighbours', async () => {
     const s = await scene({ hive });
     await produce(s.topic, ['{"id":1}', { key: 'k', value: '{"id":"a\\tb\\nc"}' }, BINARY, '', '{"id":2}']);

@@ -4,6 +4,7 @@ import { openStore } from '../../../../src/tables/open-store.ts';
 import { Daemon, jsonLines } from '../../../support/daemon.ts';
 import { hive4 } from '../../../support/hive.ts';
 import { createTopic, produce } from '../../../support/kafka.ts';
+import { withRepeats } from '../../../support/repeats.ts';
 import { scene, someoneWaits, VERSIONS } from '../../../support/scene.ts';
 import { waitFor } from '../../../support/servers.ts';
 
@@ -16,7 +17,7 @@ const reasons = ({ logs }) => logs.flatMap(({ narrowColumn, msg }) => (narrowCol
 
 afterAll(() => Daemon.killAll());
 
-describe.each(VERSIONS)('on %s', (_, hive) => {
+withRepeats(describe, VERSIONS)('on %s', (_, hive) => {
   test('a batch with no good row grows the table and its partitions, before `stop` would stop', async () => {
     const s = await scene({
       hive,
@@ -94,7 +95,7 @@ describe.each(VERSIONS)('on %s', (_, hive) => {
   });
 });
 
-test.each([
+withRepeats(test, [
   ['with', 'PARTITIONED BY (p STRING)'],
   ['without', ''],
 ])('a table %s partitions grows after ANALYZE, and Hive answers nothing from old statistics', async (_, clause) => {

@@ -2,6 +2,7 @@ import { readdirSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { readOffsets } from '../../../../src/admin/offsets.ts';
 import { hive4 } from '../../../support/hive.ts';
+import { withRepeats } from '../../../support/repeats.ts';
 import { range, scene, VERSIONS } from '../../../support/scene.ts';
 import { waitFor } from '../../../support/servers.ts';
 
@@ -9,23 +10,26 @@ async function offsetFolders(s) {
   return readdirSync(`${await s.folderOf('hivestream_offsets')}/pipeline=${s.pipeline.name}`);
 }
 
-test.each(VERSIONS)('with no compactor, a checkpoint that %s reads keeps the offsets short', async (_, hive) => {
-  const s = await scene({ hive, definition: '(id INT)', batch: { maxRows: 1 } });
-  await s.drain();
-  for (const table of [s.table, `${s.database}.hivestream_offsets`]) {
-    await hive.query(
-      `ALTER TABLE ${table} SET TBLPROPERTIES ('no_auto_compaction'='true', 'NO_AUTO_COMPACTION'='true')`,
-    );
-  }
-  await s.sendIds(0, 105);
-  await s.drain();
+withRepeats(test, VERSIONS)(
+  'with no compactor, a checkpoint that %s reads keeps the offsets short',
+  async (_, hive) => {
+    const s = await scene({ hive, definition: '(id INT)', batch: { maxRows: 1 } });
+    await s.drain();
+    for (const table of [s.table, `${s.database}.hivestream_offsets`]) {
+      await hive.query(
+        `ALTER TABLE ${table} SET TBLPROPERTIES ('no_auto_compaction'='true', 'NO_AUTO_COMPACTION'='true')`,
+      );
+    }
+    await s.sendIds(0, 105);
+    await s.drain();
 
-  expect((await offsetFolders(s)).filter((name) => name.startsWith('base_'))).toHaveLength(1);
-  const offsets = (await hive.query(`SELECT kafka_offset FROM ${s.database}.hivestream_offsets`)).map(Number);
-  expect(offsets.length).toBeLessThan(10);
-  expect(Math.max(...offsets)).toBe(105);
-  expect(await s.offsets()).toEqual([105]);
-});
+    expect((await offsetFolders(s)).filter((name) => name.startsWith('base_'))).toHaveLength(1);
+    const offsets = (await hive.query(`SELECT kafka_offset FROM ${s.database}.hivestream_offsets`)).map(Number);
+    expect(offsets.length).toBeLessThan(10);
+    expect(Math.max(...offsets)).toBe(105);
+    expect(await s.offsets()).toEqual([105]);
+  },
+);
 
 test('the compactor finds every table on its own, and offsets stay right through its work', async () => {
   const s = await scene({ batch: { maxRows: 2 } });
@@ -53,7 +57,7 @@ test('the compactor finds every table on its own, and offsets stay right through
   expect(await hive4.query(`SELECT max(kafka_offset) FROM ${s.database}.hivestream_offsets`)).toEqual([['32']]);
 });
 
-test.each(['hivestream_offsets', 'hivestream_rejects'])(
+withRepeats(test, ['hivestream_offsets', 'hivestream_rejects'])(
   'a minor compaction cannot empty %s beside an open and an aborted write',
   async (table) => {
     const s = await scene({ batch: { maxRows: 1 } });

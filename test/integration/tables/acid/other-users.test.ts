@@ -6,33 +6,37 @@ import { openRuntime } from '../../../../src/pipeline/runtime.ts';
 import { hive4 } from '../../../support/hive.ts';
 import { createTopic, produce } from '../../../support/kafka.ts';
 import { settingsFor } from '../../../support/pipeline.ts';
+import { withRepeats } from '../../../support/repeats.ts';
 import { range, scene, someoneWaits, VERSIONS, whileWriting } from '../../../support/scene.ts';
 import { waitFor } from '../../../support/servers.ts';
 
-test.each(VERSIONS)('on %s, a slow ADD COLUMNS cannot erase the column of another pipeline', async (_, hive) => {
-  const s = await scene({ hive, definition: '(id INT)', addColumns: true });
-  const topic = await createTopic(1);
-  await s.send([{ id: 1, colour: 'red' }]);
-  await produce(topic, [JSON.stringify({ id: 2, email: 'a@example.com' })]);
-  const { proxy, options } = await s.proxied();
-  const held = proxy.intercept(
-    (request) => request.includes('alter_table') && request.includes('colour'),
-    'hold-request',
-  );
-  const slow = s.drain({}, options);
-  const { release } = await held;
+withRepeats(test, VERSIONS)(
+  'on %s, a slow ADD COLUMNS cannot erase the column of another pipeline',
+  async (_, hive) => {
+    const s = await scene({ hive, definition: '(id INT)', addColumns: true });
+    const topic = await createTopic(1);
+    await s.send([{ id: 1, colour: 'red' }]);
+    await produce(topic, [JSON.stringify({ id: 2, email: 'a@example.com' })]);
+    const { proxy, options } = await s.proxied();
+    const held = proxy.intercept(
+      (request) => request.includes('alter_table') && request.includes('colour'),
+      'hold-request',
+    );
+    const slow = s.drain({}, options);
+    const { release } = await held;
 
-  const quick = s.start({ name: `${s.pipeline.name}_2`, topics: [topic] });
-  await waitFor('the second pipeline', async () => quick.rows() === 1 || (await someoneWaits(s)));
-  release();
-  await slow;
-  await waitFor('its row', () => quick.rows() === 1);
-  await quick.stop();
-  expect((await hive.query(`SELECT id, colour, email FROM ${s.table}`)).sort()).toEqual([
-    ['1', 'red', null],
-    ['2', null, 'a@example.com'],
-  ]);
-});
+    const quick = s.start({ name: `${s.pipeline.name}_2`, topics: [topic] });
+    await waitFor('the second pipeline', async () => quick.rows() === 1 || (await someoneWaits(s)));
+    release();
+    await slow;
+    await waitFor('its row', () => quick.rows() === 1);
+    await quick.stop();
+    expect((await hive.query(`SELECT id, colour, email FROM ${s.table}`)).sort()).toEqual([
+      ['1', 'red', null],
+      ['2', null, 'a@example.com'],
+    ]);
+  },
+);
 
 test.each([
   ['TRUNCATE TABLE %', 'hive.acid.truncate.usebase=true', []],

@@ -2,6 +2,7 @@ import { renameSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { check } from '../../../../src/admin/check/check.ts';
 import { hive4 } from '../../../support/hive.ts';
+import { withRepeats } from '../../../support/repeats.ts';
 import { scene } from '../../../support/scene.ts';
 
 const INSERT_ONLY = "'transactional'='true', 'transactional_properties'='insert_only'";
@@ -10,7 +11,7 @@ async function tableFinding(s) {
   return (await Array.fromAsync(check(s.runtime.config))).find(({ subject }) => subject.endsWith(': table'));
 }
 
-test.each(['TEXTFILE', 'PARQUET', 'ORC'])(
+withRepeats(test, ['ORC', 'TEXTFILE', 'PARQUET'])(
   'a column that was widened without CASCADE holds wide values: %s',
   async (format) => {
     const s = await scene({

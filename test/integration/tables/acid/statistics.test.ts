@@ -1,13 +1,14 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { hive4 } from '../../../support/hive.ts';
+import { withRepeats } from '../../../support/repeats.ts';
 import { scene, whileWriting } from '../../../support/scene.ts';
 import { waitFor } from '../../../support/servers.ts';
 
 const QUIET = "'transactional'='true', 'no_auto_compaction'='true'";
 
-describe.each([
-  { kind: 'table', definition: '(id INT, p STRING)', partition: '' },
+withRepeats(describe, [
   { kind: 'partition', definition: '(id INT) PARTITIONED BY (p STRING)', partition: "PARTITION (p='a')" },
+  { kind: 'table', definition: '(id INT, p STRING)', partition: '' },
 ])('the statistics of a $kind', ({ definition, partition }) => {
   async function counted() {
     const s = await scene({ definition, properties: QUIET });
@@ -61,29 +62,32 @@ describe.each([
     expect((await s.stored()).properties).toMatchObject({ numRows: '2', COLUMN_STATS_ACCURATE: expect.any(String) });
   });
 
-  test.each(['', 'FOR COLUMNS'])('do not keep the count of an ANALYZE %s that overlaps a commit', async (columns) => {
-    const s = await counted();
-    await s.write(0, 10);
-    await s.drain();
-    await s.write(10, 20);
-    const { proxy, options } = await s.proxied();
-    const held = proxy.intercept(whileWriting('commit_txn'), 'hold-request');
-    const draining = s.drain({}, options);
-    const { release } = await held;
-    await hive4.query(`${s.analyze} ${columns}`);
-    // The rows are committed, but the writer gets no further, as if it had died.
-    const unanswered = proxy.intercept('get_max_allocated', 'hold-request');
-    release();
-    const afterCommit = await unanswered;
-    // On a partition, Hive 4.0.1 flags the statistics of columns without looking at the write id.
-    if (!(partition && columns)) expect(await s.answers()).toEqual([20, 19]);
+  withRepeats(test, ['', 'FOR COLUMNS'])(
+    'do not keep the count of an ANALYZE %s that overlaps a commit',
+    async (columns) => {
+      const s = await counted();
+      await s.write(0, 10);
+      await s.drain();
+      await s.write(10, 20);
+      const { proxy, options } = await s.proxied();
+      const held = proxy.intercept(whileWriting('commit_txn'), 'hold-request');
+      const draining = s.drain({}, options);
+      const { release } = await held;
+      await hive4.query(`${s.analyze} ${columns}`);
+      // The rows are committed, but the writer gets no further, as if it had died.
+      const unanswered = proxy.intercept('get_max_allocated', 'hold-request');
+      release();
+      const afterCommit = await unanswered;
+      // On a partition, Hive 4.0.1 flags the statistics of columns without looking at the write id.
+      if (!(partition && columns)) expect(await s.answers()).toEqual([20, 19]);
 
-    afterCommit.release();
-    await draining;
-    expect(await s.answers()).toEqual([20, 19]);
-    await s.asTheCompactorDoes();
-    expect(await s.answers()).toEqual([20, 19]);
-  });
+      afterCommit.release();
+      await draining;
+      expect(await s.answers()).toEqual([20, 19]);
+      await s.asTheCompactorDoes();
+      expect(await s.answers()).toEqual([20, 19]);
+    },
+  );
 
   test('do not keep a count that is stored long after the commit that it missed', async () => {
     const s = await counted();
