@@ -8,10 +8,12 @@ services:
   hivestream:
     build: ../..
     environment: [KAFKA, METASTORE, WEBHDFS, TOPIC, TABLE]
-    volumes: [./hivestream.yaml:/etc/hivestream/hivestream.yaml:ro]
+    volumes:
+      - ./hivestream.yaml:/etc/hivestream/hivestream.yaml:ro
+      # Not a tmpfs: what an index of keys spills there would count as memory.
+      - /tmp
     ports: [127.0.0.1:9464:9464]
     read_only: true
-    tmpfs: [/tmp]
     cap_drop: [ALL]
     mem_limit: 768m
     # Longer than `shutdownTimeout`, so that the last commit is not cut off.

@@ -18,7 +18,7 @@ export interface Sample {
   readonly lag?: number;
 }
 
-export interface PastCommit extends Omit<CommitReport, 'rejects' | 'notices'> {
+export interface PastCommit extends Omit<CommitReport, 'rejects' | 'notices' | 'tables'> {
   readonly at: number;
   readonly rejected: number;
 }
@@ -41,13 +41,19 @@ export class Activity {
     goodRecords: 0,
     skipped: 0,
     tombstones: 0,
+    deletedRows: 0,
+    outdatedChanges: 0,
     rejects: new CodeTally(),
     notices: new CodeTally(),
   };
 
-  committed({ rejects, notices = [], ...report }: CommitReport, at: number): void {
+  committed({ rejects, notices = [], tables, ...report }: CommitReport, at: number): void {
     const { totals } = this;
     for (const name of ['rows', 'goodRecords', 'skipped', 'tombstones'] as const) totals[name] += report[name];
+    for (const { deletedRows = 0, outdatedChanges = 0 } of tables) {
+      totals.deletedRows += deletedRows;
+      totals.outdatedChanges += outdatedChanges;
+    }
     for (const { code } of rejects) totals.rejects.add(code, 1);
     for (const { code, count } of notices) totals.notices.add(code, count);
     this.commits = [{ ...report, at, rejected: rejects.length }, ...this.commits].slice(0, KEPT_COMMITS);

@@ -73,6 +73,21 @@ export function withOwnRules(found: FormatConfig | undefined, own: FormatConfig)
   return { ...found, trim, collectionDelimiter, mapKeyDelimiter, allowShortRecords };
 }
 
+/** A routed pipeline has no columns of its own, but each record has the fields that name its table. */
+export function routingFields({ table }: PipelineConfig): Field[] {
+  const sources = (templateOf(table)?.sources ?? []).filter((source) => !source.startsWith('$'));
+  const names = new Set(sources.flatMap((source) => [source, parsePath(source)[0]]));
+  return Array.from(names, (name) => ({ name, type: { kind: 'string' } }));
+}
+
+/** Fields without names take the columns of the table in order, and a routed pipeline has no one table. */
+export function requireNames(found: FormatConfig | undefined, { table }: PipelineConfig): void {
+  if (found?.type !== 'delimited' || found.fields || !templateOf(table)) return;
+  throw new HivestreamError('REQUEST_INVALID', 'The pipeline feeds many tables, so no one table names the fields.', {
+    fix: `Send a header, or pass ${spellAsParameter('fields')}.`,
+  });
+}
+
 /** A first row that names no column is a record. Taken for the header, it would be lost without a word. */
 export function requireHeader(
   found: FormatConfig | undefined,
@@ -84,13 +99,9 @@ export function requireHeader(
   const wanted = [...mappedFields(config)].filter((name) => !name.startsWith('$'));
   const mapping = settingsByName(config);
   const own = columns.map(({ name }) => name).filter((name) => takesOwnField(mapping.get(name)));
-  // A routed pipeline has no columns of its own, but each record has the fields that name its table.
-  const routing = (templateOf(config.table)?.sources ?? [])
-    .filter((source) => !source.startsWith('$'))
-    .flatMap((source) => [source, parsePath(source)[0]]);
+  const routing = routingFields(config).map(({ name }) => name);
   const names = new Set([...own, ...wanted, ...routing, ...(config.explode === undefined ? [] : [config.explode])]);
-  if (columns.length + routing.length === 0 || names.size === 0 || matchColumns(found.fields, [...names]).some(Boolean))
-    return;
+  if (columns.length === 0 || names.size === 0 || matchColumns(found.fields, [...names]).some(Boolean)) return;
   throw new HivestreamError('REQUEST_INVALID', 'The first row of the body names no column, so it is no header.', {
     fix: `Send one, or pass ${spellAsParameter('header')} or ${spellAsParameter('fields')}. If it is one, pass header=true.`,
   });

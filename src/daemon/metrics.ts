@@ -27,23 +27,28 @@ export function lagOf({ committedOffset, latestOffset }: PartitionStatus): numbe
   return latestOffset === undefined ? undefined : Math.max(0, latestOffset - committedOffset);
 }
 
-/** No label takes its value from a record or a request, so callers cannot multiply the series. */
+/** No label takes its value from a record or a request, but for the name of a table that exists. So callers cannot multiply the series. */
 export class Metrics {
   readonly registry = new Registry();
   readonly #statuses: () => readonly PipelineStatus[];
 
   readonly #totals = {
-    rows: this.#counter('rows_committed_total', 'Rows committed to the target table.'),
+    rows: this.#counter('rows_committed_total', 'Rows committed, to all tables together.'),
     records: this.#counter('records_committed_total', 'Records that were stored, rejected or skipped.'),
     skipped: this.#counter('records_skipped_total', 'Records that are not bad and gave no row.'),
     rejects: this.#counter('records_rejected_total', 'Records that were rejected, counted at their commit.'),
-    tombstones: this.#counter('tombstones_total', 'Records with no value, which are skipped.'),
+    tombstones: this.#counter('tombstones_total', 'Records with no value.'),
     files: this.#counter('files_written_total', 'Data files committed.'),
     bytes: this.#counter('bytes_written_total', 'Bytes of the data files committed.'),
     retries: this.#counter('retries_total', 'Failures after which the pipeline tried again.'),
     rebalances: this.#counter('rebalances_total', 'Changes to the Kafka partitions that this replica owns.'),
     takeovers: this.#counter('fence_takeovers_total', "Former owners' transactions that this replica aborted."),
     lost: this.#counter('offsets_lost_total', 'Offsets passed over under `onDataLoss: continue`.'),
+  };
+  readonly #byTable = {
+    rows: this.#counter('table_rows_committed_total', 'Rows committed to each table.', ['table']),
+    deletedRows: this.#counter('table_rows_deleted_total', 'Stored rows that were deleted or replaced.', ['table']),
+    outdatedChanges: this.#counter('table_changes_outdated_total', 'Changes older than their row.', ['table']),
   };
   readonly #rejectReasons = this.#counter('reject_reasons_total', 'Rejected records, by their code.', ['code']);
   readonly #notices = this.#counter('notices_total', 'Doubtful values in rows that were stored, by code.', ['code']);
@@ -64,6 +69,9 @@ export class Metrics {
     this.#pipelineGauge('pipeline_concern', '1 while it stores little of what it reads, else 0.', ['code'], (status) =>
       CONCERNS.map((code) => [{ code }, Number(code === status.concern?.code)]),
     );
+    this.#pipelineGauge('tables', 'Tables that this replica has committed to.', [], ({ tables }) => [
+      [{}, tables.length],
+    ]);
     this.#pipelineGauge('buffered_bytes', 'Bytes held and not yet committed.', [], ({ bufferedBytes }) => [
       [{}, bufferedBytes],
     ]);
@@ -94,6 +102,11 @@ export class Metrics {
         totals.tombstones.inc(labels, report.tombstones);
         totals.files.inc(labels, report.files);
         totals.bytes.inc(labels, report.bytes);
+        for (const { table, rows, deletedRows = 0, outdatedChanges = 0 } of report.tables) {
+          this.#byTable.rows.inc({ pipeline, table }, rows);
+          this.#byTable.deletedRows.inc({ pipeline, table }, deletedRows);
+          this.#byTable.outdatedChanges.inc({ pipeline, table }, outdatedChanges);
+        }
         for (const { code } of report.rejects) this.#rejectReasons.inc({ pipeline, code });
         for (const { code, count } of report.notices ?? []) this.#notices.inc({ pipeline, code }, count);
         this.#commitSeconds.observe(labels, report.seconds);

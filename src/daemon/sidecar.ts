@@ -5,7 +5,14 @@ import { HivestreamError, hasCode } from '../errors.ts';
 import type { FileOptions } from '../formats/files/options.ts';
 import type { Receipt, RequestPipeline, Submission } from '../pipeline/pipeline.ts';
 import { bodyTooLarge, isGzipped, RequestBudget, receiveBody } from './body.ts';
-import { readingOptions, requireHeader, spellAsParameter, withOwnRules } from './body-format.ts';
+import {
+  readingOptions,
+  requireHeader,
+  requireNames,
+  routingFields,
+  spellAsParameter,
+  withOwnRules,
+} from './body-format.ts';
 
 /** What a request and a record hold besides their bytes. Charging for it bounds the number of tiny ones. */
 const REQUEST_OVERHEAD = 4096;
@@ -68,8 +75,9 @@ export class Sidecar {
   async #split(body: Buffer, options: FileOptions): Promise<Submission> {
     const { readBody } = await import('../formats/files/input.ts');
     try {
-      const { columns } = this.#pipeline;
+      const columns = [...this.#pipeline.columns, ...routingFields(this.#config)];
       const piece = await readBody(body, { ...options, columns, maxBytes: this.#mostBytes, spell: spellAsParameter });
+      requireNames(piece.format, this.#config);
       if (!options.fields && !options.header) requireHeader(piece.format, columns, this.#config);
       return { bytes: piece.bytes, bounds: piece.bounds, format: withOwnRules(piece.format, this.#config.format) };
     } catch (error) {

@@ -26,6 +26,8 @@ memoryBudgetMi: 256
 # Threads that decode and compress. Half a core is requested for each, with no limit.
 workers: 2
 # Merged over the resources that follow from the two values above.
+# In `mode: upsert` the index of keys spills to /tmp, an emptyDir on the node's disk. For large tables, request
+# ephemeral-storage here: 32 bytes for each row, or 64 with a version column.
 resources: {}
 
 # How long the last commits may take. The pod's grace period is 15 seconds longer.

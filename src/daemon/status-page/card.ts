@@ -1,3 +1,4 @@
+import { templateOf } from '../../config/table-template.ts';
 import { recordsIn } from '../../pipeline/outcomes.ts';
 import type { Concern, PipelineState, PipelineStatus } from '../../pipeline/pipeline.ts';
 import { type Activity, type PastReject, totalLag } from '../activity.ts';
@@ -12,6 +13,7 @@ export interface PipelineView {
 }
 
 const SHOWN_PARTITIONS = 16;
+const SHOWN_TABLES = 16;
 const CONCERN_LABELS = { MOSTLY_REJECTED: 'rejecting', ALL_SKIPPED: 'skipping' } as const;
 
 export type Label = PipelineState | (typeof CONCERN_LABELS)[Concern['code']];
@@ -41,6 +43,7 @@ export function card(view: PipelineView, now: number, showRecords: boolean): Mar
       ${readsKafka && plot('Lag, in records', activity.samples, (sample) => sample.lag)}
       ${commits(activity)}
       ${readsKafka && offsets(status)}
+      ${templateOf(status.table) && tables(status)}
     </div>
     ${activity.rejects.length > 0 && html`<h3>Latest rejects</h3><ul>${activity.rejects.map((each) => reject(each, readsKafka, showRecords))}</ul>`}
   </section>`;
@@ -50,7 +53,7 @@ function headline({ status, activity }: PipelineView, now: number): Markup[] {
   const { watermark, partitions } = status;
   const last = activity.commits.at(0);
   const { totals } = activity;
-  const { rows, rejects, skipped, notices } = totals;
+  const { rows, rejects, skipped, notices, deletedRows, outdatedChanges } = totals;
   const shareOf = (part: number): string =>
     `${Number(((100 * part) / Math.max(1, recordsIn(totals))).toPrecision(2))}% of records`;
   const ofKafka = [
@@ -65,6 +68,8 @@ function headline({ status, activity }: PipelineView, now: number): Markup[] {
     ...(status.source === 'kafka' ? ofKafka : []),
     figure('Rejected', whole(rejects.total), shareOf(rejects.total)),
     ...(skipped > 0 ? [figure('Skipped', whole(skipped), shareOf(skipped))] : []),
+    ...(deletedRows > 0 ? [figure('Deleted', whole(deletedRows), 'rows, also by an update')] : []),
+    ...(outdatedChanges > 0 ? [figure('Outdated', whole(outdatedChanges), 'changes, older than their row')] : []),
     ...(notices.total > 0 ? [figure('Notices', whole(notices.total), `${notices}`)] : []),
     figure('Buffered', byteSize(status.bufferedBytes), 'not yet committed'),
   ];
@@ -99,6 +104,20 @@ function offsets({ partitions }: PipelineStatus): Markup {
     ]);
   const title = cut ? `Offsets: the ${SHOWN_PARTITIONS} furthest behind, of ${partitions.length}` : 'Offsets';
   return table(title, ['Partition', 'Lag', 'Committed', 'Latest', 'Earliest'], rows, 'This replica owns no partitions');
+}
+
+function tables({ tables: all }: PipelineStatus): Markup {
+  const isUpsert = all.some(({ deletedRows }) => deletedRows !== undefined);
+  const rows = [...all]
+    .sort((a, b) => b.rows + (b.deletedRows ?? 0) - a.rows - (a.deletedRows ?? 0))
+    .slice(0, SHOWN_TABLES)
+    .sort((a, b) => (a.table < b.table ? -1 : 1))
+    .map(({ table: name, rows: written, deletedRows = 0, outdatedChanges = 0 }) => [
+      name,
+      ...(isUpsert ? [written, deletedRows, outdatedChanges] : [written]).map(whole),
+    ]);
+  const title = all.length > SHOWN_TABLES ? `Tables: the ${SHOWN_TABLES} busiest, of ${all.length}` : 'Tables';
+  return table(title, ['Table', 'Rows', ...(isUpsert ? ['Deleted', 'Outdated'] : [])], rows, 'None written yet');
 }
 
 function table(title: string, headings: readonly string[], rows: readonly string[][], ifEmpty: string): Markup {

@@ -5,6 +5,7 @@ import { Access } from '../../../src/daemon/access.ts';
 import { Activity } from '../../../src/daemon/activity.ts';
 import { Metrics } from '../../../src/daemon/metrics.ts';
 import { byteSize, compact, dateTime, timeSpan, whole } from '../../../src/daemon/status-page/figures.ts';
+import { logDrainSummary } from '../../../src/daemon/summary.ts';
 import { HivestreamError } from '../../../src/errors.ts';
 import { commitReport, serveStandIn } from './stand-in.ts';
 
@@ -25,6 +26,55 @@ test('lag follows the log, and the series of a revoked partition go away', async
   pipeline.current.partitions = [partition(0, 50)];
   expect(await lag()).toEqual(['{pipeline="p",topic="t",partition="0"} 45']);
   expect((await get('/metrics')).body).not.toContain('partition="1"');
+});
+
+describe('many tables', () => {
+  const changed = { table: 'db.a', rows: 4, deletedRows: 3, outdatedChanges: 2 };
+
+  test('are counted each on its own, and together as before', async () => {
+    const tables = [changed, { table: 'db.b', rows: 6 }];
+    const { get, pipeline } = await serveStandIn({ status: { tables } });
+    pipeline.observer.committed(commitReport({ tables }));
+    pipeline.observer.committed(commitReport({ rows: 4, tables: [changed] }));
+    expect((await get('/metrics')).body.match(/(?<=^hivestream_)(table|rows_).*/gm)).toEqual([
+      'rows_committed_total{pipeline="p"} 14',
+      'table_rows_committed_total{pipeline="p",table="db.a"} 8',
+      'table_rows_committed_total{pipeline="p",table="db.b"} 6',
+      'table_rows_deleted_total{pipeline="p",table="db.a"} 6',
+      'table_rows_deleted_total{pipeline="p",table="db.b"} 0',
+      'table_changes_outdated_total{pipeline="p",table="db.a"} 4',
+      'table_changes_outdated_total{pipeline="p",table="db.b"} 0',
+      'tables{pipeline="p"} 2',
+    ]);
+  });
+
+  test('are on the status page, the busiest only, and as text', async () => {
+    const quiet = Array.from({ length: 99 }, (_, at) => ({ table: `db.t${at}`, rows: at }));
+    const tables = [...quiet, { table: 'db.<b>', rows: 0, deletedRows: 1234, outdatedChanges: 5 }];
+    const { get, pipeline } = await serveStandIn({ status: { table: 'db.{<i>}', tables } });
+    const { body } = await get('/');
+    expect(body).toContain('the 16 busiest, of 100');
+    expect(body).toContain('<td>db.&#60;b&#62;</td><td>0</td><td>1,234</td><td>5</td>');
+    expect(body.match(/(?<=<td>db\.t)\d+/g).map(Number)).toEqual(quiet.slice(-15).map(({ rows }) => rows));
+    expect(body).not.toContain('<i>');
+    pipeline.current.table = 'db.t';
+    expect((await get('/')).body).not.toContain('busiest');
+  });
+
+  test("are in a drain's summary", () => {
+    const activity = new Activity();
+    activity.committed(commitReport({ tables: [changed, { ...changed, table: 'db.b' }] }), 0);
+    const config = { name: 'p', table: 'db.{$table}', mode: 'upsert', rejects: {} };
+    const lines = [];
+    const status = () => ({ state: 'stopped', tables: [changed, changed] });
+    logDrainSummary({ config, activity, status }, { info: (...line) => lines.push(...line) });
+    expect(lines).toEqual([
+      expect.objectContaining({ rows: 10, tables: 2, deletedRows: 6, outdatedChanges: 4 }),
+      expect.stringContaining(
+        'It wrote to 2 tables. It deleted or replaced 6 stored rows. It dropped 4 outdated changes.',
+      ),
+    ]);
+  });
 });
 
 test('the operations page lists exactly the metrics that there are', () => {

@@ -159,6 +159,24 @@ test('CSV needs a header that names a column, and its rows of empty cells are no
   }
 });
 
+test('a routed pipeline knows a CSV header by the field that names the table, and needs names', async () => {
+  const { post, pipeline } = await serveStandIn({ settings: { table: 'db.{kind}' } });
+  for (const [expected, body, query] of [
+    ['200 1', 'Kind,id\nclick,1\n'],
+    ['200 1', 'kind,2025,2026\nsales,1,2\n'],
+    ['200 2', 'click,Ann\nview,Bob\n', '?fields=kind,name'],
+    ['400 REQUEST_INVALID', 'click,Ann\nview,Bob\n'],
+    ['400 REQUEST_INVALID', 'click,Ann\nview,Bob\n', '?header=false'],
+  ]) {
+    expect(outcome(await post(body, { 'content-type': 'text/csv' }, query)), body + query).toBe(expected);
+  }
+  expect(pipeline.submissions.map(({ format }) => format.fields.join())).toEqual([
+    'Kind,id',
+    'kind,2025,2026',
+    'kind,name',
+  ]);
+});
+
 test.each([
   ['METASTORE_UNAVAILABLE', true, 503],
   ['PIPELINE_STOPPED', false, 503],

@@ -24,6 +24,7 @@ export async function serveStandIn({ http = {}, capacity = 2 ** 20, status = {},
       source: 'http',
       state: 'running',
       partitions: [],
+      tables: [],
       bufferedBytes: 0,
       ...status,
     },
@@ -61,5 +62,5 @@ export async function serveStandIn({ http = {}, capacity = 2 ** 20, status = {},
 
 export function commitReport(changes = {}) {
   const report = { transactionId: 7, rows: 10, rejects: [], tombstones: 0, tablePartitions: 1, files: 1, bytes: 900 };
-  return { ...report, goodRecords: 10, skipped: 0, seconds: 0.04, ...changes };
+  return { ...report, tables: [], goodRecords: 10, skipped: 0, seconds: 0.04, ...changes };
 }
