@@ -122,7 +122,9 @@ export const pipelineSchema = z
       .string()
       .min(1)
       .optional()
-      .describe("A column that rises with each change to a row. A change with a lower value than the row's is dropped."),
+      .describe(
+        "A column that rises with each change to a row. A change with a lower value than the row's is dropped.",
+      ),
     format: formatSchema.prefault({ type: 'json' }),
     partition: z
       .string()
@@ -190,11 +192,16 @@ export const pipelineSchema = z
       if (pipeline[setting] !== undefined) complain([setting], 'This has no effect without `mode: upsert`.');
     }
     if (pipeline.mode === 'upsert' && pipeline.key === undefined && !hasSourceKey(pipeline)) {
-      const reason = pipeline.explode ? 'the rows of `explode` share the source key' : 'only a change envelope names one';
+      const reason = pipeline.explode
+        ? 'the rows of `explode` share the source key'
+        : 'only a change envelope names one';
       complain(['key'], `\`mode: upsert\` needs a key, and ${reason}. List its columns.`);
     }
     if (pipeline.mode === 'upsert' && pipeline.createTable?.properties.transactional_properties === 'insert_only') {
-      complain(['createTable', 'properties'], 'The rows of an insert-only table cannot be replaced, as `mode: upsert` needs.');
+      complain(
+        ['createTable', 'properties'],
+        'The rows of an insert-only table cannot be replaced, as `mode: upsert` needs.',
+      );
     }
     if (!isPattern(pipeline.topicPattern ?? '')) complain(['topicPattern'], 'This is not a regular expression.');
   });

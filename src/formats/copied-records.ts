@@ -10,6 +10,7 @@ export function copyOf(cursor: RecordCursor): CopiedRecord {
     offset,
     timestamp,
     value: copy(cursor.valueStart, cursor.valueEnd),
+    ...(cursor.valueStart < 0 && { isTombstone: true }),
     key: keyStart < 0 ? undefined : copy(keyStart, keyEnd),
     // One byte is the count of no headers.
     headers: headersEnd - headersStart > 1 ? copy(headersStart, headersEnd) : undefined,
@@ -22,6 +23,7 @@ export function moveTo(cursor: RecordCursor, record: CopiedRecord): RecordCursor
   const bytes = Buffer.concat([value, key, headers].filter((part) => part !== undefined));
   const keyEnd = value.length + (key?.length ?? 0);
   Object.assign(cursor, { topic, partition, offset, timestamp, bytes, valueStart: 0, valueEnd: value.length });
+  if (record.isTombstone) cursor.valueStart = cursor.valueEnd = -1;
   cursor.keyStart = key ? value.length : -1;
   cursor.keyEnd = key ? keyEnd : -1;
   cursor.headersStart = keyEnd;

@@ -43,6 +43,8 @@ export interface CopiedRecord {
   readonly offset: number;
   readonly timestamp: number;
   readonly value: Uint8Array;
+  /** Its value is then empty. */
+  readonly isTombstone?: true;
   readonly key?: Uint8Array;
   /** In Kafka's encoding. */
   readonly headers?: Uint8Array;

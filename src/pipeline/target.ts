@@ -1,13 +1,16 @@
 import type { PipelineConfig } from '../config/pipeline.ts';
-import { stepsOf } from '../config/steps.ts';
+import { hasSourceKey, stepsOf } from '../config/steps.ts';
 import { type TableTemplate, templateOf, templateText } from '../config/table-template.ts';
+import { configError } from '../errors.ts';
 import { openFileFormat } from '../formats/open-format.ts';
+import type { ChangeSettings } from '../formats/records/decoder.ts';
 import type { FileFormat } from '../formats/writing/file-format.ts';
-import type { Table } from '../schema/table.ts';
-import { parseTableName } from '../schema/table-names.ts';
+import type { Table, TableName } from '../schema/table.ts';
+import { parseTableName, qualifiedName } from '../schema/table-names.ts';
+import { keyOf } from '../tables/key.ts';
 import type { TableLayout } from '../tables/layout.ts';
 import type { OpenTable, Writer } from '../tables/store.ts';
-import type { EncodePlan } from '../workers/messages.ts';
+import type { EncodePlan, UpsertPlan } from '../workers/messages.ts';
 import { staticValuesFor } from '../workers/static-values.ts';
 import type { Runtime } from './runtime.ts';
 
@@ -23,14 +26,27 @@ export function rowSettingsOf(config: PipelineConfig): RowSettings {
     format,
     limits,
     partition,
-    steps: stepsOf(config),
+    steps: { ...stepsOf(config), changes: changeSettingsOf(config) },
+    upsert: upsertPlanOf(config, writerOf(config).table),
     mapping: { columns, timezone, epochUnit },
     eventTimeColumn: config.watermark.column,
     inferTypes: config.addColumns !== undefined,
   };
 }
 
-/** For one table of a routed pipeline. Of `columns`, it takes the settings of the columns that it has. */
+function changeSettingsOf(config: PipelineConfig): ChangeSettings | undefined {
+  const { mode, key, transform, table } = config;
+  const routesByRow = templateOf(table)?.sources.some((source) => source !== '$table' && source !== '$topic') ?? false;
+  const readsKey = hasSourceKey(config) && !Array.isArray(key);
+  return mode === 'upsert' ? { readsKey, followsOldRow: routesByRow || (key ?? transform) !== undefined } : undefined;
+}
+
+function upsertPlanOf({ mode, key = {}, version }: PipelineConfig, name: TableName): UpsertPlan | undefined {
+  const own = Array.isArray(key) ? key : Object.entries(key).find(([table]) => table.toLowerCase() === name.table)?.[1];
+  return mode === 'upsert' ? { table: qualifiedName(name), key: own, version } : undefined;
+}
+
+/** For one table of a routed pipeline. Of `columns` and `version`, it takes those for the columns that it has. */
 export function routedSettingsOf(
   config: PipelineConfig,
   template: TableTemplate,
@@ -39,8 +55,10 @@ export function routedSettingsOf(
   const settings = rowSettingsOf(config);
   const names = new Set([...layout.file.columns, ...layout.partitionColumns].map(({ name }) => name.toLowerCase()));
   const columns = Object.fromEntries(Object.entries(config.columns).filter(([name]) => names.has(name.toLowerCase())));
+  const version = names.has(config.version?.toLowerCase() ?? '') ? config.version : undefined;
   return {
     ...settings,
+    upsert: upsertPlanOf({ ...config, version }, table.name),
     mapping: { ...settings.mapping, columns },
     steps: { ...settings.steps, onlyTable: { template, name: table.name.table } },
   };
@@ -53,8 +71,13 @@ export function writerOf({ name, table, offsetsTable, rejects }: PipelineConfig)
   return { name, agent: `hivestream ${name}`, table: own, offsetsTable, rejectsTable: rejects.table };
 }
 
+/** Throws for a partition spec, or a key, that the table cannot have. */
 export function planFor(layout: TableLayout, { partition, ...settings }: RowSettings, runtime: Runtime): EncodePlan {
   const staticValues = staticValuesFor(partition, layout, settings.limits.partitionValueLength);
+  const { upsert, steps } = settings;
+  if (upsert) keyOf(upsert.table, layout, upsert.key ?? [], upsert.version);
+  if (upsert && !upsert.key && !steps?.changes?.readsKey)
+    throw configError(`\`key\` has no entry for ${upsert.table}.`, 'List the columns that tell its rows apart.');
   return { ...settings, layout, staticValues, stagingBytes: runtime.budget.staging };
 }
 

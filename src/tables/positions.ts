@@ -16,6 +16,8 @@ export interface PositionUpdate {
   readonly claim: Claim;
   /** Called with the claim held and the positions fresh. Throws if the rows do not follow on from them. */
   decide(): readonly Entry[];
+  /** The commit holds the claim, and stores no position. */
+  readonly isClaimOnly?: boolean;
 }
 
 /** Commits whose claims share a key take turns. Use one object for a run of commits, so that a rival's time adds up. */

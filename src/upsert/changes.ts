@@ -7,10 +7,12 @@ export const CHANGE = {
   put: 0,
   /** A put whose key was another until now. The row before it is that `formerKey`. */
   rekey: 1,
-  /** In these two, only the key and the version are filled in. */
+  /** In the next three, only the key and the version are filled in. */
   remove: 2,
-  formerKey: 3,
-  truncate: 4,
+  /** Removes the row unless the same record puts it. */
+  vacate: 3,
+  formerKey: 4,
+  truncate: 5,
 } as const;
 
 export type ChangeKind = (typeof CHANGE)[keyof typeof CHANGE];
@@ -49,7 +51,7 @@ export class ChangeMarks {
     this.kinds.append(kind);
     this.orders.append(order);
     this.places.append(place);
-    for (const column of unsent) (this.unsent.elements as IntColumn).append(column);
+    for (let at = 0; at < unsent.length; at++) (this.unsent.elements as IntColumn).append(unsent[at]);
     this.unsent.close();
   }
 

@@ -76,7 +76,7 @@ export class Judge {
       const change = changes[at];
       if (list.kinds[change] === CHANGE.formerKey) {
         this.#formerKeys.set(`${list.orders[change]} ${list.places[change] + 1}`, key);
-      } else if (this.#applies(change, last, match)) {
+      } else if (!this.#isPutBack(at, starts[key + 1]) && this.#applies(change, last, match)) {
         if (list.unsent.size > 0) this.#noteHolding(key, change, this.#holding(last, match));
         last = change;
       }
@@ -86,6 +86,17 @@ export class Judge {
     for (let old = first[key]; old !== NO_MATCH; old = next[old]) this.#verdicts.deleted.add(rows[old]);
     if (givesRow(list.kinds[last])) this.#verdicts.written.add(list.numberOf(last));
     if (list.unsent.has(last)) this.#patched.push(last);
+  }
+
+  /** Whether this is a `vacate`, and its record goes on to put the same key. */
+  #isPutBack(at: number, end: number): boolean {
+    const { kinds, orders } = this.#list;
+    const { changes } = this.#keys;
+    if (kinds[changes[at]] !== CHANGE.vacate) return false;
+    for (let next = at + 1; next < end && orders[changes[next]] === orders[changes[at]]; next++) {
+      if (givesRow(kinds[changes[next]])) return true;
+    }
+    return false;
   }
 
   /** Rows that a truncate has deleted do not count. */

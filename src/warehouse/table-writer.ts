@@ -18,7 +18,14 @@ const COMMIT_ATTEMPTS = 5;
 /** For all that writes outside a pipeline. Only a writer with positions or rejects needs to give more than its table. */
 export function openLoadStore(runtime: Runtime, writer: Pick<Writer, 'table'> & Partial<Writer>): TableStore {
   const { table, name = 'load', offsetsTable = OFFSETS_TABLE, rejectsTable = REJECTS_TABLE } = writer;
-  return openStore(runtime, { name, agent: 'hivestream load', table, offsetsTable, rejectsTable });
+  return openStore(runtime, {
+    name,
+    agent: 'hivestream load',
+    table,
+    offsetsTable,
+    rejectsTable,
+    indexMemory: runtime.budget.index,
+  });
 }
 
 /** Writes any number of rows to a table in one commit: `begin`, fill and `finish` the rows, `commit`. */

@@ -17,12 +17,18 @@ export interface RecordRun {
   readonly columns?: ListChunk['columns'];
   /** Of a run's only record. */
   readonly id?: string;
+  readonly order?: number;
 }
 
 export function runsOf(chunk: Chunk, maxBatchBytes: number): RecordRun[] {
   if (chunk.kind === 'kafka') return [{ records: new RecordReader(chunk, maxBatchBytes) }];
   if (chunk.kind === 'list') return [{ records: new ListRecords(chunk), format: chunk.format, columns: chunk.columns }];
-  return chunk.records.map((record) => ({ records: singleRecord(record), format: record.format, id: record.id }));
+  return chunk.records.map((record, at) => ({
+    records: singleRecord(record),
+    format: record.format,
+    id: record.id,
+    order: chunk.orders?.[at],
+  }));
 }
 
 class ListRecords implements Records {

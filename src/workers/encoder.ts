@@ -6,7 +6,8 @@ import type { RecordDecoder, TransformWatch } from '../formats/records/decoder.t
 import { decodeServices } from '../inference/decode-services.ts';
 import { copyRecord, type RecordRun, runsOf } from './chunk-records.ts';
 import { mergeFindings } from './findings.ts';
-import type { Chunk, EncodeOutput, EncodePlan, Plan, RoutedSegment, ShownRow } from './messages.ts';
+import type { Chunk, EncodeOutput, EncodePlan, Plan, RoutedSegment, ShownRow, UncertainRecord } from './messages.ts';
+import type { StagedChanges } from './staged-changes.ts';
 import type { StagedRows } from './staged-rows.ts';
 import { OneStage, openTools, type Stages } from './stages.ts';
 
@@ -22,6 +23,8 @@ interface Block {
   readonly run: RecordRun;
   readonly decoder: RecordDecoder;
   readonly count: number;
+  /** Of the first. */
+  readonly order: number;
   next: number;
   /** False once a decoded row was refused, which wasted the rows after it: the rest are decoded one by one. */
   isTidy: boolean;
@@ -33,6 +36,7 @@ class Tally {
   readonly rejects: RejectedRecord[] = [];
   readonly shownRows: ShownRow[] = [];
   readonly skippedIds: string[] = [];
+  readonly uncertain: UncertainRecord[] = [];
   tombstones = 0;
   goodRecords = 0;
   goodRows = 0;
@@ -50,6 +54,8 @@ export class Encoder {
   readonly #cursors = Array.from({ length: RECORDS_AT_ONCE }, () => new RecordCursor());
   readonly #watch: TransformWatch | undefined;
   #uncheckedInput = 0;
+  /** Whether the commit may refuse the record that was last kept. */
+  #isUncertain = false;
 
   /** Throws for a plan that cannot work, such as a mapping of a column that the table lacks. */
   static async create(plan: Plan, watch?: TransformWatch): Promise<Encoder> {
@@ -69,13 +75,16 @@ export class Encoder {
     this.#watch = watch;
   }
 
-  async add(chunk: Chunk): Promise<EncodeOutput> {
+  /** The changes of a later chunk must have higher orders. Those of this one count on from `firstOrder`. */
+  async add(chunk: Chunk, firstOrder: number = 0): Promise<EncodeOutput> {
     const startedAt = performance.now();
     const tally = new Tally();
+    let order = firstOrder;
     for (const run of runsOf(chunk, this.#plan.limits.decompressedBatchSize)) {
       const decoder = await this.#decoderFor(run);
       for (let count = run.records.read(this.#cursors); count > 0; count = run.records.read(this.#cursors)) {
-        const block = { run, decoder, count, next: 0, isTidy: true };
+        const block = { run, decoder, count, order: run.order ?? order, next: 0, isTidy: true };
+        order += count;
         for (let wait = this.#decodeBlock(block, tally); wait; wait = this.#decodeBlock(block, tally)) await wait;
       }
     }
@@ -89,7 +98,7 @@ export class Encoder {
     rows.clear();
     const [run] = runsOf({ kind: 'copied', records: [record] }, 0);
     const decoder = await this.#decoderFor(run);
-    const block = { run, decoder, count: run.records.read(this.#cursors), next: 0, isTidy: false };
+    const block = { run, decoder, count: run.records.read(this.#cursors), order: 0, next: 0, isTidy: false };
     while (block.next < block.count) await this.#decodeOne(block, new Tally());
     return rows.batch;
   }
@@ -120,7 +129,7 @@ export class Encoder {
 
   #decodeOne(block: Block, tally: Tally): Promise<void> | undefined {
     const cursor = this.#cursors[block.next];
-    if (cursor.valueStart < 0) {
+    if (cursor.valueStart < 0 && !this.#plan.upsert) {
       tally.tombstones++;
       block.next++;
       return undefined;
@@ -153,15 +162,21 @@ export class Encoder {
       this.#refuse(block, tally, touched[at], refusal.rejection);
       return;
     }
-    const rowsBefore = tally.goodRows;
+    const [rowsBefore, cursor] = [tally.goodRows, this.#cursors[block.next]];
+    this.#isUncertain = false;
     for (let at = 0; at < touched.length; at++) this.#keep(block, tally, touched[at], 1, touched[at].newRows);
-    const table = this.#stages.endRecord(this.#cursors[block.next], block.run, true);
+    const table = this.#stages.endRecord(cursor, block.run, true);
+    if (this.#isUncertain) {
+      const record = { ...copyRecord(cursor, block.run), ...(table && { routedTo: table }) };
+      tally.uncertain.push({ order: this.#orderOf(block, block.next), record, rows: tally.goodRows - rowsBefore });
+    }
+    if (cursor.valueStart < 0) tally.tombstones++;
     tally.lastTable = table ?? tally.lastTable;
     this.#pass(block, tally, 1);
     if (tally.goodRows > rowsBefore || table !== undefined) {
       tally.goodRecords++;
     } else {
-      tally.skipped++;
+      if (cursor.valueStart >= 0) tally.skipped++;
       if (block.run.id !== undefined) tally.skippedIds.push(block.run.id);
     }
   }
@@ -169,6 +184,7 @@ export class Encoder {
   #keep(block: Block, tally: Tally, stage: StagedRows, records: number, rowsOfEach: number): void {
     const firstRow = stage.keptRows;
     const rows = records * rowsOfEach;
+    const counted = stage.changes ? this.#keepChanges(block, stage.changes, records, rowsOfEach) : rows;
     stage.keep(rows);
     for (let at = 0; this.#plan.showsRows && at < rows; at++) {
       tally.shownRows.push(shown(this.#cursors[block.next + Math.floor(at / rowsOfEach)], stage, firstRow + at));
@@ -177,8 +193,23 @@ export class Encoder {
     for (let at = block.next; at < block.next + records; at++)
       bytes += this.#cursors[at].valueEnd - this.#cursors[at].valueStart;
     tally.eventTime = stage.latestTime(rows, tally.eventTime);
-    tally.goodRows += rows;
+    tally.goodRows += counted;
     this.#uncheckedInput += bytes * rowsOfEach + rows * stage.batch.children.length * SLOT_BYTES;
+  }
+
+  #keepChanges(block: Block, staged: StagedChanges, records: number, rowsOfEach: number): number {
+    let counted = 0;
+    for (let at = block.next; at < block.next + records; at++) {
+      const { changes, isUncertain } = staged.keep(rowsOfEach, this.#orderOf(block, at));
+      counted += changes;
+      this.#isUncertain ||= isUncertain;
+    }
+    return counted;
+  }
+
+  #orderOf(block: Block, at: number): number {
+    const orderBy = this.#plan.upsert?.orderBy;
+    return orderBy ? this.#cursors[at][orderBy] : block.order + at;
   }
 
   /** Kafka's time moves on with a skipped record as with any other. */
@@ -249,9 +280,20 @@ export class Encoder {
   }
 }
 
-function shown({ topic, partition, offset }: RecordCursor, { table, batch }: StagedRows, row: number): ShownRow {
+function shown(
+  { topic, partition, offset }: RecordCursor,
+  { table, batch, changes }: StagedRows,
+  row: number,
+): ShownRow {
   const cells = batch.children.map((column) => cellText(column, row));
-  return { topic, partition, offset, cells, ...(table && { table }) };
+  return {
+    topic,
+    partition,
+    offset,
+    cells,
+    ...(table && { table }),
+    ...(changes && { change: changes.changeAt(row) }),
+  };
 }
 
 /** For a format that came with the records and does not suit the table: their fault, and not the pipeline's. */

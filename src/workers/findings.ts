@@ -6,6 +6,8 @@ import type { RoutedFindings } from './messages.ts';
 export interface Findings extends DecodeFindings {
   /** What would let in records that were rejected since the last flush, each in all that it needs. */
   readonly widenings?: readonly ChangeSet[];
+  /** In `mode: upsert`, the columns of each key that a change has had. */
+  readonly keys?: readonly (readonly string[])[];
 }
 
 /** A field is unknown if any decoder met it, and a column is unfilled, or a path unmet, if it is so for all. */
@@ -20,6 +22,8 @@ export function mergeFindings(all: readonly Findings[]): Findings {
     unmetPaths: all[0]?.unmetPaths.filter(isUnmet) ?? [],
     widenings: all.flatMap(({ widenings = [] }) => widenings),
     notices: added(all.flatMap(({ notices }) => notices)),
+    truncates: all.flatMap(({ truncates = [] }) => truncates),
+    keys: [...new Map(all.flatMap(({ keys = [] }) => keys).map((key) => [key.join(), key])).values()],
   };
 }
 

@@ -4,7 +4,7 @@ import type { Limits } from '../config/pipeline.ts';
 import type { TableTemplate } from '../config/table-template.ts';
 import type { KafkaChunk } from '../formats/kafka/batch.ts';
 import type { CopiedRecord, RejectedRecord } from '../formats/record.ts';
-import type { DecodeSteps } from '../formats/records/decoder.ts';
+import type { ChangeName, DecodeSteps } from '../formats/records/decoder.ts';
 import type { FileSpec } from '../formats/writing/file-format.ts';
 import type { Field } from '../schema/types.ts';
 import type { TableLayout } from '../tables/layout.ts';
@@ -20,6 +20,8 @@ export interface EncodePlan {
   readonly steps?: DecodeSteps;
   readonly mapping: MappingConfig;
   readonly limits: Limits;
+  /** With this, the segments are changes, and `steps.changes` is given too. */
+  readonly upsert?: UpsertPlan;
   /** The column that the watermark follows; without it, the records' own timestamps. */
   readonly eventTimeColumn?: string;
   /** The files that staged rows end up in. What those cannot hold is rejected too. */
@@ -34,6 +36,16 @@ export interface EncodePlan {
   readonly filesPerPartition?: number;
   /** Decoded rows are encoded as segments when they take this many bytes, at the latest. */
   readonly stagingBytes: number;
+}
+
+export interface UpsertPlan {
+  /** For messages. */
+  readonly table: string;
+  /** Without it, the records name the key. */
+  readonly key?: readonly string[];
+  readonly version?: string;
+  /** Each change gets this of its record as its order, in place of one that counts the records. */
+  readonly orderBy?: 'offset' | 'timestamp';
 }
 
 /** The same for a pipeline that sends each row to the table that it names. */
@@ -85,6 +97,8 @@ export interface ListChunk {
 export interface CopiedChunk {
   readonly kind: 'copied';
   readonly records: readonly CopiedRecord[];
+  /** For changes that do not come in their order: that of each record. */
+  readonly orders?: readonly number[];
 }
 
 export type Chunk = KafkaChunk | ListChunk | CopiedChunk;
@@ -105,6 +119,16 @@ export interface ShownRow extends Pick<CopiedRecord, 'topic' | 'partition' | 'of
   readonly table?: string;
   /** The table's columns, then its dynamic partition columns. */
   readonly cells: readonly (string | null)[];
+  /** In `mode: upsert`. */
+  readonly change?: ChangeName;
+}
+
+/** A record whose changes the commit may still refuse. */
+export interface UncertainRecord {
+  readonly order: number;
+  readonly record: Omit<RejectedRecord, 'code' | 'message'>;
+  /** Its part of `goodRows`. */
+  readonly rows: number;
 }
 
 /** The tables that rows were routed to, and that the plan lacks. */
@@ -126,6 +150,7 @@ export interface EncodeOutput {
   readonly segments: readonly RoutedSegment[];
   readonly rejects: readonly RejectedRecord[];
   readonly shownRows: readonly ShownRow[];
+  readonly uncertain: readonly UncertainRecord[];
   readonly tombstones: number;
   /** This chunk's records that gave rows, and those rows. */
   readonly goodRecords: number;

@@ -69,6 +69,9 @@ class Threads {
   }
 }
 
+/** More than the records that a chunk can hold. */
+const ORDERS_IN_CHUNK = 2 ** 28;
+
 /** One plan's encoders, on whichever threads are free. A flush covers every chunk that was added before it. */
 export class PooledEncoder {
   readonly #id: number;
@@ -77,6 +80,7 @@ export class PooledEncoder {
   readonly #onClose: (() => void) | undefined;
   /** The threads that have this encoder, and the decoded bytes that each holds. */
   readonly #staged = new Map<Thread, number>();
+  #chunksSinceFlush = 0;
 
   constructor(id: number, plan: Plan, chooseThread: () => Thread, onClose?: () => void) {
     this.#id = id;
@@ -103,10 +107,12 @@ export class PooledEncoder {
     const sent: Chunk =
       chunk.kind === 'list' ? { ...chunk, bytes: new Uint8Array(chunk.bytes), bounds: chunk.bounds.slice() } : chunk;
     const transfer = sent.kind === 'copied' ? [] : [sent.bytes.buffer as ArrayBuffer];
-    return this.#output(thread, { call: 'add', encoder: this.#id, chunk: sent }, transfer);
+    const firstOrder = this.#chunksSinceFlush++ * ORDERS_IN_CHUNK;
+    return this.#output(thread, { call: 'add', encoder: this.#id, chunk: sent, firstOrder }, transfer);
   }
 
   flush(): Promise<EncodeOutput>[] {
+    this.#chunksSinceFlush = 0;
     return [...this.#staged.keys()]
       .filter((thread) => thread.holders.delete(this.#id))
       .map((thread) => this.#output(thread, { call: 'flush', encoder: this.#id }));

@@ -2,9 +2,9 @@ import { StructColumn } from '../columns/column.ts';
 import type { FormatConfig } from '../config/format.ts';
 import { configError, hasCode, messageOf } from '../errors.ts';
 import type { RecordCursor, RejectedRecord } from '../formats/record.ts';
-import { createDecoder } from '../formats/records/create-decoder.ts';
+import { createDecoder, type MakeMapper, mapperMaker } from '../formats/records/create-decoder.ts';
 import type { DecodeServices, Item, RecordDecoder } from '../formats/records/decoder.ts';
-import { RowMapper } from '../formats/records/mapping/mapper.ts';
+import type { RowMapper } from '../formats/records/mapping/mapper.ts';
 import { type NameTable, ownName, tableNamer } from '../formats/records/mapping/table-name.ts';
 import { decodeServices } from '../inference/decode-services.ts';
 import type { RecordRun } from './chunk-records.ts';
@@ -32,6 +32,7 @@ export class RoutedStages implements Stages {
   readonly #plan: RoutedPlan;
   readonly #tools: ReadonlyMap<string, TableTools>;
   readonly #nameOf: NameTable;
+  readonly #makeMapper: MakeMapper;
   readonly #unopened: UnopenedTables;
   readonly #stages = new Map<string, Stage>();
   /** The tables that were met since the last report, each with the findings of its stages that are gone. */
@@ -41,11 +42,12 @@ export class RoutedStages implements Stages {
   static async open(plan: RoutedPlan, openScratch: OpenScratch): Promise<RoutedStages> {
     const tools = new Map<string, TableTools>();
     for (const [name, table] of plan.tables) tools.set(name, await openTools(table, openScratch));
-    return new RoutedStages(plan, tools);
+    return new RoutedStages(plan, tools, await mapperMaker(plan.upsert !== undefined));
   }
 
-  private constructor(plan: RoutedPlan, tools: ReadonlyMap<string, TableTools>) {
+  private constructor(plan: RoutedPlan, tools: ReadonlyMap<string, TableTools>, makeMapper: MakeMapper) {
     this.#plan = plan;
+    this.#makeMapper = makeMapper;
     this.#tools = tools;
     this.#nameOf = tableNamer(plan.template, plan.steps?.envelope);
     this.#unopened = new UnopenedTables(plan);
@@ -60,7 +62,7 @@ export class RoutedStages implements Stages {
   createDecoder(format: FormatConfig, _: RecordRun['columns'], services: DecodeServices): Promise<RecordDecoder> {
     const { steps, limits, mapping } = this.#plan;
     const spec = { format, steps, limits, mapping: { ...mapping, columns: {} } };
-    return createDecoder(spec, new StructColumn([]), services, this.#route);
+    return createDecoder(spec, new StructColumn([]), services, { route: this.#route });
   }
 
   endRecord(record: RecordCursor, run: RecordRun, isGood: boolean): string | undefined {
@@ -85,13 +87,13 @@ export class RoutedStages implements Stages {
       if (stage.rows.isFull(bytes)) segments.push(stage.rows.encode());
     }
     if (total < this.#plan.stagingBytes) return segments.flat();
-    for (const [name, { rows, mapper, room }] of [...this.#stages].sort(([, a], [, b]) => b.room - a.room)) {
+    for (const [name, stage] of [...this.#stages].sort(([, a], [, b]) => b.room - a.room)) {
       if (total < this.#plan.stagingBytes / 2) break;
-      segments.push(rows.encode());
+      segments.push(stage.rows.encode());
       const findings = this.#met.get(name);
-      findings?.push(mergeFindings([...findings.splice(0), mapper.findings()]));
+      findings?.push(mergeFindings([...findings.splice(0), findingsOf(stage)]));
       this.#stages.delete(name);
-      total -= room;
+      total -= stage.room;
     }
     return segments.flat();
   }
@@ -108,7 +110,8 @@ export class RoutedStages implements Stages {
   report(findings: Findings): Pick<EncodeOutput, 'findings' | 'routed'> {
     const tables = new Map<string, Findings>();
     for (const [name, earlier] of this.#met) {
-      const all = mergeFindings(earlier.concat(this.#stages.get(name)?.mapper.findings() ?? []));
+      const stage = this.#stages.get(name);
+      const all = mergeFindings(stage ? [...earlier, findingsOf(stage)] : earlier);
       tables.set(name, { ...all, widenings: this.#tools.get(name)?.widening?.take() });
     }
     this.#met.clear();
@@ -136,7 +139,12 @@ export class RoutedStages implements Stages {
     if (!tools) return undefined;
     try {
       const rows = new StagedRows(tools.plan, tools);
-      const mapper = new RowMapper(decodeSpecOf(tools.plan), rows.batch, decodeServices(tools.plan.format));
+      const mapper = this.#makeMapper(
+        decodeSpecOf(tools.plan),
+        rows.batch,
+        decodeServices(tools.plan.format),
+        rows.changes,
+      );
       const stage = { rows, mapper, room: rows.batch.children.length * EMPTY_COLUMN_BYTES };
       this.#stages.set(name, stage);
       return stage;
@@ -145,4 +153,8 @@ export class RoutedStages implements Stages {
       throw configError(`The table ${this.#plan.template.database}.${name}: ${messageOf(error)}`);
     }
   }
+}
+
+function findingsOf({ mapper, rows }: Stage): Findings {
+  return { ...mapper.findings(), keys: rows.changes?.keys };
 }

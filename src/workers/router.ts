@@ -1,6 +1,7 @@
 import type { Column, RowBatch } from '../columns/column.ts';
 import { Rejection } from '../formats/record.ts';
 import { bucketOf } from '../tables/buckets.ts';
+import { NO_BUCKET } from '../upsert/changes.ts';
 import type { EncodePlan } from './messages.ts';
 import { checkedPartitionValues, partitionText } from './partition-values.ts';
 
@@ -19,7 +20,7 @@ export class Router {
   readonly #bucketOf?: (row: number) => number;
   readonly #partitionByKey = new Map<string | number, number>();
   #partitions: (readonly string[])[] = [];
-  /** Files are numbered as they are first seen; a slot is `partition * bucketCount + bucket`. */
+  /** Files are numbered as they are first seen; a slot is a partition's number and a bucket, which may be NO_BUCKET. */
   readonly #fileBySlot = new Map<number, number>();
   #slots: number[] = [];
   #fileOfRow = new Uint32Array(1024);
@@ -43,13 +44,14 @@ export class Router {
   }
 
   /** Takes the batch's rows in their order. Rows that were taken back come again, as other rows. */
-  route(row: number): Rejection | undefined {
+  route(row: number, hasBucket: boolean = true): Rejection | undefined {
     if (row === 0 || row !== this.#lastRow + 1 || !this.#followsOn(row)) {
       const partition = this.#partitionOf(row);
       if (typeof partition !== 'number') return partition;
       this.#lastPartition = partition;
     }
-    const slot = this.#lastPartition * this.#bucketCount + (this.#bucketOf ? this.#bucketOf(row) : 0);
+    const bucket = !hasBucket ? NO_BUCKET : this.#bucketOf ? this.#bucketOf(row) : 0;
+    const slot = this.#lastPartition * (this.#bucketCount + 1) + bucket + 1;
     if (slot !== this.#lastSlot) {
       this.#lastSlot = slot;
       this.#lastFile = this.#fileOf(slot);
@@ -72,8 +74,8 @@ export class Router {
     for (let file = 1; file < next.length; file++) next[file] += next[file - 1];
     const sorted = new Uint32Array(rowCount);
     const groups = this.#slots.map((slot, file) => ({
-      partitionValues: this.#partitions[Math.floor(slot / this.#bucketCount)],
-      bucket: slot % this.#bucketCount,
+      partitionValues: this.#partitions[Math.floor(slot / (this.#bucketCount + 1))],
+      bucket: (slot % (this.#bucketCount + 1)) - 1,
       rows: sorted.subarray(next[file], next[file + 1]),
     }));
     for (let row = 0; row < rowCount; row++) sorted[next[fileOfRow[row]]++] = row;

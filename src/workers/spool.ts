@@ -1,10 +1,9 @@
-import { randomUUID } from 'node:crypto';
-import { type FileHandle, open, rm } from 'node:fs/promises';
+import type { FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
 import { release } from '../bytes.ts';
 import { HivestreamError, messageOf } from '../errors.ts';
+import { openUnnamedFile } from '../temporary-file.ts';
 import type { PackedSegment } from './packed-segment.ts';
 
 /** A segment in memory, or its place in the spool's file. */
@@ -56,12 +55,4 @@ export class Spool {
   async close(): Promise<void> {
     await this.#file?.then((file) => file.close()).catch(() => undefined);
   }
-}
-
-/** Its name is removed at once, so that not even `kill -9` leaves it behind. */
-async function openUnnamedFile(): Promise<FileHandle> {
-  const path = join(tmpdir(), `hivestream-${randomUUID()}.spool`);
-  const file = await open(path, 'wx+', 0o600);
-  await rm(path);
-  return file;
 }

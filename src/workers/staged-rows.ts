@@ -5,6 +5,7 @@ import type { FileFormat } from '../formats/writing/file-format.ts';
 import { type EncodePlan, type RoutedSegment, rowFieldsOf } from './messages.ts';
 import { pack } from './packed-segment.ts';
 import { Router } from './router.ts';
+import { StagedChanges } from './staged-changes.ts';
 
 /** Larger segments than this compress no better, and their columns fall out of the processor's cache. */
 const AMPLE_SEGMENT_BYTES = 8 * 2 ** 20;
@@ -31,6 +32,7 @@ export class StagedRows {
   readonly table: string | undefined;
   /** The batch's rows that have a file. Those after them have only just been decoded. */
   keptRows = 0;
+  readonly changes: StagedChanges | undefined;
   readonly #format: FileFormat;
   readonly #refuseLater: FileFormat['refuse'];
   readonly #stagingBytes: number;
@@ -47,6 +49,7 @@ export class StagedRows {
     this.batch = new StructColumn(rowFieldsOf(plan));
     this.#gathered = new StructColumn(plan.layout.file.columns);
     this.#router = new Router(plan, this.batch);
+    this.changes = plan.upsert && new StagedChanges(plan, plan.upsert, this.batch);
     if (plan.eventTimeColumn !== undefined) this.#eventTimes = timeColumn(this.batch, plan.eventTimeColumn);
   }
 
@@ -56,16 +59,21 @@ export class StagedRows {
 
   /** Finds each new row its file, up to one that has none, or that its file cannot hold. */
   admit(): Refusal | undefined {
-    const { batch, keptRows } = this;
+    const { batch, keptRows, changes } = this;
     for (let row = keptRows; row < batch.length; row++) {
-      const rejection = this.#format.refuse?.(batch, row) ?? this.#refuseLater?.(batch, row) ?? this.#router.route(row);
+      const rejection =
+        this.#format.refuse?.(batch, row) ??
+        this.#refuseLater?.(batch, row) ??
+        changes?.refuse(row) ??
+        this.#router.route(row, changes?.givesRow(row));
       if (rejection !== undefined) return { index: row - keptRows, rejection };
     }
     return undefined;
   }
 
-  /** Keeps so many of the new rows, and drops the others. */
+  /** Keeps so many of the new rows, and drops the others. Changes must have been kept first. */
   keep(rows: number): void {
+    this.changes?.unmark();
     this.keptRows += rows;
     if (this.batch.length > this.keptRows) this.batch.truncate(this.keptRows);
   }
@@ -99,10 +107,12 @@ export class StagedRows {
   clear(): void {
     this.#router.takeGroups(0);
     this.batch.truncate(0);
+    this.changes?.clear();
     this.keptRows = 0;
   }
 
   #encodeGroup(rows: Uint32Array): RoutedSegment['segment'] {
+    if (this.changes) return pack(this.changes.pack(rows));
     const isWholeBatch = rows.length === this.batch.length;
     if (!isWholeBatch) this.#gathered.gather(this.batch, rows);
     const segment = pack(this.#format.encode(isWholeBatch ? this.batch : this.#gathered));

@@ -70,7 +70,9 @@ export class OneStage implements Stages {
   }
 
   createDecoder(format: FormatConfig, columns: RecordRun['columns'], services: DecodeServices): Promise<RecordDecoder> {
-    return createDecoder(decodeSpecOf(this.#tools.plan, format, columns), this.#rows.batch, services);
+    return createDecoder(decodeSpecOf(this.#tools.plan, format, columns), this.#rows.batch, services, {
+      changes: this.#rows.changes,
+    });
   }
 
   endRecord(): undefined {}
@@ -90,6 +92,6 @@ export class OneStage implements Stages {
   }
 
   report(findings: Findings): Pick<EncodeOutput, 'findings'> {
-    return { findings: { ...findings, widenings: this.#tools.widening?.take() } };
+    return { findings: { ...findings, widenings: this.#tools.widening?.take(), keys: this.#rows.changes?.keys } };
   }
 }

@@ -3,7 +3,7 @@ import type { Chunk, EncodeOutput, Plan } from './messages.ts';
 /** `encoder` tells apart the encoders that share a thread. Each handles its requests in order. */
 export type WorkerRequest = { readonly encoder: number } & (
   | { readonly call: 'open'; readonly plan: Plan }
-  | { readonly call: 'add'; readonly chunk: Chunk }
+  | { readonly call: 'add'; readonly chunk: Chunk; readonly firstOrder: number }
   | { readonly call: 'flush' }
   | { readonly call: 'close' }
 );

@@ -19,7 +19,7 @@ function handle(request: WorkerRequest): Promise<EncodeOutput | undefined> {
   }
   const done = ready.then(async (encoder) => {
     if (request.call !== 'add') return request.call === 'flush' ? encoder.flush() : undefined;
-    const output = await encoder.add(request.chunk);
+    const output = await encoder.add(request.chunk, request.firstOrder);
     if (request.chunk.kind !== 'copied') release(request.chunk.bytes);
     return output;
   });

@@ -29,7 +29,7 @@ export function readHeaders(bytes: Uint8Array): [name: string, value: Uint8Array
   return headers;
 }
 
-export function writeHeaders(headers: readonly (readonly [name: string, value: string])[]): Buffer {
+export function writeHeaders(headers: readonly (readonly [name: string, value: string | Uint8Array])[]): Buffer {
   const writer = new ByteWriter();
   writer.zigzag(headers.length);
   for (const bytes of headers.flat().map((text) => Buffer.from(text))) {

@@ -1,6 +1,6 @@
 import type { RowBatch } from '../../columns/column.ts';
 import { hasRegistry } from '../../config/format-facts.ts';
-import type { DecodeServices, DecodeSpec, FormatDecoder, RecordDecoder } from './decoder.ts';
+import type { ChangeRows, DecodeServices, DecodeSpec, FormatDecoder, RecordDecoder } from './decoder.ts';
 import { JsonDecoder } from './json/decoder.ts';
 import { RowMapper } from './mapping/mapper.ts';
 import { tableNamer } from './mapping/table-name.ts';
@@ -14,20 +14,34 @@ export async function createDecoder(
   spec: DecodeSpec,
   batch: RowBatch,
   services: DecodeServices,
-  route?: RouteRow,
+  { route, changes }: { readonly route?: RouteRow; readonly changes?: ChangeRows } = {},
 ): Promise<RecordDecoder> {
-  const mapper = new RowMapper(spec, batch, services);
+  const mapper = (await mapperMaker(changes !== undefined))(spec, batch, services, changes);
   const routeRow = route ?? toOnlyTable(spec, mapper);
   const format = await formatDecoder(spec, mapper, services);
   // Any of the tables may have columns that read into it.
-  const readsPayload = format.readsPayload || (routeRow !== undefined && spec.format.type === 'json');
+  const readsPayload = format.readsPayload === true || (routeRow !== undefined && spec.format.type === 'json');
   // Each thread loads what it needs, and plain JSON has no step to wait for.
   const hasSetting = Object.values(spec.steps ?? {}).some((setting) => setting !== undefined);
   const isPlain = spec.format.type === 'json' && !spec.format.wrappers && !readsPayload && !hasSetting;
   const steps = isPlain
     ? undefined
-    : await (await import('./steps/steps.ts')).openSteps(spec, { readsPayload }, mapper, services);
+    : await (await import('./steps/steps.ts')).openSteps(spec, format, readsPayload, mapper, services);
   return new StepDecoder(spec, format, mapper, steps, routeRow);
+}
+
+export type MakeMapper = (
+  spec: DecodeSpec,
+  batch: RowBatch,
+  services: DecodeServices,
+  changes?: ChangeRows,
+) => RowMapper;
+
+/** Only upserts load the mapper of changes. */
+export async function mapperMaker(forChanges: boolean): Promise<MakeMapper> {
+  const loaded = forChanges ? await import('./mapping/change-mapper.ts') : undefined;
+  return (spec, batch, services, changes) =>
+    loaded && changes ? new loaded.ChangeMapper(spec, batch, services, changes) : new RowMapper(spec, batch, services);
 }
 
 function toOnlyTable({ steps }: DecodeSpec, mapper: RowMapper): RouteRow | undefined {

@@ -22,6 +22,50 @@ export interface DecodeSpec {
 export interface DecodeSteps extends StepsConfig {
   /** Keeps only the rows that the template routes to the table with this bare name. */
   readonly onlyTable?: { readonly template: TableTemplate; readonly name: string };
+  /** Given in `mode: upsert`. */
+  readonly changes?: ChangeSettings;
+}
+
+export interface ChangeSettings {
+  /** Whether some table's key is that of its source. */
+  readonly readsKey: boolean;
+  /** Whether an update may give its row another key or table although the source's key stays. */
+  readonly followsOldRow: boolean;
+}
+
+/** `upsert/changes.ts` says what each does. */
+export type ChangeName = 'put' | 'rekey' | 'remove' | 'vacate' | 'formerKey' | 'truncate';
+
+/** A key by its columns' names, in their alphabetical order, and by their places in a batch. */
+export interface KeyPlaces {
+  readonly names: readonly string[];
+  readonly key: readonly number[];
+  readonly version: number | undefined;
+  /** Those two, and the columns that choose a row's file. */
+  readonly needed: readonly number[];
+}
+
+export interface ChangeMark {
+  readonly change: ChangeName;
+  readonly key: KeyPlaces | undefined;
+  /** The places of the columns that keep their stored value. */
+  readonly unsent: readonly number[];
+}
+
+/** Is told what the rows of a batch are to do. */
+export interface ChangeRows {
+  readonly statedKey: KeyPlaces | undefined;
+  /** Throws for columns that cannot be a key. */
+  keyOf(names: readonly string[]): KeyPlaces;
+  /** For the batch's last row. */
+  mark(mark: ChangeMark): void;
+  /** Forgets the marks of a record that is rejected. */
+  unmark(): void;
+}
+
+/** Where a source table was truncated. */
+export interface Truncate extends Pick<RecordCursor, 'topic' | 'partition' | 'offset'> {
+  readonly table: string | undefined;
 }
 
 /** A partition column that the settings give a value, as Hive spells it. */
@@ -70,6 +114,8 @@ export interface DecodeFindings {
   readonly unmetPaths: readonly UnmetPath[];
   /** Unlike the rest, only those since the findings were last asked for. */
   readonly notices: readonly Notice[];
+  /** Likewise. Only `mode: upsert` takes them. */
+  readonly truncates?: readonly Truncate[];
 }
 
 /** Appends rows to the batch that it was made for. */
@@ -107,6 +153,14 @@ export interface Item extends Omit<Decoded, 'values'> {
   readonly op?: Operation | undefined;
   readonly table?: string | undefined;
   readonly envelope?: TypedValue;
+  /** The rest is for `mode: upsert`. These are the fields of the source's key. */
+  readonly sourceKey?: readonly string[] | undefined;
+  /** The fields of the key that the row had before this insert. */
+  readonly formerKey?: TypedValue | undefined;
+  /** A tombstone's key, if that has no fields. */
+  readonly plainKey?: TypedValue | undefined;
+  /** The value is the row before an update. Where that has no key, it is passed over. */
+  readonly isFormer?: true;
 }
 
 /** What a format's quick way says of a record that must be read as values. */

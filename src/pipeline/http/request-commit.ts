@@ -1,8 +1,8 @@
 import { HivestreamError } from '../../errors.ts';
-import type { RejectedRecord } from '../../formats/record.ts';
 import { type PositionUpdate, requestKey } from '../../tables/positions.ts';
 import type { Patience } from '../../tables/store.ts';
-import type { ListChunk } from '../../workers/messages.ts';
+import { RefusedChanges } from '../../upsert/upsert.ts';
+import type { EncodeOutput, ListChunk } from '../../workers/messages.ts';
 import type { Budget } from '../budget.ts';
 import type { Receipt, Submission } from '../pipeline.ts';
 import { type Batch, MOST_RECORDS_IN_CHUNK, REJECT_OVERHEAD } from '../sink/batch.ts';
@@ -36,17 +36,25 @@ export async function commitRequests(
 ): Promise<Request[]> {
   const batch = sink.newBatch(target);
   try {
-    const receipts = await encode(batch, requests, sink.runtime.budget);
+    const outputs = await encode(batch, requests, sink.runtime.budget);
     await sink.fitTable(batch, target, patience.signal);
-    if (receipts === undefined) {
+    if (outputs === undefined) {
       batch.release();
       return await commitApart(sink, target, requests, patience);
     }
-    if (sink.config.rejects.policy === 'stop' && batch.rejects.length > 0) return refuseBadRequests(requests, receipts);
-    sink.review(batch);
-    await sink.commit(batch, target, keyUpdate(sink, requests, receipts), patience);
-    for (const [index, request] of requests.entries()) request.resolve(receipts[index]);
-    return [];
+    for (let isReviewed = false; ; isReviewed = true) {
+      const receipts = outputs.map((own) => receiptFor(own, batch));
+      if (sink.config.rejects.policy === 'stop' && batch.rejects.length > 0)
+        return refuseBadRequests(requests, receipts);
+      if (!isReviewed) sink.review(batch);
+      try {
+        await sink.commit(batch, target, keyUpdate(sink, requests, receipts), patience);
+        for (const [index, request] of requests.entries()) request.resolve(receipts[index]);
+        return [];
+      } catch (error) {
+        if (!(error instanceof RefusedChanges)) throw error;
+      }
+    }
   } catch (error) {
     if (!(error instanceof KeyCommitted)) throw error;
     return requests.filter((request) => !answerRepeat(sink, request));
@@ -93,33 +101,43 @@ function* chunksOf({ submission: { bytes, bounds, format }, receivedAt }: Reques
   }
 }
 
-/** Gives up, with nothing, when there are too many rejects to hold. */
-async function encode(batch: Batch, requests: readonly Request[], budget: Budget): Promise<Receipt[] | undefined> {
-  const outputs: (readonly RejectedRecord[])[][] = requests.map(() => []);
-  const rows = requests.map(() => 0);
+/** What came of each request's chunks. Gives up, with nothing, when there are too many rejects to hold. */
+async function encode(
+  batch: Batch,
+  requests: readonly Request[],
+  budget: Budget,
+): Promise<EncodeOutput[][] | undefined> {
+  const outputs: EncodeOutput[][] = requests.map(() => []);
   const wakeup = new Wakeup();
   const isOverweight = (): boolean => batch.rejects.length * REJECT_OVERHEAD > budget.batch;
   for (const [index, request] of requests.entries()) {
     for (const chunk of chunksOf(request)) {
       while (batch.isBackedUp(budget)) await wakeup.wait();
       if (isOverweight()) break;
-      const slot = outputs[index].push([]) - 1;
       batch.add(chunk, (output) => {
-        outputs[index][slot] = output?.rejects ?? [];
-        rows[index] += output?.goodRows ?? 0;
+        if (output) outputs[index].push(output);
         wakeup.wake();
       });
     }
   }
   await batch.seal();
-  if (isOverweight()) return undefined;
-  const rejects = outputs.map((ofChunks) => ofChunks.flat());
-  return requests.map((_, index) => ({
-    stored: rows[index],
-    rejectedCount: rejects[index].length,
-    rejected: rejects[index].map(({ offset, code, message }) => ({ index: offset, code, message })),
+  return isOverweight() ? undefined : outputs;
+}
+
+function receiptFor(outputs: readonly EncodeOutput[], { refused }: Batch): Receipt {
+  const late = outputs.flatMap(({ uncertain }) => uncertain).filter(({ order }) => refused.has(order));
+  const rejects = [
+    ...outputs.flatMap((output) => output.rejects),
+    ...late.flatMap(({ order }) => refused.get(order) ?? []),
+  ];
+  return {
+    stored: outputs.reduce((sum, { goodRows }) => sum + goodRows, 0) - late.reduce((sum, { rows }) => sum + rows, 0),
+    rejectedCount: rejects.length,
+    rejected: rejects
+      .sort((a, b) => a.offset - b.offset)
+      .map(({ offset, code, message }) => ({ index: offset, code, message })),
     repeated: false,
-  }));
+  };
 }
 
 function refuseBadRequests(requests: readonly Request[], receipts: readonly Receipt[]): Request[] {
@@ -139,9 +157,11 @@ function keyUpdate(sink: Sink, requests: readonly Request[], receipts: readonly 
   const entries = requests.flatMap(({ identity }, index) =>
     identity ? entryFor(identity.key, identity.digest, receipts[index], config.idempotencyWindow) : [],
   );
-  if (entries.length === 0) return undefined;
+  // An upsert locks the whole table. Only through the claim can a replica that died with that lock be ended.
+  if (entries.length === 0 && config.mode !== 'upsert') return undefined;
   return {
     claim: sink.claim([CLAIM_KEY], CLAIM_GRACE_MS),
+    isClaimOnly: entries.length === 0,
     decide: () => {
       if (entries.some(({ key }) => store.positions.get('request', requestKey(key)))) throw new KeyCommitted();
       return entries;

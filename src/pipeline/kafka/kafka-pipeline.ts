@@ -218,6 +218,7 @@ export class KafkaPipeline implements Pipeline {
     this.#tenure = new Tenure({
       sink,
       target,
+      topics: share.topics,
       start,
       until,
       revoked,

@@ -1,15 +1,17 @@
 import { release } from '../../bytes.ts';
 import { splitChunk } from '../../clients/kafka/chunks.ts';
-import { type PartitionReader, type Position, partitionKey } from '../../clients/kafka/kafka.ts';
+import { type PartitionReader, type Position, partitionKey, type TopicDescription } from '../../clients/kafka/kafka.ts';
 import { hasCode } from '../../errors.ts';
 import type { KafkaChunk } from '../../formats/kafka/batch.ts';
 import type { RejectedRecord } from '../../formats/record.ts';
+import { RefusedChanges } from '../../upsert/upsert.ts';
 import { type Health, isStale } from '../health.ts';
 import { type Batch, MOST_RECORDS_IN_CHUNK } from '../sink/batch.ts';
 import type { OpenTarget, Sink } from '../sink/sink.ts';
 import { Wakeup } from '../wakeup.ts';
 import { BadRecordStop } from './bad-record-stop.ts';
 import type { OffsetTracker, Reached } from './offset-tracker.ts';
+import { assertOrderCertain } from './truncates.ts';
 import { later } from './watermark.ts';
 
 const DEFAULT_MAX_WAIT_MS = 10_000;
@@ -22,6 +24,8 @@ export interface TenureSettings {
   readonly target: OpenTarget;
   readonly tracker: OffsetTracker;
   readonly reader: PartitionReader;
+  /** All that the pipeline reads, with any replica. */
+  readonly topics: readonly TopicDescription[];
   readonly start: readonly Position[];
   /** With this, the tenure ends once each partition is committed up to here. */
   readonly until?: readonly Position[];
@@ -194,7 +198,8 @@ export class Tenure {
     this.#startHiveWork(async () => {
       try {
         await sealed;
-        const { sink, target, revoked } = this.#settings;
+        const { sink, target, revoked, topics } = this.#settings;
+        assertOrderCertain(batch.findings.truncates ?? [], sink.config, topics);
         await sink.fitTable(batch, target, revoked);
         this.#stopAtBadRecord(batch.rejects, ends);
         sink.review(batch);
@@ -239,6 +244,10 @@ export class Tenure {
         await sink.commit(batch, target, tracker.update(reached), { signal: revoked, onRetry: health.troubled });
         break;
       } catch (error) {
+        if (error instanceof RefusedChanges) {
+          this.#stopAtBadRecord(batch.rejects, reached);
+          continue;
+        }
         if (isStale(error) || hasCode(error, 'COMMIT_UNSETTLED') || stopping.aborted || revoked.aborted) throw error;
         await health.waitOut(error, stopping);
         if (revoked.aborted) throw error;

@@ -1,8 +1,8 @@
 import { release } from '../../bytes.ts';
-import type { RejectedRecord } from '../../formats/record.ts';
+import type { CopiedRecord, RejectedRecord, Rejection } from '../../formats/record.ts';
 import { TableFiles } from '../../workers/file-set.ts';
 import { type Findings, mergeFindings, mergeRouted } from '../../workers/findings.ts';
-import type { Chunk, EncodeOutput, RoutedFindings } from '../../workers/messages.ts';
+import type { Chunk, EncodeOutput, RoutedFindings, UncertainRecord } from '../../workers/messages.ts';
 import type { PackedSegment } from '../../workers/packed-segment.ts';
 import type { PooledEncoder } from '../../workers/pool.ts';
 import type { Budget } from '../budget.ts';
@@ -19,6 +19,10 @@ export const MOST_RECORDS_IN_CHUNK = 32_768;
 function recordsIn(chunk: Chunk): number {
   if (chunk.kind === 'kafka') return chunk.recordCount;
   return chunk.kind === 'list' ? chunk.bounds.length / 2 : chunk.records.length;
+}
+
+function weightOf({ value, key, headers }: CopiedRecord): number {
+  return value.length + (key?.length ?? 0) + (headers?.length ?? 0) + REJECT_OVERHEAD;
 }
 
 /** A micro-batch: chunks go in, and segments and rejects collect until it is sealed. */
@@ -40,6 +44,9 @@ export class Batch implements Encoded {
   routed: RoutedFindings = mergeRouted([]);
   /** The first failure to encode. `seal` throws it. */
   failure?: unknown;
+  /** The records that a commit has refused, by their order. They are among the rejects too. */
+  readonly refused = new Map<number, RejectedRecord>();
+  readonly #uncertain = new Map<number, UncertainRecord>();
   readonly #rows = new Map<string | undefined, number>();
   readonly #encoder: PooledEncoder;
   readonly #observer: Pick<PipelineObserver, 'spent'>;
@@ -84,9 +91,21 @@ export class Batch implements Encoded {
     this.findings = { ...own, notices: mergeFindings([own, ...this.routed.tables.values()]).notices };
   }
 
+  /** Makes rejects of these records, and gives them. */
+  refuse(refusals: ReadonlyMap<number, Rejection>): RejectedRecord[] {
+    return [...refusals].map(([order, { code, message }]) => {
+      const reject = { ...(this.#uncertain.get(order) as UncertainRecord).record, code, message };
+      this.refused.set(order, reject);
+      this.rejects.push(reject);
+      this.goodRecords--;
+      return reject;
+    });
+  }
+
   release(): void {
     for (const files of this.files.all()) for (const segment of files.items()) release(segment.bytes);
     this.rejects = [];
+    this.#uncertain.clear();
     this.heldBytes = 0;
   }
 
@@ -101,8 +120,11 @@ export class Batch implements Encoded {
       }
       for (const reject of output.rejects) {
         this.rejects.push(reject);
-        this.heldBytes +=
-          reject.value.length + (reject.key?.length ?? 0) + (reject.headers?.length ?? 0) + REJECT_OVERHEAD;
+        this.heldBytes += weightOf(reject);
+      }
+      for (const uncertain of output.uncertain) {
+        this.#uncertain.set(uncertain.order, uncertain);
+        this.heldBytes += weightOf(uncertain.record);
       }
       this.goodRecords += output.goodRecords;
       this.skipped += output.skipped;

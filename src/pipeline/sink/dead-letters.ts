@@ -41,7 +41,7 @@ function deadLetter(reject: RejectedRecord, pipeline: string): OutgoingRecord {
   const added = Object.entries({ pipeline, topic, partition, offset, timestamp, code, message });
   return {
     key,
-    value,
+    value: reject.isTombstone ? undefined : value,
     headers: [
       ...own.map(([name, bytes]) => [name, bytes ?? new Uint8Array()] as const),
       ...added.map(([name, text]) => [`hivestream.${name}`, Buffer.from(String(text))] as const),

@@ -7,7 +7,8 @@ import type { TableName } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import { openStore } from '../../tables/open-store.ts';
 import type { Claim, PositionUpdate } from '../../tables/positions.ts';
-import type { CloseOptions, Patience, TableRejects, TableStore } from '../../tables/store.ts';
+import type { CloseOptions, CommitResult, Patience, TableRejects, TableStore } from '../../tables/store.ts';
+import { RefusedChanges } from '../../upsert/upsert.ts';
 import { rejectsByTable } from '../../workers/findings.ts';
 import type { PooledEncoder } from '../../workers/pool.ts';
 import { CodeTally } from '../code-tally.ts';
@@ -20,6 +21,7 @@ import { sendDeadLetters } from './dead-letters.ts';
 import { type Destination, FixedTable, type Targets } from './destination.ts';
 import { PartitionAllowance, RejectShare } from './limits.ts';
 import { RoutedTables } from './routed-tables.ts';
+import { TableKeys } from './table-keys.ts';
 import { RecordWarnings } from './warnings.ts';
 
 /** A pipeline's tables, and the encoder that makes segments for them. */
@@ -45,13 +47,14 @@ export class Sink {
   readonly tableName: TableName;
   readonly store: TableStore;
   readonly destination: Destination;
-  readonly #committedRows = new Map<string, number>();
+  readonly #committed = new Map<string, TableCount>();
+  readonly #keys = new TableKeys();
   readonly #rejectShare: RejectShare;
   readonly #newPartitions: PartitionAllowance;
   readonly #warnings: RecordWarnings;
   readonly #concerns: ConcernWatch;
-  /** For each batch whose dead letters are sent, the rejects that could not be. */
-  readonly #leftByTopic = new WeakMap<Batch, RejectedRecord[]>();
+  /** For each batch, how many of its rejects have been sent as dead letters, and those that could not be. */
+  readonly #deadLetters = new WeakMap<Batch, { readonly sent: number; readonly left: RejectedRecord[] }>();
 
   constructor(config: PipelineConfig, runtime: Runtime, observer: PipelineObserver = UNOBSERVED) {
     const writer = writerOf(config);
@@ -60,7 +63,7 @@ export class Sink {
     this.observer = observer;
     this.log = runtime.log.child({ pipeline: config.name });
     this.tableName = writer.table;
-    this.store = openStore({ ...runtime, log: this.log }, writer);
+    this.store = openStore({ ...runtime, log: this.log }, { ...writer, indexMemory: runtime.budget.index });
     const settings = { config, runtime, store: this.store, log: this.log };
     const template = templateOf(config.table);
     this.destination = template ? new RoutedTables(settings, template) : new FixedTable(settings);
@@ -75,7 +78,7 @@ export class Sink {
   }
 
   get tables(): TableCount[] {
-    return [...this.#committedRows].map(([table, rows]) => ({ table, rows }));
+    return [...this.#committed.values()];
   }
 
   /** Reads the tables as they are now, and refuses one that cannot be written. The caller closes the encoder. */
@@ -135,6 +138,7 @@ export class Sink {
     this.#rejectShare.check(batch.goodRecords + batch.skipped, batch.rejects);
   }
 
+  /** After RefusedChanges the batch has more rejects. The caller judges it again, and may then commit it again. */
   async commit(
     batch: Batch,
     target: Targets,
@@ -142,36 +146,39 @@ export class Sink {
     patience: Patience,
   ): Promise<void> {
     const startedAt = performance.now();
-    const { rows, goodRecords, rejects, skipped, tombstones, findings } = batch;
+    const { goodRecords, rejects, skipped, tombstones, findings } = batch;
     const touched = this.destination.touched(batch).map((name) => ({
       target: target.byName.get(name) as Target,
       files: batch.files.of(name),
       rows: batch.rowsIn(name),
+      upsert: this.#keys.upsertFor(target.byName.get(name) as Target, batch, name),
     }));
+    const except = new Set(batch.refused.keys());
     const commit = {
       ...patience,
       tables: touched.map((each) => ({
         target: each.target,
         partitions: each.files.rows((segment) => segment),
         beforeCreating: this.#newPartitions.take,
+        upsert: each.upsert && { ...each.upsert, except },
       })),
       rejects: { add: this.#byTable(await this.#rejectsToStore(batch)) },
       positions,
     };
-    const { transactionId, bytes, seconds } = await this.store.commit(commit).catch(async (error: unknown) => {
+    const { transactionId, bytes, seconds, changes } = await this.store.commit(commit).catch(async (error: unknown) => {
+      if (error instanceof RefusedChanges) this.#rejectShare.check(0, batch.refuse(error.refusals));
       throw await this.destination.failed(error, batch);
     });
 
-    const tables = touched.flatMap((each) =>
-      each.rows > 0 ? { table: qualifiedName(each.target.table.name), rows: each.rows } : [],
-    );
-    for (const each of tables)
-      this.#committedRows.set(each.table, (this.#committedRows.get(each.table) ?? 0) + each.rows);
+    const tables = touched
+      .filter((each) => each.rows > 0)
+      .map((each) => countOf(qualifiedName(each.target.table.name), each.rows, changes));
+    for (const each of tables) this.#committed.set(each.table, added(each, this.#committed.get(each.table)));
     for (const stage of ['lock', 'write', 'commit'] as const) this.observer.spent(stage, seconds[stage]);
     const total = (key: 'partitionCount' | 'fileCount'): number =>
       touched.reduce((sum, { files }) => sum + files[key], 0);
     const sizes = {
-      rows,
+      rows: tables.reduce((sum, { rows }) => sum + rows, 0),
       skipped,
       tombstones,
       tablePartitions: total('partitionCount'),
@@ -217,12 +224,29 @@ export class Sink {
 
   async #rejectsToStore(batch: Batch): Promise<RejectedRecord[]> {
     const { name, rejects } = this.config;
-    let forTable = this.#leftByTopic.get(batch) ?? batch.rejects;
+    if (rejects.topic === undefined) return batch.rejects;
+    const { sent = 0, left = [] } = this.#deadLetters.get(batch) ?? {};
+    if (sent === batch.rejects.length) return left;
     // Kafka cannot join the table's commit. Sending first means that a crash may repeat a reject, and never lose one.
-    if (rejects.topic !== undefined && forTable.length > 0 && !this.#leftByTopic.has(batch)) {
-      forTable = await sendDeadLetters(await this.runtime.kafka(), rejects.topic, batch.rejects, name, this.log);
-      this.#leftByTopic.set(batch, forTable);
-    }
-    return forTable;
+    const unsent = await sendDeadLetters(
+      await this.runtime.kafka(),
+      rejects.topic,
+      batch.rejects.slice(sent),
+      name,
+      this.log,
+    );
+    this.#deadLetters.set(batch, { sent: batch.rejects.length, left: [...left, ...unsent] });
+    return [...left, ...unsent];
   }
+}
+
+function countOf(table: string, rows: number, changes: CommitResult['changes']): TableCount {
+  const own = changes.get(table);
+  return own ? { table, rows: own.written, deletedRows: own.deleted, outdatedChanges: own.outdated } : { table, rows };
+}
+
+function added(now: TableCount, before: TableCount | undefined): TableCount {
+  const sum = (key: Exclude<keyof TableCount, 'table'>): number => (now[key] ?? 0) + (before?.[key] ?? 0);
+  const ofChanges = { deletedRows: sum('deletedRows'), outdatedChanges: sum('outdatedChanges') };
+  return { table: now.table, rows: sum('rows'), ...(now.deletedRows !== undefined && ofChanges) };
 }

@@ -30,7 +30,7 @@ export class RowMapper {
   readonly recordSize: number;
   /** The bytes that the rows of one record may take. */
   readonly roomForRows: number;
-  readonly #plans: readonly ColumnPlan[];
+  protected readonly plans: readonly ColumnPlan[];
   readonly #targets: readonly Target[];
   /** The columns that need a look even when the record had every field. */
   readonly #alwaysChecked: readonly ColumnPlan[];
@@ -42,6 +42,7 @@ export class RowMapper {
   #deadEnds: (readonly [Target, TypedValue])[] = [];
   #item: Item | undefined;
   #screen: Screen | undefined;
+  #omitted: ReadonlySet<ColumnPlan> | undefined;
 
   constructor(spec: DecodeSpec, batch: RowBatch, { newGuess }: DecodeServices) {
     const { mapping, limits, inferTypes = false, staticValues = [] } = spec;
@@ -50,18 +51,18 @@ export class RowMapper {
     this.recordSize = limits.recordSize;
     this.roomForRows = limits.recordSize * 8;
     this.json = new JsonReader(limits.nesting);
-    this.#plans = planColumns(batch, mapping, spec.steps?.envelope);
+    this.plans = planColumns(batch, mapping, spec.steps?.envelope);
     const times = { zone: zoneOf(mapping.timezone), epochUnit: mapping.epochUnit };
     this.notes = new Notes(batch, inferTypes ? newGuess : undefined, staticValues, times);
-    this.#alwaysChecked = this.#plans.filter((plan) => plan.source || plan.notNull || plan.replacesNull);
-    this.#targets = this.#plans.flatMap((plan) => plan.target ?? []);
-    this.#unmet = this.#plans.filter((plan) => plan.target || plan.from);
+    this.#alwaysChecked = this.plans.filter((plan) => plan.source || plan.notNull || plan.replacesNull);
+    this.#targets = this.plans.flatMap((plan) => plan.target ?? []);
+    this.#unmet = this.plans.filter((plan) => plan.target || plan.from);
     this.#unmetTargets = this.#targets;
     this.fieldColumns = this.#targets.length;
     this.root = Route.to(this.#targets, this.notes.listener());
-    const keepsWhole = this.#plans.some(({ from, source }) => source && from === '$value');
+    const keepsWhole = this.plans.some(({ from, source }) => source && from === '$value');
     this.#needsField = this.fieldColumns > 0 && !keepsWhole && !spec.keepsUnmatched;
-    for (const { name, target } of this.#plans) {
+    for (const { name, target } of this.plans) {
       if (!target) continue;
       target.onDeadEnd = (value) => this.#deadEnds.push([target, value]);
       this.#watchMembers(target.writer, { column: name, within: [], source: target.path });
@@ -102,8 +103,8 @@ export class RowMapper {
     return this.endRecord(this.batch.length, unread ?? this.#complete(record, plans));
   }
 
-  /** Appends one of a record's rows. `endRecord` must follow the last. */
-  addRow(record: RecordCursor, item: Item, screen?: Screen): Rejection | undefined {
+  /** Appends one of a record's rows. `endRecord` must follow the last. The `omitted` columns are NULL, whatever their rules. */
+  addRow(record: RecordCursor, item: Item, screen?: Screen, omitted?: ReadonlySet<ColumnPlan>): Rejection | undefined {
     const { value } = item;
     if (!isObject(value)) return notAnObject(value);
     this.#item = item;
@@ -114,7 +115,10 @@ export class RowMapper {
       ? this.json.record(this.root, value.bytes, value.start, value.end)
       : writeField(this.root, value, screen);
     this.notes.rowType = undefined;
-    return this.#closeRow(record, unread, -1, () => namesOf(value));
+    this.#omitted = omitted;
+    const rejection = this.#closeRow(record, unread, -1, () => namesOf(value));
+    this.#omitted = undefined;
+    return rejection;
   }
 
   /** With a rejection, it takes back the rows from `firstRow` on. */
@@ -147,13 +151,13 @@ export class RowMapper {
   /** The columns that may be written many rows ahead: each has a field to itself, and is null without it. */
   independentTargets(): Target[] {
     const sole = new Set(this.root.soleTargets());
-    return this.#plans.flatMap(({ target, fallback }) => (target && !fallback && sole.has(target) ? target : []));
+    return this.plans.flatMap(({ target, fallback }) => (target && !fallback && sole.has(target) ? target : []));
   }
 
   /** What `finishWith` must look at when those have been written. */
   plansBesides(written: readonly Target[]): ColumnPlan[] {
     const targets = new Set<Target | undefined>(written);
-    return this.#plans.filter(({ target, notNull }) => notNull || !targets.has(target));
+    return this.plans.filter(({ target, notNull }) => notNull || !targets.has(target));
   }
 
   noteFilled(isFilled: (target: Target) => boolean): void {
@@ -192,16 +196,16 @@ export class RowMapper {
   ): Rejection | undefined {
     if (this.#unmetTargets.length > 0) this.noteFilled(this.#isInOpenRow);
     if (unread) return unread;
-    const isUnmatched = filled <= 0 && this.#needsField && !this.#targets.some(this.#isInOpenRow);
+    const isUnmatched = filled <= 0 && this.#needsField && !this.#omitted && !this.#targets.some(this.#isInOpenRow);
     return (
       (isUnmatched ? this.#unmatched(names(record)) : undefined) ??
-      this.#complete(record, filled === this.fieldColumns ? this.#alwaysChecked : this.#plans)
+      this.#complete(record, filled === this.fieldColumns ? this.#alwaysChecked : this.plans)
     );
   }
 
   #unmatched(names: readonly string[]): Rejection | undefined {
     // An empty object loses nothing, and asks for the defaults.
-    if (names.length === 0 && this.#plans.some(({ target, fallback }) => target && fallback)) return undefined;
+    if (names.length === 0 && this.plans.some(({ target, fallback }) => target && fallback)) return undefined;
     const list = (all: readonly string[]): string => shownText(all.slice(0, 20).join(', '));
     const wanted = list(this.#targets.map(({ path }) => path.join('.')));
     const envelope = envelopeSuggestedBy(names);
@@ -218,7 +222,9 @@ export class RowMapper {
     const row = this.batch.length;
     if (this.#deadEnds.length > 0) this.#noteDeadEnds();
     for (const plan of plans) {
-      const rejection = plan.source?.write(record, this.#item, this.#screen) ?? settle(plan, row);
+      const rejection = this.#omitted?.has(plan)
+        ? omit(plan, row)
+        : (plan.source?.write(record, this.#item, this.#screen) ?? settle(plan, row));
       if (rejection) return within(plan.place, rejection);
     }
     this.batch.close();
@@ -243,6 +249,11 @@ export class RowMapper {
 
 export function notAnObject(value: TypedValue): Rejection {
   return reject('WRONG_TYPE', `The record must be a JSON object, and is ${shownValue(value)}.`);
+}
+
+function omit({ column }: ColumnPlan, row: number): undefined {
+  column.truncate(row);
+  column.appendNull();
 }
 
 /** Applies the column's default and its NOT NULL. */

@@ -75,7 +75,8 @@ function withInstants(object: TypedValue, times: ReadonlyMap<unknown, number>): 
   });
 }
 
-export function debeziumChange(item: Item, record: RecordCursor, notes: Notes): Item[] {
+/** `notes` hears of placeholders, if they are going to be stored. */
+export function debeziumChange(item: Item, record: RecordCursor, notes: Notes | undefined): Item[] {
   const { value: envelope } = item;
   const has = (name: string): boolean => memberOf(envelope, name) !== undefined;
   if (isUnwrapped(envelope)) return [unwrappedChange(item, notes)];
@@ -101,7 +102,7 @@ export function debeziumChange(item: Item, record: RecordCursor, notes: Notes): 
   if (document)
     return [{ value: document, op, table, envelope: withDocuments(envelope, side, document), isStated: true }];
   if (op !== 'truncate' && !isObject(sent)) throw noRow(op, side, sent);
-  noteUnavailable(sent, notes);
+  if (notes) noteUnavailable(sent, notes);
   return [{ value: sent, type: typeAt(item.type, [side]), op, table, envelope, isStated: item.isStated }];
 }
 
@@ -129,12 +130,12 @@ function deletedId(record: RecordCursor): string | null {
 }
 
 /** A row that ExtractNewRecordState has taken out of its envelope. */
-function unwrappedChange(item: Item, notes: Notes): Item {
+function unwrappedChange(item: Item, notes: Notes | undefined): Item {
   const { value: row } = item;
   const isDeleted = textOf(memberOf(row, '__deleted') ?? null) === 'true';
   const op = OPERATIONS.get(memberOf(row, '__op')) ?? (isDeleted ? 'delete' : undefined);
   const value = withInstants(row, ADDED_TIMES);
-  noteUnavailable(row, notes);
+  if (notes) noteUnavailable(row, notes);
   return { ...item, value, op, table: textIn(row, '__table') ?? textIn(row, '__source_table'), envelope: value };
 }
 
@@ -161,7 +162,7 @@ function noteUnavailable(row: TypedValue, notes: Notes): void {
   }
 }
 
-function isUnavailable(value: TypedValue): boolean {
+export function isUnavailable(value: TypedValue): boolean {
   if (typeof value === 'string') return value.length < 100 && UNAVAILABLE_TEXTS.has(value);
   if (value instanceof Logical) return isUnavailable(value.sent);
   if (value instanceof Uint8Array) return UNAVAILABLE.equals(asBuffer(value));

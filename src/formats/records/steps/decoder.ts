@@ -18,7 +18,11 @@ import type { RunTransform } from './transform.ts';
 /** The mapper of the table that a row goes to, or none to leave the row out. It throws a Rejection. */
 export type RouteRow = (record: RecordCursor, item: Item) => RowMapper | undefined;
 
-const NO_STEPS: Steps = { itemsOf: (_, whole) => [whole], screenFor: () => undefined, unmetPaths: () => [] };
+const NO_STEPS: Steps = {
+  itemsOf: (_, whole) => (whole ? [whole] : []),
+  screenFor: () => undefined,
+  unmetPaths: () => [],
+};
 
 /**
  * Takes a record through its format, `envelope`, `where`, `explode` and `transform` to its rows.
@@ -53,7 +57,8 @@ export class StepDecoder implements RecordDecoder {
       return transformed.rejection;
     }
     this.#mapper.notes.keep();
-    const outcome = this.#mapper.begin(record) ?? (this.#isDirect ? this.#format.decode?.(record) : NOT_ONE_ROW);
+    const isDirect = this.#isDirect && record.valueStart >= 0;
+    const outcome = this.#mapper.begin(record) ?? (isDirect ? this.#format.decode?.(record) : NOT_ONE_ROW);
     return outcome === NOT_ONE_ROW ? this.#decodeValues(record) : outcome;
   }
 
@@ -69,18 +74,21 @@ export class StepDecoder implements RecordDecoder {
 
   findings(): DecodeFindings {
     const findings = this.#mapper.findings();
-    return { ...findings, unmetPaths: [...this.#steps.unmetPaths(), ...findings.unmetPaths] };
+    const unmetPaths = [...this.#steps.unmetPaths(), ...findings.unmetPaths];
+    const { changes } = this.#steps;
+    return { ...findings, unmetPaths, ...(changes && { truncates: changes.takeTruncates() }) };
   }
 
   #decodeValues(record: RecordCursor): Rejection | Promise<void> | undefined {
     const rows = new RecordRows(record, this.#mapper, this.#route);
-    const { transform, screenFor } = this.#steps;
+    const { transform, screenFor, changes } = this.#steps;
     try {
-      const decoded = this.#format.read(record);
+      const decoded = changes?.begin(record) ?? (record.valueStart < 0 ? undefined : this.#format.read(record));
       if (decoded instanceof Promise) return decoded;
-      const items = this.#items(record, decoded);
+      const items = decoded ? this.#items(record, decoded) : this.#steps.itemsOf(record);
       if (transform) return this.#transform(record, items, rows, transform);
-      if (this.#isDirectIfKept) return items.next().done ? undefined : this.#format.decode?.(record);
+      if (this.#isDirectIfKept && decoded)
+        return items[Symbol.iterator]().next().done ? undefined : this.#format.decode?.(record);
       for (const item of items) rows.add(item, screenFor(item));
       return rows.end();
     } catch (thrown) {
@@ -96,13 +104,21 @@ export class StepDecoder implements RecordDecoder {
     try {
       for (const item of items) {
         const screen = this.#steps.screenFor(item);
-        for (const row of await run(record, item)) rows.add(row, screen);
+        const made = item.op === 'truncate' ? [item] : await run(record, item).catch(noRowsIfFormer(item));
+        for (const row of made) rows.add(row, screen);
       }
       this.#transformed = { rejection: rows.end() };
     } catch (thrown) {
       this.#transformed = { rejection: rows.end(asRejection(thrown)) };
     }
   }
+}
+
+function noRowsIfFormer({ isFormer }: Item): (thrown: unknown) => Item[] {
+  return (thrown) => {
+    if (isFormer && thrown instanceof Rejection) return [];
+    throw thrown;
+  };
 }
 
 /** Where a record's rows begin in one table. */
@@ -129,12 +145,13 @@ class RecordRows {
 
   /** Throws a Rejection. */
   add(item: Item, screen: Screen | undefined): void {
-    const index = this.#count++;
+    const index = item.isFormer ? this.#count : this.#count++;
     if (this.#bytes > this.#own.roomForRows) throw tooManyRows(this.#own.roomForRows);
     const mapper = this.#mapperFor(item);
     if (mapper === undefined) return;
     const rejection = mapper instanceof Rejection ? mapper : this.#write(mapper, item, screen, index);
-    if (rejection) throw index === 0 ? rejection : within(`Row ${index + 1} of the record`, rejection);
+    if (rejection && !item.isFormer)
+      throw index === 0 ? rejection : within(`Row ${index + 1} of the record`, rejection);
   }
 
   end(rejection?: Rejection): Rejection | undefined {
@@ -144,7 +161,7 @@ class RecordRows {
 
   #write(mapper: RowMapper, item: Item, screen: Screen | undefined, index: number): Rejection | undefined {
     // Measuring visits every column, so a record of one row is spared it.
-    if (index === 0) return mapper.addRow(this.#record, item, screen);
+    if (index === 0 && !item.isFormer) return mapper.addRow(this.#record, item, screen);
     const before = mapper.batch.byteLength;
     const rejection = mapper.addRow(this.#record, item, screen);
     this.#bytes += mapper.batch.byteLength - before;

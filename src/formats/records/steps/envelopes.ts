@@ -50,7 +50,8 @@ export function envelopeOpener({ format, steps }: DecodeSpec, notes: Notes): Ope
       };
     case 'debezium':
       // An unwrapped row may have columns named `schema` and `payload`.
-      return (item, record) => debeziumChange(fromConnect(item, isUnwrapped(item.value)), record, notes);
+      return (item, record) =>
+        debeziumChange(fromConnect(item, isUnwrapped(item.value)), record, steps.changes ? undefined : notes);
     case 'maxwell':
       return maxwellChange;
     case 'canal':
@@ -58,7 +59,7 @@ export function envelopeOpener({ format, steps }: DecodeSpec, notes: Notes): Ope
   }
 }
 
-function payloadOf({ value }: Item, schemas: ConnectSchemas): Item | undefined {
+export function payloadOf({ value }: Item, schemas: ConnectSchemas): Item | undefined {
   const [schema, payload] = [memberOf(value, 'schema'), memberOf(value, 'payload')];
   if (schema === undefined || payload === undefined || !(schema === null || isObject(schema))) return undefined;
   if (schema === null) return { value: payload };

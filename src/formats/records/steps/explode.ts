@@ -43,6 +43,10 @@ export class Explode {
     }
   }
 
+  hasListIn({ value }: Item): boolean {
+    return Boolean(this.#listIn(value, entryNamed(value, this.#text) ? [this.#text] : this.#path));
+  }
+
   /** Nothing or null where the record has no array. Anything else on the way is rejected, since skipping would lose it. */
   #listIn(value: TypedValue | undefined, [name, ...rest]: readonly string[]): TypedValue | undefined {
     const found = opened(value);

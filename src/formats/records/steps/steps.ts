@@ -1,10 +1,11 @@
 import { type RecordCursor, Rejection } from '../../record.ts';
 import type { DecodeServices, DecodeSpec, FormatDecoder, Item, UnmetPath } from '../decoder.ts';
 import type { RowMapper } from '../mapping/mapper.ts';
-import { reject } from '../rejections.ts';
+import { asRejection, reject } from '../rejections.ts';
 import { isObject } from '../values/typed.ts';
 import type { Screen } from '../values/write-value.ts';
 import { avroJsonScreen } from './avro-json.ts';
+import { ChangeSteps } from './changes.ts';
 import { envelopeOpener, payloadCorrector } from './envelopes.ts';
 import { Explode } from './explode.ts';
 import { loadTransform, type RunTransform } from './transform.ts';
@@ -16,10 +17,16 @@ const TRUNCATE = reject(
   'The source table was truncated, which no row can say. To skip this, set `where: { $op: [insert, update, delete, snapshot] }`.',
 );
 
+const NOTHING_TO_EXPLODE = reject(
+  'NULL_KEY',
+  'The delete lacks the array that `explode` made its rows from. For PostgreSQL, set REPLICA IDENTITY FULL.',
+);
+
 /** What a pipeline's settings do to a record's values on their way to the columns. */
 export interface Steps {
-  /** Applies `envelope`, `where` and `explode` to one value. It throws a Rejection. */
-  itemsOf(record: RecordCursor, whole: Item): Iterable<Item>;
+  /** Applies `envelope`, `where` and `explode` to one value, or to none for a tombstone. It throws a Rejection. */
+  itemsOf(record: RecordCursor, whole?: Item): Iterable<Item>;
+  readonly changes?: ChangeSteps | undefined;
   readonly transform?: RunTransform | undefined;
   /** For the rows that come of an item. */
   screenFor(item: Item): Screen | undefined;
@@ -28,7 +35,8 @@ export interface Steps {
 
 export async function openSteps(
   spec: DecodeSpec,
-  { readsPayload }: Pick<FormatDecoder, 'readsPayload'>,
+  decoder: FormatDecoder,
+  readsPayload: boolean,
   mapper: RowMapper,
   { watch }: DecodeServices,
 ): Promise<Steps> {
@@ -43,17 +51,39 @@ export async function openSteps(
   const encoding = ofFormat === avroJsonScreen ? 'latin1' : 'base64';
   const decimalsAsText = format.type === 'avro' || (steps.decimalsAsText ?? false);
   const unstated = steps.envelope === undefined ? undefined : unstatedScreen(decimalsAsText, encoding);
+  const changes = steps.changes && new ChangeSteps(spec, steps.changes, decoder);
+
+  function isKept(record: RecordCursor, item: Item): boolean {
+    if (changes && item.op === 'delete') return where.keeps(record, changes.certainPartOf(item), true);
+    // What is no object has no field to be judged by, and is rejected as a row.
+    const isJudged = isObject(item.value) || item.op === 'truncate' || transform !== undefined;
+    return !isJudged || where.keeps(record, item);
+  }
+
+  function* changeRows(record: RecordCursor, item: Item, own: ChangeSteps): Generator<Item> {
+    if (item.op === 'truncate') return yield own.truncate(record, item);
+    if (item.op === 'delete' && explode && !explode.hasListIn(item)) throw NOTHING_TO_EXPLODE;
+    const former = own.formerOf(item);
+    try {
+      if (former) yield* explode?.rowsOf(former) ?? [former];
+    } catch (thrown) {
+      asRejection(thrown);
+    }
+    yield* explode?.rowsOf(item) ?? [item];
+  }
+
   return {
     *itemsOf(record, whole) {
-      for (const item of open?.(whole, record) ?? [whole]) {
-        // What is no object has no field to be judged by, and is rejected as a row.
-        const isJudged = isObject(item.value) || item.op === 'truncate' || transform !== undefined;
-        if (isJudged && !where.keeps(record, item)) continue;
-        if (item.op === 'truncate') throw TRUNCATE;
-        if (explode) yield* explode.rowsOf(item);
+      for (const sent of whole ? (open?.(whole, record) ?? [whole]) : (changes?.tombstone(record) ?? [])) {
+        const item = changes ? changes.withKey(record, sent) : sent;
+        if (!isKept(record, item)) continue;
+        if (changes) yield* changeRows(record, item, changes);
+        else if (item.op === 'truncate') throw TRUNCATE;
+        else if (explode) yield* explode.rowsOf(item);
         else yield item;
       }
     },
+    changes,
     transform,
     screenFor(item) {
       const asSent = (screen: Screen): Screen => (transform ? forValuesOf(item, screen) : screen);

@@ -31,8 +31,9 @@ class Condition {
     this.#quotedNumbers = new Set([...this.#texts].flatMap((text) => canonicalNumber(text) ?? []));
   }
 
-  holds(record: RecordCursor, item: Item): boolean {
+  holds(record: RecordCursor, item: Item, isPartial: boolean): boolean {
     const value = this.#part(record, item);
+    if (isPartial && (value ?? null) === null && !this.path.startsWith('$')) return true;
     // Skipping for a part that the producer was not told to send would lose every change in silence.
     if (value === undefined && (this.path === '$op' || this.path === '$table')) {
       const fix = `Give ExtractNewRecordState add.fields=${this.path.slice(1)}.`;
@@ -68,10 +69,11 @@ export class Where {
     });
   }
 
-  keeps(record: RecordCursor, item: Item): boolean {
+  /** Of a row that `isPartial`, a field that it lacks may have had any value. */
+  keeps(record: RecordCursor, item: Item, isPartial: boolean = false): boolean {
     let isKept = true;
     for (const condition of this.#conditions) {
-      if ((isKept || !condition.wasMet) && !condition.holds(record, item)) isKept = false;
+      if ((isKept || !condition.wasMet) && !condition.holds(record, item, isPartial)) isKept = false;
     }
     return isKept;
   }

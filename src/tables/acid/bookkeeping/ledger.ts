@@ -85,7 +85,7 @@ export class Ledger implements StoredPositions {
     });
     return {
       fences: this.fences(update.claim),
-      write: { ...write, holdsOffsets: true },
+      write: { ...write, partitions: update.isClaimOnly ? [] : write.partitions, holdsOffsets: true },
       verify: async () => {
         listing = await this.#read();
         entries = update.decide();

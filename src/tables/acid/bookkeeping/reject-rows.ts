@@ -53,7 +53,7 @@ export function formatRejectRow(reject: StoredReject): string {
     onOneLine(reject.message),
     binaryCell(reject.key),
     binaryCell(reject.headers),
-    binaryCell(reject.value),
+    binaryCell(reject.isTombstone ? undefined : reject.value),
     reject.format && JSON.stringify(reject.format),
   ]);
 }
@@ -74,6 +74,7 @@ export function parseRejectRow(line: string): StoredReject {
     key: parseBinaryCell(key),
     headers: parseBinaryCell(headers),
     value: parseBinaryCell(value) ?? new Uint8Array(),
+    ...(value === undefined && { isTombstone: true }),
     format: format === undefined ? undefined : JSON.parse(format),
   };
 }

@@ -1,0 +1,145 @@
+import type { Envelope } from '../../../config/steps.ts';
+import { type RecordCursor, Rejection } from '../../record.ts';
+import type { ChangeSettings, DecodeSpec, FormatDecoder, Item, Truncate } from '../decoder.ts';
+import { headersOf, keyOf } from '../mapping/sources.ts';
+import { asRejection, reject } from '../rejections.ts';
+import {
+  elementsOf,
+  entriesOf,
+  isObject,
+  mapOf,
+  memberOf,
+  namesOf,
+  type TypedValue,
+  textIn,
+  textOf,
+} from '../values/typed.ts';
+import { isUnavailable } from './debezium.ts';
+import { RecordKeys } from './record-key.ts';
+
+const NO_FIELDS: TypedValue = new Map();
+const MAXWELL_PREFIX = 'pk.';
+const KEYLESS_TOMBSTONE = reject('NULL_KEY', 'The record is a tombstone with no key, so it names no row to delete.');
+
+/** What `mode: upsert` adds to a record's way: its key, tombstones, truncates, and the row as it was before. */
+export class ChangeSteps {
+  readonly #envelope: Envelope | undefined;
+  readonly #settings: ChangeSettings;
+  readonly #keys: RecordKeys;
+  /** Of the record that was last begun. */
+  #key: Item | Rejection | undefined;
+  #lastDelete: { topic: string; partition: number; offset: number; key: Buffer } | undefined;
+  #truncates: Truncate[] = [];
+
+  constructor({ format, steps }: DecodeSpec, settings: ChangeSettings, decoder: FormatDecoder) {
+    this.#envelope = steps?.envelope;
+    this.#settings = settings;
+    this.#keys = new RecordKeys(format, decoder);
+  }
+
+  /** After a promise, begin the same record again. */
+  begin(record: RecordCursor): Promise<void> | undefined {
+    this.#key = undefined;
+    if (record.valueStart >= 0 && !this.#settings.readsKey) return undefined;
+    try {
+      const key = this.#keys.read(record);
+      if (key instanceof Promise) return key;
+      this.#key = key && this.#envelope === 'maxwell' ? maxwellKey(key) : key;
+    } catch (thrown) {
+      this.#key = asRejection(thrown);
+    }
+    return undefined;
+  }
+
+  /** A tombstone that follows its delete is only for Kafka's compaction, and says less than the delete did. */
+  tombstone(record: RecordCursor): Item[] {
+    const [key, last] = [this.#key, this.#lastDelete];
+    const { topic, partition, offset } = record;
+    if (key === undefined) throw KEYLESS_TOMBSTONE;
+    const isNext = last?.offset === offset - 1 && last.partition === partition && last.topic === topic;
+    if (isNext && last.key.equals(keyOf(record) as Uint8Array)) return [];
+    // A column may still take the key's bytes.
+    const {
+      value,
+      table = topic.slice(topic.lastIndexOf('.') + 1),
+      isStated,
+    } = key instanceof Rejection ? NO_KEY : key;
+    const fields = isObject(value) ? { value, sourceKey: namesOf(value) } : { value: NO_FIELDS, plainKey: value };
+    return [{ ...fields, op: 'delete', table, isStated }];
+  }
+
+  withKey(record: RecordCursor, item: Item): Item {
+    if (record.valueStart < 0) return item;
+    const key = item.op === 'delete' ? keyOf(record) : undefined;
+    const { topic, partition, offset } = record;
+    if (key) this.#lastDelete = { topic, partition, offset, key: Buffer.from(key) };
+    const sourceKey = this.#settings.readsKey && item.op !== 'truncate' ? this.#sourceKey(item) : undefined;
+    return { ...item, sourceKey, formerKey: this.#formerKey(record, item) };
+  }
+
+  /** What of a delete `where` can go by. Beside its key, Debezium may have made the old row up. */
+  certainPartOf(item: Item): Item {
+    const { sourceKey, value } = item;
+    if (this.#envelope !== 'debezium' || !sourceKey) return item;
+    const entries = [...(entriesOf(value) ?? [])].filter(([name]) => sourceKey.includes(textOf(name)));
+    return { ...item, value: new Map(entries) };
+  }
+
+  /** The row before an update, if its key or its table may have been another. */
+  formerOf(item: Item): Item | undefined {
+    if (item.op !== 'update') return undefined;
+    if (this.#envelope === 'debezium') {
+      const before = this.#settings.followsOldRow ? memberOf(item.envelope, 'before') : undefined;
+      return before && isObject(before) ? { ...item, value: before, isFormer: true } : undefined;
+    }
+    const old = memberOf(item.envelope, 'old') ?? null;
+    const changed = new Map(entriesOf(this.#envelope === 'canal' ? elementsOf(old)[0] : old) ?? []);
+    if (!this.#settings.followsOldRow && !item.sourceKey?.some((field) => changed.has(field))) return undefined;
+    const value = mapOf(entriesOf(item.value) ?? [], ([name, now]) => [
+      name,
+      changed.has(name) ? (changed.get(name) ?? null) : now,
+    ]);
+    return { ...item, value, isFormer: true };
+  }
+
+  truncate({ topic, partition, offset }: RecordCursor, item: Item): Item {
+    this.#truncates.push({ topic, partition, offset, table: item.table });
+    return { ...item, value: NO_FIELDS };
+  }
+
+  /** Those since the last call. */
+  takeTruncates(): Truncate[] {
+    return this.#truncates.splice(0);
+  }
+
+  #sourceKey({ envelope }: Item): string[] | undefined {
+    const listed = memberOf(envelope, this.#envelope === 'canal' ? 'pkNames' : 'primary_key_columns');
+    if (this.#envelope !== 'debezium' && listed) return elementsOf(listed).map(textOf);
+    if (this.#key instanceof Rejection || this.#envelope === 'canal' || !isObject(this.#key?.value)) return undefined;
+    const names = namesOf(this.#key?.value ?? null);
+    // For MongoDB, Debezium's key calls the document's `_id` by another name.
+    const isDocument = textIn(memberOf(envelope, 'source'), 'collection') !== undefined;
+    return isDocument && names.join() === 'id' ? ['_id'] : names;
+  }
+
+  /** Debezium makes a delete and an insert of a changed key, and the insert lacks what an update would. */
+  #formerKey(record: RecordCursor, { op, value }: Item): TypedValue | undefined {
+    if (this.#envelope !== 'debezium' || op !== 'insert') return undefined;
+    if (![...(entriesOf(value) ?? [])].some(([, field]) => isUnavailable(field))) return undefined;
+    const header = headersOf(record).findLast(([name]) => name === '__debezium.oldkey')?.[1];
+    try {
+      return header && this.#keys.readText(header).value;
+    } catch (thrown) {
+      return void asRejection(thrown);
+    }
+  }
+}
+
+const NO_KEY: Item = { value: null };
+
+/** Such as `{"database":"shop","table":"orders","pk.id":7}`. */
+function maxwellKey({ value }: Item): Item {
+  const own = [...(entriesOf(value) ?? [])].filter(([name]) => textOf(name).startsWith(MAXWELL_PREFIX));
+  const fields = mapOf(own, ([name, field]) => [textOf(name).slice(MAXWELL_PREFIX.length), field]);
+  return { value: fields, table: textIn(value, 'table'), isStated: true };
+}
