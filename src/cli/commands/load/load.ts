@@ -21,7 +21,7 @@ export function registerLoad(program: Command): void {
     .command('load')
     .summary('write files to a table')
     .description(
-      'Writes JSON, CSV, TSV, Arrow, Parquet or Avro files, gzipped or not, to a table: all rows, or none. A missing table is created. Folders named like dt=2026-01-01 count as fields.',
+      'Writes JSON, CSV, TSV, Arrow, Parquet, ORC or Avro files, gzipped or not, to a table: all rows, or none. A missing table is created. Folders named like dt=2026-01-01 count as fields.',
     )
     .argument('<data...>', 'files, folders, or - for standard input')
     .addOption(configOption())

@@ -28,7 +28,7 @@ export async function readOrc(handle: FileHandle, reading: Reading): Promise<Sou
   async function* batches(): AsyncGenerator<Iterable<string>> {
     if (file.fields.length === 0) return;
     try {
-      for await (const { batch } of file.batches({ fields: asStored(file.fields) })) {
+      for await (const { batch } of file.batches({ fields: asStored(file.fields), writersCalendar: true })) {
         yield rows(batch.length, jsonOf(batch, { kind: 'struct', fields: file.fields }, reading.maxRowBytes));
       }
     } catch (error) {

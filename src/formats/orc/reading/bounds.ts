@@ -3,7 +3,7 @@ import type { HiveType } from '../../../schema/types.ts';
 import { FIRST_BOUNDED_DAY } from '../../writing/refusals.ts';
 import { widensInteger } from './conversions.ts';
 import type { Message } from './message.ts';
-import type { Tail } from './tail.ts';
+import { JAVA_WRITER, type Tail } from './tail.ts';
 
 /**
  * By the wanted type: a bigint for BIGINT and for a DECIMAL's unscaled value; a string for STRING and VARCHAR, in the
@@ -20,7 +20,6 @@ export interface Bounds {
 
 type Pair = readonly (Bound | undefined)[] | undefined;
 
-const JAVA_WRITER = 0;
 const OWN_WRITER = 99;
 /** Java's writer versions: the first that merges maxima rightly, and the one that has timestamps in UTC. */
 const MERGES_MAXIMA = 1;

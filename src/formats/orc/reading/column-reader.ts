@@ -47,7 +47,7 @@ export abstract class StoredReader<C extends Column> implements ColumnReader {
 
   open(stripe: Stripe): void {
     const stored = stripe.stream(this.id, STREAM.present);
-    this.#hasNulls = stored !== undefined && stored.length > 0;
+    this.#hasNulls = stored !== undefined;
     this.#present.open(stored);
     this.openValues(stripe);
   }

@@ -6,8 +6,9 @@ import { inFile } from './faults.ts';
 import { Message } from './message.ts';
 import { membersOf, Projection, type Wanted } from './projection.ts';
 import type { ByteSource } from './ranges.ts';
-import { inflateWhole, Positions } from './stream.ts';
-import { type RowIndex, Stripe } from './stripe.ts';
+import type { Groups, RowIndex } from './row-index.ts';
+import { inflateWhole } from './stream.ts';
+import { Stripe } from './stripe.ts';
 import { readTail, type StripePlace, type Tail } from './tail.ts';
 
 export type { Bound, Bounds, ByteSource };
@@ -37,13 +38,6 @@ export interface OrcBatch {
   readonly firstRow: number;
   /** Consecutive rows. The next batch uses the same memory. */
   readonly batch: StructColumn;
-}
-
-/** Rows of a stripe that start with a row group. */
-interface Span {
-  readonly group: number;
-  readonly start: number;
-  end: number;
 }
 
 const BATCH_ROWS = 10_000;
@@ -107,27 +101,36 @@ class Scan {
   }
 
   async *#stripeBatches(place: StripePlace): AsyncGenerator<OrcBatch> {
-    const { batch, readers, ids } = this.#projection;
-    const stripe = ids.size > 0 ? await Stripe.open(this.#tail, place, ids) : undefined;
-    const { rowsPerGroup } = this.#tail;
+    const { readers, columns } = this.#projection;
+    const { rowsPerGroup, codec } = this.#tail;
+    codec.budget.startStripe();
+    if (columns.size === 0) return yield* this.#rows(place, 0, place.rows);
+    const stripe = await Stripe.open(this.#tail, place, columns);
     const hasGroups = this.#options.keep !== undefined && rowsPerGroup > 0 && place.rows > rowsPerGroup;
-    const index: RowIndex = (hasGroups && (await stripe?.readIndex())) || new Map();
-    const isIndexed =
-      hasGroups && [...ids].every((id) => index.get(id)?.length === Math.ceil(place.rows / rowsPerGroup));
-    const spans = isIndexed ? this.#keptSpans(place, index) : [{ group: 0, start: 0, end: place.rows }];
-    if (spans.length === 0) return;
+    const index = hasGroups ? await stripe.readIndex(Math.ceil(place.rows / rowsPerGroup)) : undefined;
+    if (!index) {
+      await stripe.readData();
+      for (const reader of readers) reader.open(stripe);
+      return yield* this.#rows(place, 0, place.rows);
+    }
 
-    this.#tail.codec.budget.startStripe();
-    await stripe?.readData();
-    if (stripe) for (const reader of readers) reader.open(stripe);
-    for (const { group, start, end } of spans) {
-      if (group > 0)
-        for (const reader of readers) reader.seek((id) => new Positions(entryOf(index, id, group)?.uints(1) ?? []));
-      for (let row = start; row < end; ) {
-        const firstRow = place.firstRow + row;
-        row += this.#fill(Math.min(BATCH_ROWS, end - row));
-        yield { firstRow, batch };
-      }
+    const kept = this.#keptGroups(place, index);
+    if (kept.length === 0) return;
+    const groups = { first: kept[0].first, end: kept[kept.length - 1].end };
+    await stripe.readData({ index, groups });
+    for (const reader of readers) reader.open(stripe);
+    for (const { first, end } of kept) {
+      if (first > 0) for (const reader of readers) reader.seek((column) => index.positions(column, first, groups));
+      yield* this.#rows(place, first * rowsPerGroup, Math.min(place.rows, end * rowsPerGroup));
+    }
+  }
+
+  /** The readers stand at the stripe's row `start`. */
+  *#rows(place: StripePlace, start: number, end: number): Generator<OrcBatch> {
+    for (let row = start; row < end; ) {
+      const firstRow = place.firstRow + row;
+      row += this.#fill(Math.min(BATCH_ROWS, end - row));
+      yield { firstRow, batch: this.#projection.batch };
     }
   }
 
@@ -148,17 +151,18 @@ class Scan {
     return batch.length;
   }
 
-  #keptSpans({ firstRow, rows }: StripePlace, index: RowIndex): Span[] {
+  /** Neighbours are joined. */
+  #keptGroups({ firstRow, rows }: StripePlace, index: RowIndex): Groups[] {
     const { rowsPerGroup } = this.#tail;
-    const spans: Span[] = [];
+    const kept: { first: number; end: number }[] = [];
     for (let group = 0, start = 0; start < rows; group++, start += rowsPerGroup) {
-      const end = Math.min(rows, start + rowsPerGroup);
-      if (!this.#keeps(firstRow + start, end - start, (id) => entryOf(index, id, group)?.message(2))) continue;
-      const last = spans.at(-1);
-      if (last?.end === start) last.end = end;
-      else spans.push({ group, start, end });
+      const count = Math.min(rowsPerGroup, rows - start);
+      if (!this.#keeps(firstRow + start, count, (column) => index.statistics(column, group))) continue;
+      const last = kept.at(-1);
+      if (last?.end === group) last.end++;
+      else kept.push({ first: group, end: group + 1 });
     }
-    return spans;
+    return kept;
   }
 
   #keeps(firstRow: number, rows: number, statisticsOf: (id: number) => Message | undefined): boolean {
@@ -169,9 +173,4 @@ class Scan {
     };
     return this.#options.keep?.({ firstRow, rows, bounds }) ?? true;
   }
-}
-
-function entryOf(index: RowIndex, id: number, group: number): Message | undefined {
-  const entry = index.get(id)?.[group];
-  return entry && new Message(entry);
 }

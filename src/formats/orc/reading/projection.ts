@@ -9,7 +9,7 @@ import { Refusal } from './faults.ts';
 import type { FileColumn } from './file-types.ts';
 import { CollectionReader, nullReader, StructReader } from './nested-readers.ts';
 import { ByteReader, FloatingReader, IntegerReader } from './number-readers.ts';
-import type { Tail } from './tail.ts';
+import { JAVA_WRITER, type Tail } from './tail.ts';
 import { DateReader, TimestampReader } from './time-readers.ts';
 
 export interface Wanted {
@@ -20,8 +20,13 @@ export interface Wanted {
    * file's by position, as Hive 4 does. Without it, and within a STRUCT column, names are matched, ignoring case.
    */
   readonly schema?: readonly Field[];
-  /** Match by name even with a `schema`, as Hive 3.1 does, unless the file's names are `_col0`, `_col1` and so on. */
+  /**
+   * Read as Hive 3.1 does. It matches by name even with a `schema`, unless the file's names are `_col0`, `_col1` and so
+   * on, and it takes the days of every file as Gregorian.
+   */
   readonly byName?: boolean;
+  /** Writers other than Java's mean Gregorian days without saying so. This reads them so, though Hive 4 does not. */
+  readonly writersCalendar?: boolean;
 }
 
 const EVENT_NAMES = 'operation,originaltransaction,bucket,rowid,currenttransaction,row';
@@ -45,17 +50,18 @@ function indexOfName(fields: readonly Field[], name: string): number {
 export class Projection {
   readonly batch: StructColumn;
   readonly readers: readonly ColumnReader[];
-  /** The file's columns that are read. */
-  readonly ids = new Set<number>();
+  /** The file's columns that are read, with their stored types. */
+  readonly columns = new Map<number, HiveType>();
   readonly #tail: Tail;
   /** The STRUCT that holds the table's columns, and those columns if they are matched by position. */
   readonly #row: FileColumn;
   readonly #positions: readonly Field[] | undefined;
 
-  constructor(tail: Tail, { fields, schema, byName }: Wanted) {
+  constructor(tail: Tail, { fields, schema, byName, writersCalendar }: Wanted) {
     const { root } = tail;
     const isAcid = isEventSchema(membersOf(root.type));
-    this.#tail = tail;
+    const isGregorian = byName || (writersCalendar && !tail.statesCalendar && tail.writer !== JAVA_WRITER);
+    this.#tail = isGregorian ? { ...tail, isHybridCalendar: false } : tail;
     this.#row = isAcid ? root.children[ROW] : root;
     const hasNames = membersOf(this.#row.type).some(({ name }) => !/^_col\d+$/.test(name));
     const columns = isAcid && schema && isEventSchema(schema) ? membersOf(schema[ROW].type) : schema;
@@ -94,7 +100,7 @@ export class Projection {
   #reader(stored: FileColumn, column: Column, name: string): ColumnReader {
     if (stored.obstacle)
       throw new Refusal(`column ${name} ${stored.obstacle}`, 'Leave it out, or read it through Hive.');
-    this.ids.add(stored.id);
+    this.columns.set(stored.id, stored.type);
     const direct = this.#directReader(stored, column, name);
     if (direct) return direct;
     const source = createColumn(stored.type);

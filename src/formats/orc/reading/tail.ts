@@ -27,7 +27,10 @@ export interface Tail {
   readonly writerVersion: number;
   /** Days before October 1582 are Julian. Hive takes them so unless the file says otherwise. */
   readonly isHybridCalendar: boolean;
+  readonly statesCalendar: boolean;
 }
+
+export const JAVA_WRITER = 0;
 
 const MAGIC = 'ORC';
 const USUAL_TAIL = 64 * 1024;
@@ -88,6 +91,7 @@ async function parseTail(ranges: RangeReader, size: number, last: Buffer, maxByt
     writer: footer.uint(9) ?? 0,
     writerVersion: postScript.uint(6) ?? 0,
     isHybridCalendar: footer.uint(11) !== PROLEPTIC_GREGORIAN,
+    statesCalendar: Boolean(footer.uint(11)),
   };
 }
 
@@ -121,5 +125,6 @@ function emptyTail(source: ByteSource, maxBytes: number): Tail {
     writer: 0,
     writerVersion: 0,
     isHybridCalendar: false,
+    statesCalendar: false,
   };
 }

@@ -100,16 +100,18 @@ export class TimestampReader extends StoredReader<TimestampColumn> {
     this.#nanos.readLongs(words, 0, values);
     for (let i = 0; i < values; i++) {
       const low = words[i * 2];
-      const nano = ((words[i * 2 + 1] >>> 0) * 2 ** 29 + (low >>> 3)) * NANO_FACTORS[low & 7];
-      if (nano >= 1e9) throw new Damage('a timestamp has more than a second of nanoseconds');
+      const nano = (words[i * 2 + 1] * 2 ** 29 + (low >>> 3)) * NANO_FACTORS[low & 7];
+      if (Math.abs(nano) >= 1e9) throw new Damage('a timestamp has more than a second of nanoseconds');
       nanos[first + i] = nano;
     }
     this.#seconds.readLongs(words, 0, values);
     for (let i = 0; i < values; i++) {
       let second = words[i * 2 + 1] * 2 ** 32 + (words[i * 2] >>> 0) + this.#base;
       if (Math.abs(second) > FARTHEST_DAY * DAY) throw tooFar();
-      // Writers round milliseconds before 1970 towards zero.
-      if (second < 0 && nanos[first + i] > 999_999) second--;
+      // Before 1970 writers round towards zero: Java's the milliseconds, and Arrow's with negative nanoseconds.
+      const nano = nanos[first + i];
+      if (nano < 0 || (second < 0 && nano > 999_999)) second--;
+      if (nano < 0) nanos[first + i] = nano + 1e9;
       if (this.#zone !== UTC) second += second < YEAR_1900 ? this.#earlyOffset : this.#zone.offsetAt(second);
       if (second < FIRST_GREGORIAN_DAY * DAY && this.#isHybrid) {
         const day = Math.floor(second / DAY);

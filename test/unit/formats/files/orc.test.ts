@@ -38,6 +38,12 @@ test('an instant keeps its meaning, and makes a TIMESTAMP', async () => {
   expect((await jsonOf('a.orc', sample('instants.orc')))[0]).toContain('"at":"1890-01-01T00:00:00Z"');
 });
 
+test('old times are right, although pyarrow gives them negative nanoseconds and names no calendar', async () => {
+  expect(await jsonOf('a.orc', readFileSync(new URL('samples/before_1970.orc', import.meta.url)))).toEqual(
+    ['58.500', '59.999999999', '58'].map((second) => `{"at":"1969-12-31T23:59:${second}","day":"0001-01-01"}`),
+  );
+});
+
 test.each(['plain.orc', 'lzo.orc', 'v11.orc'])('%s is known without its extension, and gzipped', async (name) => {
   const rows = await jsonOf(name, sample(name));
   expect(rows[1]).toMatch(/^\{"id":1,/);

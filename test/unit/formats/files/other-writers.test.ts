@@ -31,7 +31,7 @@ const ROWS = upTo(150, (n) =>
   }),
 );
 
-const WRITERS = ['pyarrow_v1.parquet', 'pyarrow_v2.parquet', 'duckdb_v2.parquet', 'polars.arrow'];
+const WRITERS = ['pyarrow_v1.parquet', 'pyarrow_v2.parquet', 'duckdb_v2.parquet', 'polars.arrow', 'pyarrow.orc'];
 
 test.each(WRITERS)('%s gives the rows that were written', async (name) => {
   expect(await rowsOf(sample(name))).toEqual(ROWS);

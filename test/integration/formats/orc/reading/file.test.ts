@@ -16,9 +16,14 @@ it('reads what Hive wrote as Hive does, also with row groups skipped', async () 
   expect(skipped).toBeGreaterThan(0);
 });
 
-it('reads the timestamps of a writer in another zone as Hive does', async () => {
+const HIVES = [
+  { version: 4, hive: hive4, byName: false },
+  { version: 3, hive: hive3, byName: true },
+];
+
+it.each(HIVES)("reads another zone's timestamps and Julian dates as Hive $version does", async ({ hive, byName }) => {
   const sample = readFileSync(new URL('../../../../unit/formats/orc/reading/samples/los_angeles.orc', import.meta.url));
-  await (await orcTable(hive4, PATTERN_FIELDS, undefined, sample)).expectAsHive();
+  await (await orcTable(hive, PATTERN_FIELDS, undefined, sample)).expectAsHive({ byName });
 });
 
 it('shows bytes that are not UTF-8 as Hive does', async () => {
@@ -68,26 +73,26 @@ describe('a changed schema', () => {
     await (await orcTable(hive4, wanted, undefined, await orcBytes(stored, [rows]))).expectAsHive();
   });
 
-  it.each([
-    { version: 4, hive: hive4, byName: false },
-    { version: 3, hive: hive3, byName: true },
-  ])('matches renamed, moved and added columns and members as Hive $version does', async ({ hive, byName }) => {
-    const stored = fieldsOf({
-      a: 'int',
-      b: 'int',
-      c: 'int',
-      s: 'struct<x:int,y:int>',
-      l: 'array<struct<x:int,y:int>>',
-    });
-    const wanted = fieldsOf({
-      b: 'int',
-      a: 'int',
-      renamed: 'int',
-      s: 'struct<y:bigint,z:int>',
-      l: 'array<struct<y:int>>',
-      added: 'date',
-    });
-    const bytes = await orcBytes(stored, [[['1', '2', '3', ['4', '5'], [['6', '7']]]]]);
-    await (await orcTable(hive, wanted, undefined, bytes)).expectAsHive({ byName });
-  });
+  it.each(HIVES)(
+    'matches renamed, moved and added columns and members as Hive $version does',
+    async ({ hive, byName }) => {
+      const stored = fieldsOf({
+        a: 'int',
+        b: 'int',
+        c: 'int',
+        s: 'struct<x:int,y:int>',
+        l: 'array<struct<x:int,y:int>>',
+      });
+      const wanted = fieldsOf({
+        b: 'int',
+        a: 'int',
+        renamed: 'int',
+        s: 'struct<y:bigint,z:int>',
+        l: 'array<struct<y:int>>',
+        added: 'date',
+      });
+      const bytes = await orcBytes(stored, [[['1', '2', '3', ['4', '5'], [['6', '7']]]]]);
+      await (await orcTable(hive, wanted, undefined, bytes)).expectAsHive({ byName });
+    },
+  );
 });

@@ -1,5 +1,5 @@
 """Writes the samples in this folder, with other projects' writers. Needs pyarrow, duckdb and polars."""
-import duckdb, polars, pyarrow as pa, pyarrow.feather as feather, pyarrow.parquet as parquet
+import duckdb, polars, pyarrow as pa, pyarrow.feather as feather, pyarrow.orc as orc, pyarrow.parquet as parquet
 
 # other-writers.test.ts has the same rows.
 rows = [{
@@ -20,6 +20,9 @@ parquet.write_table(table, 'pyarrow_v2.parquet', compression='none', data_page_v
         'flag': 'RLE', 'word': 'DELTA_BYTE_ARRAY', 'deep.list.element.tags.list.element': 'DELTA_LENGTH_BYTE_ARRAY'})
 duckdb.sql("copy (from \"table\") to 'duckdb_v2.parquet' (parquet_version v2)")
 polars.from_arrow(table).write_ipc('polars.arrow', compression='zstd')
+orc.write_table(table.set_column(0, 'down', table['down'].cast(pa.int64())), 'pyarrow.orc', compression='snappy')
+orc.write_table(pa.table({'at': pa.array([-1_500_000_000, -1, -2 * 10**9], pa.timestamp('ns')),
+    'day': pa.array([-719_162] * 3, pa.date32())}), 'before_1970.orc')
 
 spans = pa.table({
     'seconds': pa.array([90], pa.duration('s')),

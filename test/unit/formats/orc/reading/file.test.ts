@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
 import { HivestreamError } from '../../../../../src/errors.ts';
 import { hasEngine } from '../../../../../src/formats/compression/zlib-engine.ts';
@@ -166,6 +166,15 @@ describe('requests', () => {
     expect(await orcRows(bytes, { fields: fields.slice(0, 2) }, reads)).toHaveLength(1000);
     expect(reads).toHaveLength(2);
     expect(reads[0] + reads[1]).toBeLessThan(bytes.length / 20);
+  });
+
+  it.each(['NONE', 'SNAPPY'])('leave out most of the row groups that are skipped, with %s', async (codec) => {
+    const rows = counting(10_000).map(([n]) => [n.padEnd(600, createHash('md5').update(n).digest('base64'))]);
+    const bytes = await orcBytes(fieldsOf({ s: 'binary' }), [rows], { 'orc.compress': codec, ...SMALL_GROUPS });
+    const reads: number[] = [];
+    const keep = (range) => range.rows > 1000 || range.firstRow === 4000;
+    expectSame(await orcRows(bytes, { keep }, reads), rows.slice(4000, 5000));
+    expect(reads.reduce((sum, count) => sum + count)).toBeLessThan(bytes.length / 2);
   });
 
   it("pass on the storage's own failure", async () => {

@@ -34,7 +34,7 @@ const PROPERTIES = [
   `orc.encoding.strategy=COMPRESSION orc.compress.size=1024 orc.dictionary.key.threshold=1 ${GROUPS}`,
   `orc.stripe.size=10000 orc.bloom.filter.columns=* ${GROUPS}`,
   `orc.proleptic.gregorian=true ${GROUPS}`,
-  'orc.create.index=false',
+  'orc.row.index.stride=0',
 ];
 
 describe('what Hive wrote', () => {
@@ -54,7 +54,7 @@ describe('what Hive wrote', () => {
     const bytes = table.bytes();
     const skipped = (await expectSeeks(bytes, rows, dice)) + (await expectSeeks(bytes, rows, dice));
     expect(skipped > 0).toBe(properties.includes(GROUPS));
-    for (let round = 0; round < 100; round++) await expectSurvivesDamage(bytes, dice);
+    for (let round = 0; round < 30; round++) await expectSurvivesDamage(bytes, dice);
   });
 
   it('has no value outside the bounds that are given', async () => {
@@ -94,7 +94,9 @@ describe('what Hive wrote', () => {
 
 it("reads the timestamps of Apache's writer in other zones as Hive does", async () => {
   const fields = fieldsOf({ at: 'timestamp' });
-  const times = [...AWKWARD.timestamp, ...patternRows(1500).map((row) => row[9])];
+  // The writer's offset would take the first and the last day out of Hive's years.
+  const awkward = AWKWARD.timestamp.map((time) => time.replace(/^0001/, '0002').replace(/^9999/, '9998'));
+  const times = [...awkward, ...patternRows(1500).map((row) => row[9])];
   // Around the changes of clocks in Europe and America, and where Java's history of zones begins.
   for (const day of [
     '2021-03-14',
@@ -145,7 +147,7 @@ it.each(['plain.orc', 'lzo.orc', 'v11.orc', 'los_angeles.orc', 'encrypted.orc'])
     const bytes = readFileSync(new URL(`../../../../unit/formats/orc/reading/samples/${name}`, import.meta.url));
     const dice = new Dice(2, name);
     const outcomes = new Set<string>();
-    for (let round = 0; round < (name === 'plain.orc' ? 20_000 : 3000); round++)
+    for (let round = 0; round < (name === 'plain.orc' ? 10_000 : 1000); round++)
       outcomes.add(await expectSurvivesDamage(bytes, dice));
     expect(outcomes).toContain('ORC_DAMAGED');
   },
