@@ -94,6 +94,25 @@ it('has types that a program compiles against', async () => {
   await expect(compiling).rejects.toThrow(/program.mts\(2,14\): error TS2322: .* to type 'number'/);
 });
 
+it('has types that a transform is checked against, in TypeScript and in JSDoc', async () => {
+  const typed = `import type { Transform, TransformContext, TransformResult, TransformValue } from 'hivestream';
+const tag = (value: TransformValue, { topic, offset }: TransformContext): TransformResult => ({ value, topic, offset });
+export default (async (order, context) => (context.op === 'delete' ? null : tag(order.id, context))) satisfies Transform;`;
+  const documented = (row: string) => `/** @type {import('hivestream').Transform<{ test?: boolean, email: string }>} */
+export default function (order, { headers }) {
+  return order.test ? null : ${row};
+}`;
+  const compile = (name: string, text: string) => {
+    fs.writeFileSync(join(fromTarball, name), text);
+    const flags = ['--noEmit', '--strict', '--skipLibCheck', '--allowJs', '--checkJs', '--module', 'nodenext', name];
+    return run(fromTarball, fs.realpathSync('node_modules/.bin/tsc'), ...flags);
+  };
+  expect(await compile('typed.mts', typed)).toBe('');
+  expect(await compile('good.mjs', documented('{ tenant: headers.tenant, email: order.email.trim() }'))).toBe('');
+  await expect(compile('misspelt.mjs', documented('{ email: order.emial }'))).rejects.toThrow(/'emial' does not exist/);
+  await expect(compile('no-row.mjs', documented('order.email'))).rejects.toThrow(/'string' is not assignable/);
+});
+
 it('can load each of its parts, also those that few commands need', async () => {
   const folder = join(fromTarball, 'node_modules/hivestream/dist/modules');
   const parts = fs.readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((name) => name.endsWith('.js'));
