@@ -16,7 +16,7 @@ const LAYERS = {
     'formats',
     'columns',
     'schema config',
-    'bytes.ts errors.ts log.ts temporary-file.ts time.ts',
+    'bytes.ts errors.ts group-by.ts log.ts temporary-file.ts time.ts',
   ],
   'src/cli': ['main.ts', 'program.ts', 'commands', '*', 'terminal'],
   'src/pipeline': ['create.ts', 'kafka http', 'sink', '*'],
