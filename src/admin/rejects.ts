@@ -9,7 +9,9 @@ import { Sink } from '../pipeline/sink/sink.ts';
 import { type Target, writerOf } from '../pipeline/target.ts';
 import type { StoredReject } from '../tables/store.ts';
 import { commitPatiently, openLoadStore } from '../warehouse/table-writer.ts';
+import type { CopiedChunk } from '../workers/messages.ts';
 import { SpooledRows } from '../workers/spooled-rows.ts';
+import { UpsertReplay } from './replay/upsert-replay.ts';
 
 export interface RejectFilter {
   readonly code?: string;
@@ -27,6 +29,8 @@ export interface ReplayResult {
   readonly stored: number;
   /** Those that `where` or a transform passes over now. */
   readonly skipped?: number;
+  /** In `mode: upsert`, those that a later change to their key has made needless. They are kept as skipped ones are. */
+  readonly overtaken?: number;
   readonly stillRejected: number;
 }
 
@@ -57,21 +61,30 @@ export async function replayRejects(
   const template = templateOf(config.table);
   const routed = template && new RoutedTables(settings, template);
   const destination = routed ?? new FixedTable({ ...settings, config: { ...config, createTable: undefined } });
-  for (let stored = 0, skipped = 0; ; ) {
+  const upserts = config.mode === 'upsert' ? await UpsertReplay.open(settings) : undefined;
+  const chunkOf = (records: StoredReject[]): CopiedChunk => upserts?.chunkOf(records) ?? { kind: 'copied', records };
+  for (let stored = 0, skipped = 0, overtaken = 0, refused = 0; ; ) {
     const targets = await destination.open();
     const rows = new SpooledRows(runtime.pool, targets.plan, runtime.budget.batch);
     try {
       const { mended, stillRejected, isComplete } = await decodeAgain(
         listRejects(config, runtime, options),
+        chunkOf,
         rows,
         options,
       );
       if (routed && (await changesTables(routed, rows, targets, options))) continue;
-      const remove = options.dropSkipped ? new Set([...mended, ...rows.skippedIds]) : mended;
-      if (remove.size > 0 && !options.dryRun) {
-        const tables = destination
-          .touched(rows)
-          .map((name) => ({ target: targets.byName.get(name) as Target, partitions: rows.partitionsOf(name) }));
+      const remove = new Set([...mended, ...(options.dropSkipped ? rows.skippedIds : [])]);
+      const touched = destination.touched(rows);
+      if (upserts) {
+        const withheld = await upserts.commit({ ...options, rows, targets, touched, remove });
+        overtaken += withheld.overtaken.length;
+        refused += withheld.refused.length;
+      } else if (remove.size > 0 && !options.dryRun) {
+        const tables = touched.map((name) => ({
+          target: targets.byName.get(name) as Target,
+          partitions: rows.partitionsOf(name),
+        }));
         await commitPatiently(store, { tables, rejects: { remove }, signal: options.signal });
       }
       stored += mended.size;
@@ -79,7 +92,8 @@ export async function replayRejects(
       skipped = (options.dropSkipped ? skipped : 0) + rows.skippedIds.length;
       if (!isComplete) continue;
       await store.close({ signal: options.signal });
-      return { stored, stillRejected, ...(skipped > 0 && { skipped }) };
+      const passedOver = { ...(skipped > 0 && { skipped }), ...(overtaken > 0 && { overtaken }) };
+      return { stored: stored - overtaken - refused, stillRejected: stillRejected + refused, ...passedOver };
     } finally {
       await rows.close();
     }
@@ -112,6 +126,7 @@ interface Attempt {
 
 async function decodeAgain(
   source: AsyncIterable<StoredReject[]>,
+  chunkOf: (rejects: StoredReject[]) => CopiedChunk,
   rows: SpooledRows,
   { dryRun, dropSkipped, signal }: ReplayOptions,
 ): Promise<Attempt> {
@@ -124,8 +139,9 @@ async function decodeAgain(
   };
   for await (const rejects of source) {
     signal?.throwIfAborted();
-    for (const { id } of rejects) mended.add(id);
-    strike(await rows.write({ kind: 'copied', records: rejects }));
+    const chunk = chunkOf(rejects);
+    for (const { id } of chunk.records) mended.add(id as string);
+    strike(await rows.write(chunk));
     isComplete = dryRun || rows.rows + (dropSkipped ? rows.skippedIds.length : 0) < RECORDS_PER_COMMIT;
     if (!isComplete) break;
   }

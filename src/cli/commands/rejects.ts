@@ -90,8 +90,9 @@ function replay(options: RejectsOptions): Promise<void> {
     if (options.json) return printJson({ dryRun, ...result });
     const fate = options.dropSkipped ? 'removed' : 'kept (--drop-skipped removes them)';
     const skipped = result.skipped ? `${result.skipped} skipped and ${fate}; ` : '';
+    const overtaken = result.overtaken ? `${result.overtaken} overtaken by later changes and ${fate}; ` : '';
     await print(
-      `${dryRun ? 'Would store' : 'Stored'} ${result.stored}; ${skipped}${result.stillRejected} still rejected.`,
+      `${dryRun ? 'Would store' : 'Stored'} ${result.stored}; ${skipped}${overtaken}${result.stillRejected} still rejected.`,
     );
   });
 }

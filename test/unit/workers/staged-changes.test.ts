@@ -1,0 +1,207 @@
+import { describe, expect, test } from 'vitest';
+import { writeHeaders } from '../../../src/formats/kafka/headers.ts';
+import { planFor, rowSettingsOf } from '../../../src/pipeline/target.ts';
+import { CHANGE, ChangeBlock } from '../../../src/upsert/changes.ts';
+import { Encoder } from '../../../src/workers/encoder.ts';
+import { layoutWith, pipelineWith } from '../../support/growth.ts';
+import { valueAt } from '../../support/orc.ts';
+import { transformFile } from '../../support/transform.ts';
+
+const UNSENT = '__debezium_unavailable_value';
+const bytesOf = (value) => Buffer.from(typeof value === 'string' ? value : JSON.stringify(value));
+
+function planWith(settings, columns = 'id:int,v:string', partitions = '', notNull = []) {
+  const plain = layoutWith(columns, { partitions });
+  const fields = plain.file.columns.map((field) => ({ ...field, notNull: notNull.includes(field.name) }));
+  const layout = { ...plain, file: { ...plain.file, acid: true, columns: fields } };
+  const pipeline = pipelineWith({ mode: 'upsert', addColumns: false, ...settings });
+  return planFor(layout, rowSettingsOf(pipeline), { budget: { staging: 2 ** 20 } });
+}
+
+/** Each record is `[key, value, headers]`. Gives each change as text, in their order, and the codes of the rejects. */
+async function changesOf(plan, sent) {
+  const records = sent.map(([key, value, headers], offset) => ({
+    ...{ topic: 'shop.public.t', partition: 0, offset, timestamp: 1 },
+    key: key === null ? undefined : bytesOf(key),
+    value: value === null ? Buffer.alloc(0) : bytesOf(value),
+    isTombstone: value === null || undefined,
+    headers: headers && writeHeaders(Object.entries(headers)),
+  }));
+  const encoder = await Encoder.create(plan);
+  const [added, flushed] = [await encoder.add({ kind: 'copied', records }), encoder.flush()];
+  const changes = flushed.segments.flatMap(({ segment, partitionValues }) => {
+    const { rows, marks } = new ChangeBlock(plan.layout.file.columns).view(segment);
+    return [...Array(rows.length).keys()].map((row) => {
+      const kind = Object.keys(CHANGE)[marks.kinds.values[row]];
+      const unsent = marks.unsentAt(row)?.map((place) => `unsent:${rows.fields[place].name}`) ?? [];
+      const text = [kind, ...valueAt(rows, row).map((value) => value ?? '-'), ...partitionValues, ...unsent].join(' ');
+      return { at: marks.orders.values[row] * 100 + marks.places.values[row], text };
+    });
+  });
+  const texts = changes.sort((a, b) => a.at - b.at).map(({ text }) => text);
+  return { ...added, ...flushed.findings, changes: texts, codes: added.rejects.map(({ code }) => code) };
+}
+
+const debezium = (op, after, before = null) => ({ op, before, after, source: { table: 't', lsn: 77 } });
+
+describe('with no envelope', () => {
+  test.each([
+    ['text', '7'],
+    ['a JSON string', '"7"'],
+    ['an object', { id: 7 }],
+    ["Connect's envelope", { schema: { type: 'int32' }, payload: 7 }],
+    ["Connect's envelope of fields", { schema: null, payload: { ID: 7 } }],
+  ])('a tombstone whose key is %s removes its row', async (_, key) => {
+    const { changes, tombstones } = await changesOf(planWith({ key: ['id'] }), [
+      [null, { id: 7, v: 'a' }],
+      [key, null],
+    ]);
+    expect([changes, tombstones]).toEqual([['put 7 a', 'remove 7 -'], 1]);
+  });
+
+  test('a column may take the Kafka key, and the rules of other columns do not touch a tombstone', async () => {
+    const plan = planWith(
+      { key: ['id'], columns: { id: { from: '$key' }, w: { default: 'x' } } },
+      'id:string,v:string,w:string',
+      '',
+      ['v'],
+    );
+    expect(
+      (
+        await changesOf(plan, [
+          ['{"a":1}', { v: 'a' }],
+          ['{"a":1}', null],
+        ])
+      ).changes,
+    ).toEqual(['put {"a":1} a x', 'remove {"a":1} - -']);
+  });
+
+  test('a record with no whole key, or with no version, is rejected', async () => {
+    const plan = planWith({ key: ['id', 'p'], version: 'n' }, 'id:int,n:int', 'p:string');
+    const rows = [
+      { p: 'a', n: 1 },
+      { id: 1, n: 1 },
+      { id: 1, p: '', n: 1 },
+      { id: 1, p: 'a' },
+      { id: 1, p: 'a', n: 1 },
+    ];
+    const tombstones = [null, '1', '\0\0\0\x01', { id: 1, p: 'a' }].map((key) => [key, null]);
+    const { changes, codes } = await changesOf(plan, [...rows.map((row) => [null, row]), ...tombstones]);
+    expect(codes).toEqual(['NULL_KEY', 'NULL_KEY', 'NULL_KEY', 'NULL_NOT_ALLOWED', 'NULL_KEY', 'NULL_KEY', 'NULL_KEY']);
+    expect(changes).toEqual(['put 1 1 a', 'remove 1 - a']);
+  });
+});
+
+describe('from Debezium', () => {
+  const plan = (settings = {}, ...table) => planWith({ envelope: 'debezium', ...settings }, ...table);
+
+  test("the key is the source's, under the name of its column, and a table with none is rejected", async () => {
+    const result = await changesOf(plan({ columns: { id: { from: 'order_id' } } }), [
+      [{ order_id: 1 }, debezium('r', { order_id: 1, v: 'a' })],
+      [null, debezium('c', { order_id: 2 })],
+      [{ other: 1 }, debezium('c', { order_id: 3 })],
+    ]);
+    expect(result).toMatchObject({ changes: ['put 1 a'], keys: [['id']], codes: ['KEY_MISSING', 'KEY_MISSING'] });
+  });
+
+  test('only the key of a delete is read, and a tombstone counts unless it follows its delete', async () => {
+    const gone = [{ id: 1 }, debezium('d', null, { id: 1, day: 'not a day' })];
+    const { changes, codes } = await changesOf(plan({}, 'id:int,day:date'), [
+      gone,
+      [{ id: 1 }, null],
+      [{ id: 2 }, null],
+    ]);
+    expect([changes, codes]).toEqual([['remove 1 -', 'remove 2 -'], []]);
+  });
+
+  test('`where` does not keep a row from being deleted by a field that Debezium may have made up', async () => {
+    const gone = (id) => [{ id }, debezium('d', null, { id, v: '' })];
+    expect(
+      (await changesOf(plan({ where: { v: 'open', id: [1, 3] } }), [gone(1), gone(2), [{ id: 3 }, null]])).changes,
+    ).toEqual(['remove 1 -', 'remove 3 -']);
+    expect((await changesOf(plan({ where: { $op: 'insert' } }), [gone(1), [{ id: 3 }, null]])).changes).toEqual([]);
+  });
+
+  test("a delete's version counts unless it may be made up", async () => {
+    const gone = [0, 1, 5].map((n) => [{ id: n }, debezium('d', null, { id: n, n })]);
+    expect((await changesOf(plan({ version: 'n' }, 'id:int,n:int'), gone)).changes).toEqual([
+      'remove 0 -',
+      'remove 1 -',
+      'remove 5 5',
+    ]);
+    const byLog = plan({ version: 'n', columns: { n: { from: '$envelope.source.lsn' } } }, 'id:int,n:int');
+    expect((await changesOf(byLog, [gone[0]])).changes).toEqual(['remove 0 77']);
+  });
+
+  test('a placeholder is never a value, also in a NOT NULL column or through a transform', async () => {
+    const transform = transformFile('({ id, big }) => ({ id, v: big })');
+    for (const own of [plan({ transform }), plan({ columns: { v: { from: 'big' } } }, undefined, '', ['v'])]) {
+      const result = await changesOf(own, [
+        [{ id: 1 }, debezium('u', { id: 1, big: UNSENT })],
+        [{ id: 2 }, debezium('c', { id: 2, big: UNSENT }), { '__debezium.oldkey': '{"id":1}' }],
+      ]);
+      expect(result.changes).toEqual(['put 1 - unsent:v', 'formerKey 1 -', 'rekey 2 - unsent:v']);
+      expect([result.uncertain.map(({ order }) => order), result.goodRows, result.notices]).toEqual([[0, 1], 2, []]);
+    }
+    const placed = await changesOf(plan({}, 'id:int', 'v:string'), [[{ id: 1 }, debezium('u', { id: 1, v: UNSENT })]]);
+    expect(placed.codes).toEqual(['VALUE_UNAVAILABLE']);
+  });
+
+  test('an update leaves the keys that its old row had', async () => {
+    const update = (after, before) => [[{ id: 1 }, debezium('u', after, before)]];
+    expect((await changesOf(plan({ key: ['v'] }), update({ id: 1, v: 'new' }, { id: 1, v: 'old' }))).changes).toEqual([
+      'vacate - old',
+      'put 1 new',
+    ]);
+    expect((await changesOf(plan({ key: ['v'] }), update({ id: 1, v: 'new' }, { id: 1, v: null }))).changes).toEqual([
+      'put 1 new',
+    ]);
+    const exploded = plan({ key: ['id', 'v'], explode: 'v' });
+    expect((await changesOf(exploded, update({ id: 1, v: ['a'] }, { id: 1, v: ['a', 'b'] }))).changes).toEqual([
+      'vacate 1 a',
+      'vacate 1 b',
+      'put 1 a',
+    ]);
+    expect((await changesOf(exploded, [[{ id: 1 }, debezium('d', null, { id: 1, v: null })]])).codes).toEqual([
+      'NULL_KEY',
+    ]);
+  });
+
+  test('a truncate is reported, unless `where` skips it', async () => {
+    const truncate = [[null, debezium('t', null)]];
+    expect(await changesOf(plan(), truncate)).toMatchObject({
+      changes: ['truncate - -'],
+      truncates: [{ offset: 0, table: 't' }],
+    });
+    expect(await changesOf(plan({ where: { $op: 'insert' } }), truncate)).toMatchObject({ changes: [], truncates: [] });
+  });
+});
+
+test('Maxwell and Canal name their keys, and change one in a single update', async () => {
+  const maxwell = (old) => ({ type: 'update', table: 't', data: { id: 2, v: 'a' }, old });
+  const key = { database: 'shop', table: 't', 'pk.id': 2 };
+  const fromMaxwell = await changesOf(planWith({ envelope: 'maxwell' }), [
+    [key, maxwell({ id: 1 })],
+    [null, { ...maxwell({ v: 'b' }), primary_key_columns: ['id'] }],
+    [key, null],
+  ]);
+  expect(fromMaxwell.changes).toEqual(['vacate 1 -', 'put 2 a', 'put 2 a', 'remove 2 -']);
+  const canal = { type: 'UPDATE', table: 't', pkNames: ['id'], data: [{ id: '2', v: 'a' }], old: [{ id: '1' }] };
+  expect((await changesOf(planWith({ envelope: 'canal' }), [[null, canal]])).changes).toEqual([
+    'vacate 1 -',
+    'put 2 a',
+  ]);
+});
+
+test.each([
+  [{}, /needs a key/],
+  [{ envelope: 'debezium', explode: 'v' }, /rows of `explode` share/],
+  [{ mode: 'append', key: ['id'] }, /no effect without `mode: upsert`/],
+  [{ key: { other: ['id'] } }, /no entry for db.t/],
+  [{ key: ['idd'] }, /"idd", which is not a column of db.t/],
+  [{ key: ['tags'] }, /key column tags of db.t is array<string>/],
+  [{ key: ['id'], version: 'v' }, /version column v of db.t is string/],
+  [{ key: ['id'], version: 'id' }, /a part of the key/],
+])('refuses %j by name', (settings, message) => {
+  expect(() => planWith(settings, 'id:int,v:string,tags:array<string>')).toThrow(message);
+});
