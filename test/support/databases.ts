@@ -1,14 +1,13 @@
-import { spawnSync } from 'node:child_process';
-import { chmodSync, chownSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
+import { databaseCommand as command, rowsOf } from '../../src/sandbox/databases.ts';
 import { type HiveAddresses, type HiveOptions, startHive } from '../../src/sandbox/hive.ts';
 import { type JarSet, resolveJars } from '../../src/sandbox/jars.ts';
 import { freePort, LOOPBACK } from '../../src/sandbox/ports.ts';
+import { startPostgres } from '../../src/sandbox/postgres.ts';
 import type { Command } from '../../src/sandbox/process.ts';
 import type { Sandbox } from '../../src/sandbox/sandbox.ts';
 import type { Settings } from '../../src/sandbox/settings.ts';
-import { findTool } from './tools.ts';
 
 export type DatabaseKind = 'postgres' | 'mariadb';
 
@@ -18,10 +17,6 @@ export const DATABASE_JARS: JarSet = {
   exclusions: ['*:*'],
   scripts: 'org.apache.hive:hive-standalone-metastore-server:4.0.1:tar.gz:bin',
 };
-
-/** Debian keeps PostgreSQL's server off the PATH, in a folder for each version. */
-const DEBIAN_POSTGRES = '/usr/lib/postgresql';
-const NOBODY = 65534;
 
 export interface Database {
   /** For `HiveOptions.database`. */
@@ -43,7 +38,7 @@ export async function startHiveOn(
   const name = `${options.prefix ?? ''}${kind}`;
   const [jars, database] = await Promise.all([
     resolveJars(sandbox, DATABASE_JARS),
-    (kind === 'postgres' ? startPostgres : startMariadb)(sandbox, name),
+    (kind === 'postgres' ? startMetastorePostgres : startMariadb)(sandbox, name),
   ]);
   const dialect = kind === 'postgres' ? 'postgres' : 'mysql';
   const scripts = join(jars.folder, 'apache-hive-metastore-4.0.1-bin/scripts/metastore/upgrade', dialect);
@@ -52,44 +47,10 @@ export async function startHiveOn(
   return { ...(await startHive(sandbox, { ...options, extraJars, database: database.settings })), database };
 }
 
-export async function startPostgres(
-  sandbox: Sandbox,
-  name: string,
-  ...settings: string[]
-): Promise<Started & { port: number }> {
-  const data = join(sandbox.folder, name);
-  const port = await freePort();
-  mkdirSync(data);
-  // PostgreSQL refuses to run as root.
-  const isRoot = process.getuid?.() === 0;
-  if (isRoot) {
-    chmodSync(sandbox.folder, 0o711);
-    chownSync(data, NOBODY, NOBODY);
-  }
-  const asOwner = ({ program, args }: Command): Command =>
-    isRoot
-      ? command('setpriv', `--reuid=${NOBODY}`, `--regid=${NOBODY}`, '--clear-groups', program, ...args)
-      : { program, args };
-  const initdb = command('initdb', '-D', data, '-A', 'trust', '-E', 'UTF8', '-U', 'hive', '--no-locale', '--no-sync');
-  await sandbox.run(`formatting ${name}`, asOwner(initdb));
-  // The sandbox ends it with SIGKILL, which would leave the default kind of shared memory behind in /dev/shm.
-  const tuning = [
-    'fsync=off',
-    'unix_socket_directories=',
-    'dynamic_shared_memory_type=mmap',
-    'max_connections=300',
-    ...settings,
-  ];
-  const server = command('postgres', '-D', data, '-h', LOOPBACK, '-p', `${port}`, ...tuning.map((line) => `--${line}`));
-  await sandbox.launch({ name, port, readyLine: /ready to accept connections/, ...asOwner(server) });
-  const psql = (...args: string[]) =>
-    command('psql', '-XqAt', '-F\t', '-vON_ERROR_STOP=1', `postgresql://hive@${LOOPBACK}:${port}/postgres`, ...args);
-  return {
-    port,
-    settings: connection(`jdbc:postgresql://${LOOPBACK}:${port}/postgres`, 'org.postgresql.Driver'),
-    query: (sql) => rowsOf(psql('-c', sql)),
-    load: (script) => psql('-f', script),
-  };
+async function startMetastorePostgres(sandbox: Sandbox, name: string): Promise<Started> {
+  const { port, query, load } = await startPostgres(sandbox, name);
+  const settings = connection(`jdbc:postgresql://${LOOPBACK}:${port}/postgres`, 'org.postgresql.Driver');
+  return { settings, query, load };
 }
 
 async function startMariadb(sandbox: Sandbox, name: string): Promise<Started> {
@@ -123,23 +84,4 @@ function connection(url: string, driver: string): Settings {
     'javax.jdo.option.ConnectionDriverName': driver,
     'javax.jdo.option.ConnectionUserName': 'hive',
   };
-}
-
-function rowsOf({ program, args }: Command): string[][] {
-  const { status, stdout, stderr } = spawnSync(program, args, { encoding: 'utf8' });
-  if (status !== 0) throw new Error(`${program} failed: ${stderr}`);
-  return stdout.split('\n').flatMap((line) => (line === '' ? [] : [line.split('\t')]));
-}
-
-function command(name: string, ...args: string[]): Command {
-  const program = findProgram(name);
-  if (program === undefined) {
-    throw new Error(`${name} is not installed. On Debian: apt install postgresql mariadb-server util-linux`);
-  }
-  return { program, args };
-}
-
-function findProgram(name: string): string | undefined {
-  const versions = existsSync(DEBIAN_POSTGRES) ? readdirSync(DEBIAN_POSTGRES) : [];
-  return versions.map((version) => join(DEBIAN_POSTGRES, version, 'bin', name)).find(existsSync) ?? findTool(name);
 }

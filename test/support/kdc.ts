@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { freePort } from '../../src/sandbox/ports.ts';
 import type { Command } from '../../src/sandbox/process.ts';
 import type { Sandbox } from '../../src/sandbox/sandbox.ts';
-import { findTool } from './tools.ts';
+import { findTool } from '../../src/sandbox/tools.ts';
 
 export const REALM = 'HIVESTREAM.TEST';
 export const hasKerberos = ['krb5kdc', 'kdb5_util', 'kadmin.local'].every((name) => findTool(name) !== undefined);

@@ -1,6 +1,6 @@
 import { freePort } from '../../src/sandbox/ports.ts';
 import type { Sandbox } from '../../src/sandbox/sandbox.ts';
-import { findTool } from './tools.ts';
+import { findTool } from '../../src/sandbox/tools.ts';
 
 export const hasMoto = findTool('moto_server') !== undefined;
 

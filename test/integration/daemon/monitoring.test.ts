@@ -6,11 +6,11 @@ import { join, resolve } from 'node:path';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { parse, stringify } from 'yaml';
+import { findTool } from '../../../src/sandbox/tools.ts';
 import { Daemon } from '../../support/daemon.ts';
 import { hive4 } from '../../support/hive.ts';
 import { createTopic, produce } from '../../support/kafka.ts';
 import { servers, uniqueName, waitFor } from '../../support/servers.ts';
-import { findTool } from '../../support/tools.ts';
 
 const ALERTS = 'deploy/prometheus/alerts.yaml';
 const TOKEN = 'open-sesame';

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { parse, parseAllDocuments, stringify } from 'yaml';
 import { loadConfig } from '../../../src/config/load.ts';
-import { findTool } from '../../support/tools.ts';
+import { findTool } from '../../../src/sandbox/tools.ts';
 
 const CHART = 'deploy/helm/hivestream';
 const folder = mkdtempSync(join(tmpdir(), 'hivestream-helm-'));

@@ -9,10 +9,10 @@ import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { HivestreamError } from '../../../src/errors.ts';
+import { findTool } from '../../../src/sandbox/tools.ts';
 import { call } from '../../support/daemon.ts';
 import { fieldsOf } from '../../support/rows.ts';
 import { waitFor } from '../../support/servers.ts';
-import { findTool } from '../../support/tools.ts';
 import { serveStandIn } from './stand-in.ts';
 
 const RECORD = `${'{"a":1}'.padEnd(127)}\n`;

@@ -1,8 +1,9 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { startConnect } from '../../../../src/sandbox/debezium.ts';
+import { startPostgres } from '../../../../src/sandbox/postgres.ts';
 import type { Sandbox } from '../../../../src/sandbox/sandbox.ts';
 import { startApicurio } from '../../../support/apicurio.ts';
-import { startPostgres } from '../../../support/databases.ts';
-import { avroConverter, startConnect } from '../../../support/debezium.ts';
+import { AVRO_PLUGIN, avroConverter } from '../../../support/debezium.ts';
 import { hive4 } from '../../../support/hive.ts';
 import { withAdmin } from '../../../support/kafka.ts';
 import { drain } from '../../../support/pipeline.ts';
@@ -109,10 +110,10 @@ const CAPTURES = {
 const prefixes = Object.fromEntries(Object.keys(CAPTURES).map((name) => [name, uniqueName('shop')]));
 
 beforeAll(async () => {
-  sandbox = await startTestServers({ services: ['kafka', 'hive4'], kafkaSettings: { 'num.partitions': 1 } });
+  sandbox = await startTestServers({ services: ['kafka', 'hive4'] });
   const [postgres, connect] = await Promise.all([
     startPostgres(sandbox, 'source', 'wal_level=logical'),
-    startConnect(sandbox, servers.kafka),
+    startConnect(sandbox, servers.kafka, [AVRO_PLUGIN]),
   ]);
   registry = await startApicurio(sandbox);
   postgres.query(TABLE);

@@ -1,7 +1,7 @@
 import { accessSync, constants } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
-/** The path of a program that some tests need, if it is installed. Debian keeps the KDC's in /usr/sbin. */
+/** The path of a program, if it is installed. Debian keeps the KDC's in /usr/sbin. */
 export function findTool(name: string): string | undefined {
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
   return folders.map((folder) => join(folder, name)).find(isExecutable);
