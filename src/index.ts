@@ -17,6 +17,7 @@ export type {
   ReadOptions,
   Settings,
   StreamingOptions,
+  UpsertCounts,
   WritableOptions,
   WriteOptions,
   WriteResult,

@@ -10,6 +10,7 @@ import { parseTableName, qualifiedName } from '../schema/table-names.ts';
 import { keyOf } from '../tables/key.ts';
 import type { TableLayout } from '../tables/layout.ts';
 import type { OpenTable, Writer } from '../tables/store.ts';
+import type { Upsert } from '../upsert/upsert.ts';
 import type { EncodePlan, UpsertPlan } from '../workers/messages.ts';
 import { staticValuesFor } from '../workers/static-values.ts';
 import type { Runtime } from './runtime.ts';
@@ -79,6 +80,17 @@ export function planFor(layout: TableLayout, { partition, ...settings }: RowSett
   if (upsert && !upsert.key && !steps?.changes?.readsKey)
     throw configError(`\`key\` has no entry for ${upsert.table}.`, 'List the columns that tell its rows apart.');
   return { ...settings, layout, staticValues, stagingBytes: runtime.budget.staging };
+}
+
+/** How to commit the rows of a plan, if they are changes. `namedKey` is the one that they gave, where none is set. */
+export function upsertOf(
+  { upsert, layout, staticValues }: EncodePlan,
+  namedKey?: readonly string[],
+): Upsert | undefined {
+  if (!upsert) return undefined;
+  // Only a truncate comes with no key.
+  const key = keyOf(upsert.table, layout, upsert.key ?? namedKey ?? [], upsert.version);
+  return { key, scope: staticValues.map((value) => (value === '' ? layout.defaultPartitionName : value)) };
 }
 
 /** What offsets are stored for: a table, or a template, which has no identity. */

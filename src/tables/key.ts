@@ -1,4 +1,4 @@
-import { configError, unsupportedTable } from '../errors.ts';
+import { configError, type HivestreamError, unsupportedTable } from '../errors.ts';
 import { typeName } from '../schema/type-names.ts';
 import type { Field } from '../schema/types.ts';
 import type { TableKey } from '../upsert/changes.ts';
@@ -9,10 +9,13 @@ const VERSION_TYPES = new Set(['tinyint', 'smallint', 'int', 'bigint', 'decimal'
 
 /** Throws for a table whose rows cannot be replaced. */
 export function assertUpsertable(table: string, { file }: TableLayout): void {
-  if (file.acid) return;
-  throw unsupportedTable(
+  if (!file.acid) throw notFullAcid(table);
+}
+
+export function notFullAcid(table: string): HivestreamError {
+  return unsupportedTable(
     `The table ${table} is not a full ACID table, so its rows cannot be replaced or deleted, as mode upsert needs.`,
-    "An insert-only table cannot do that. Use one STORED AS ORC with 'transactional'='true' and no 'transactional_properties'.",
+    "An insert-only or external table cannot do that. Use one STORED AS ORC with 'transactional'='true' and no 'transactional_properties'.",
   );
 }
 

@@ -61,6 +61,10 @@ interface BatchOptions extends RowOptions, CallOptions {
 export interface WriteOptions extends BatchOptions {
   /** The default is `append`. */
   readonly mode?: SaveMode;
+  /** For `upsert`: the columns that tell rows apart. The last row of a key replaces all that the table has for it. */
+  readonly key?: readonly string[];
+  /** For `upsert`: a column that rises with each change. A row never replaces one with a higher value. */
+  readonly version?: string;
   /** Such as `region='eu', dt`. The default takes every partition column from the data. */
   readonly partition?: string;
   /** For a field that no column takes. The default is `fail` if the table was made from this data, else `ignore`. */
@@ -90,8 +94,20 @@ export interface PartitionLoaderOptions extends BatchOptions {
   readonly autoCreateTable?: boolean;
 }
 
+/** What became of an upsert's rows. The rest gave way to a later row with the same key. */
+export interface UpsertCounts {
+  /** At most one for each key. */
+  readonly written: number;
+  /** Rows that the table had, and that those took the place of. */
+  readonly replaced: number;
+  /** Rows that were left out, since their key had a higher `version`. */
+  readonly outdated: number;
+}
+
 export interface WriteResult {
   readonly rows: number;
+  /** In the mode `upsert`. */
+  readonly upserted?: UpsertCounts;
   /** Those that `onBadRow` took. */
   readonly badRows: number;
   readonly createdTable: boolean;

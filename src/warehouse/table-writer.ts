@@ -1,10 +1,11 @@
 import { OFFSETS_TABLE, REJECTS_TABLE } from '../config/pipeline.ts';
 import { hasCode, isRetryable } from '../errors.ts';
 import type { Runtime } from '../pipeline/runtime.ts';
-import { type RowSettings, type Target, targetFor } from '../pipeline/target.ts';
+import { type RowSettings, type Target, targetFor, upsertOf } from '../pipeline/target.ts';
 import type { TableName } from '../schema/table.ts';
+import { qualifiedName } from '../schema/table-names.ts';
 import { openStore } from '../tables/open-store.ts';
-import type { Commit, TableStore, Writer } from '../tables/store.ts';
+import type { ChangeCounts, Commit, CommitResult, TableStore, Writer } from '../tables/store.ts';
 import { Backoff, pause } from '../time.ts';
 import { SpooledRows } from '../workers/spooled-rows.ts';
 
@@ -55,23 +56,30 @@ export class TableWriter {
     return new SpooledRows(this.#runtime.pool, this.target.plan, this.#runtime.budget.batch);
   }
 
-  /** Rides out a short outage. After any error but COMMIT_UNSETTLED the table is as it was. */
-  async commit(rows: SpooledRows, { overwrite, rejects, positions, signal }: WriteOptions = {}): Promise<void> {
+  /**
+   * Rides out a short outage. After any error but COMMIT_UNSETTLED the table is as it was. For an upsert that had rows,
+   * it tells what became of them.
+   */
+  async commit(
+    rows: SpooledRows,
+    { overwrite, rejects, positions, signal }: WriteOptions = {},
+  ): Promise<ChangeCounts | undefined> {
     const partitions = rows.partitions(overwrite);
-    if (partitions.length === 0 && !positions && !rejects) return;
+    if (partitions.length === 0 && !positions && !rejects) return undefined;
 
-    const tables = [{ target: this.target, partitions, overwrite }];
-    await commitPatiently(this.#store, { tables, rejects, positions, signal });
+    const { target } = this;
+    const tables = [{ target, partitions, overwrite, upsert: upsertOf(target.plan) }];
+    const { changes } = await commitPatiently(this.#store, { tables, rejects, positions, signal });
+    return changes.get(qualifiedName(target.table.name));
   }
 }
 
-export async function commitPatiently(store: TableStore, commit: Commit): Promise<void> {
+export async function commitPatiently(store: TableStore, commit: Commit): Promise<CommitResult> {
   const backoff = new Backoff(500, 8000);
   for (let attempt = 1; ; attempt++) {
     commit.signal?.throwIfAborted();
     try {
-      await store.commit(commit);
-      return;
+      return await store.commit(commit);
     } catch (error) {
       if (!isRetryable(error) || hasCode(error, 'TABLE_CHANGED', 'COMMIT_UNSETTLED') || attempt === COMMIT_ATTEMPTS)
         throw error;

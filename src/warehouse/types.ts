@@ -1,5 +1,5 @@
 export const FILE_FORMATS = ['orc', 'parquet', 'avro', 'textfile', 'sequencefile', 'rcfile'] as const;
-export const SAVE_MODES = ['append', 'overwrite', 'ignore', 'error-if-exists'] as const;
+export const SAVE_MODES = ['append', 'overwrite', 'upsert', 'ignore', 'error-if-exists'] as const;
 
 export type FileFormatName = (typeof FILE_FORMATS)[number];
 

@@ -3,6 +3,7 @@ const UNLIKE_THEIR_OPTIONS: Readonly<Record<string, string>> = {
   parse: '--parse COLUMN=PATTERN',
   columns: '--parse or --column',
   header: '--no-header',
+  version: '--version-column',
 };
 
 /** An option as `hivestream load` takes it. */

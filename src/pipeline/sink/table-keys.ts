@@ -1,8 +1,7 @@
 import { HivestreamError } from '../../errors.ts';
 import { tableKey } from '../../schema/table-names.ts';
-import { keyOf } from '../../tables/key.ts';
 import type { Upsert } from '../../upsert/upsert.ts';
-import type { Target } from '../target.ts';
+import { type Target, upsertOf } from '../target.ts';
 import type { Encoded } from './destination.ts';
 
 /** Knows the key of each table: the one in the settings, or the one that its changes have named. */
@@ -10,17 +9,14 @@ export class TableKeys {
   readonly #named = new Map<string, readonly string[]>();
 
   /** How to commit a table's changes. Undefined in `mode: append`. `name` is that of a routed table. */
-  upsertFor({ table, layout, plan }: Target, encoded: Encoded, name: string | undefined): Upsert | undefined {
+  upsertFor({ table, plan }: Target, encoded: Encoded, name: string | undefined): Upsert | undefined {
     if (!plan.upsert) return undefined;
     const { keys = [] } = (name === undefined ? encoded.findings : encoded.routed.tables.get(name)) ?? {};
     const known = this.#named.get(tableKey(table)) ?? keys[0];
     const other = keys.find((key) => key.join() !== known.join());
     if (other) throw keyChanged(plan.upsert.table, known, other);
     if (known) this.#named.set(tableKey(table), known);
-    // Only a truncate comes with no key.
-    const key = keyOf(plan.upsert.table, layout, plan.upsert.key ?? known ?? [], plan.upsert.version);
-    const scope = plan.staticValues.map((value) => (value === '' ? layout.defaultPartitionName : value));
-    return { key, scope };
+    return upsertOf(plan, known);
   }
 }
 

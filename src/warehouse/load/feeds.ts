@@ -47,6 +47,8 @@ export class Feeds {
   readonly #settings = new Map<string, ColumnMapping | undefined>();
   readonly #static = new Map<string, { readonly column: Field; readonly value: string }>();
   readonly #byRecord: boolean;
+  /** In an upsert the later row of a key wins. */
+  readonly #keepsOrder: boolean;
   /** The columns for which the first records of some JSON had no field of their own name. */
   readonly #lacking = new Set<string>();
   /** Fields that were seen, and were given no column. */
@@ -54,11 +56,12 @@ export class Feeds {
 
   /** `byRecord` matches each record of JSON by itself, which takes longer. */
   constructor(
-    { mapping, partition }: Pick<LoadRequest, 'mapping' | 'partition'>,
+    { mapping, partition, key }: Pick<LoadRequest, 'mapping' | 'partition' | 'key'>,
     layout: TableLayout,
     byRecord: boolean,
   ) {
     this.#byRecord = byRecord;
+    this.#keepsOrder = key !== undefined;
     const stated = settingsByName(mapping);
     const values = new Map(parsePartitionSpec(partition ?? '').map(({ column, value }) => [column, value]));
     this.#mapped = mappedFields(mapping);
@@ -95,7 +98,7 @@ export class Feeds {
     const feedOf = this.#recordFeeds(input, folders);
     return (records) =>
       this.#byRecord || (borrowing.length > 0 && ownField.test(asBuffer(records.bytes).toString()))
-        ? groupsOf(records, feedOf).map(([each, group]) => each(group))
+        ? groupsOf(records, feedOf, this.#keepsOrder).map(([each, group]) => each(group))
         : [feed(records)];
   }
 

@@ -19,6 +19,7 @@ import { Feeds } from './feeds.ts';
 import { judgeRows } from './judge.ts';
 import { newTableSql, noneIfEmpty, schemaOf, withFolderFields } from './new-table.ts';
 import type { LoadRequest, Source } from './request.ts';
+import { upsertCounts } from './upsert.ts';
 import { reworded } from './wording.ts';
 
 /** How many records are searched for names: of a file, and of what cannot be read again. */
@@ -75,7 +76,7 @@ class Load {
     if (!this.#createdTable && request.mode === 'ignore') return { ...NOTHING, skipped: true };
     if (!this.#createdTable && request.mode === 'error-if-exists') {
       throw new HivestreamError('TABLE_EXISTS', `The table ${this.#name} exists.`, {
-        fix: `Set ${request.spell('mode')} to append or overwrite, or name another table.`,
+        fix: `Set ${request.spell('mode')} to append, overwrite or upsert, or name another table.`,
       });
     }
 
@@ -97,10 +98,11 @@ class Load {
       const findings = judgeRows(request, destination, feeds, this.#badRows, this.#createdTable);
       request.onProgress?.({ ...progress, step: 'committing' });
       request.signal?.throwIfAborted();
-      await destination.commit();
+      const changes = await destination.commit();
       return {
         ...NOTHING,
         ...findings,
+        ...(request.mode === 'upsert' && { upserted: upsertCounts(changes) }),
         rows: destination.rows.rows,
         badRows: this.#badRows,
         createdTable: this.#createdTable,

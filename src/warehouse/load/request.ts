@@ -28,7 +28,16 @@ export interface Source {
 export interface LoadRequest
   extends Pick<
     WriteOptions,
-    'partition' | 'fileFormat' | 'outputFiles' | 'stagingDir' | 'unknownFields' | 'onBadRow' | 'onProgress' | 'signal'
+    | 'key'
+    | 'version'
+    | 'partition'
+    | 'fileFormat'
+    | 'outputFiles'
+    | 'stagingDir'
+    | 'unknownFields'
+    | 'onBadRow'
+    | 'onProgress'
+    | 'signal'
   > {
   readonly table: TableName;
   readonly mode: SaveMode;

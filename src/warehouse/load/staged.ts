@@ -51,7 +51,7 @@ export async function openStaged(clients: Clients, table: Table, request: LoadRe
   const format = await openFileFormat(file);
   const rows = new SpooledRows(runtime.pool, { ...planFor(flat, settings, runtime), boundFor }, runtime.budget.batch);
 
-  async function commit(): Promise<void> {
+  async function commit(): Promise<undefined> {
     if (rows.rows === 0 && (request.mode !== 'overwrite' || staticValues.includes(undefined))) return;
     if (rows.rows === 0 && staticValues.some((value) => !needsNoEscape(value ?? ''))) {
       throw configError(

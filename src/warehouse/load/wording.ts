@@ -10,6 +10,8 @@ const OF_A_LOAD = new Set([
   'epochUnit',
   'timezone',
   'partition',
+  'key',
+  'version',
   ...Object.keys(inputOptionsSchema.shape),
 ]);
 /** A load has no option for these. */

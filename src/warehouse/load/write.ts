@@ -9,6 +9,7 @@ import { FILE_FORMATS, SAVE_MODES } from '../types.ts';
 import { runLoad } from './load.ts';
 import { type LoadRequest, loadLimitsSchema } from './request.ts';
 import { fileSources, memorySource } from './sources.ts';
+import { checkUpsertOptions } from './upsert.ts';
 
 /** What a caller hands over: files by their paths, or data. */
 export type Cargo = { readonly files: string | readonly string[] } | { readonly data: WriteSource };
@@ -35,6 +36,8 @@ export const batchOptionsSchema = z.strictObject({
 
 const writeOptionsSchema = batchOptionsSchema.extend({
   mode: z.enum(SAVE_MODES).default('append'),
+  key: z.array(z.string().min(1)).min(1).optional(),
+  version: z.string().min(1).optional(),
   partition: z.string().optional(),
   unknownFields: z.enum(['ignore', 'fail']).optional(),
 });
@@ -73,5 +76,6 @@ export async function write(
   spell?: LoadRequest['spell'],
 ): Promise<WriteResult> {
   const options = checked(writeOptionsSchema, given, spell);
+  checkUpsertOptions(options, spell ?? asKey);
   return runLoad(clients, { ...options, ...(await baseRequest(clients, database, cargo, options, spell)) });
 }

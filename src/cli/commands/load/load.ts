@@ -10,10 +10,11 @@ import { print, printable } from '../../terminal/output.ts';
 import { ProgressBar } from '../../terminal/progress-bar.ts';
 import { keepBadRow } from './bad-rows-file.ts';
 import { addInputFlags, inputOptionsOf } from './input-flags.ts';
-import { addColumnSetting, addLimit, addPattern, columnsOf, type SettingFlags } from './setting-flags.ts';
+import { addColumnSetting, addLimit, addNames, addPattern, columnsOf, type SettingFlags } from './setting-flags.ts';
 
 interface LoadOptions extends ConfigOptions, FileOptions, WriteOptions, SettingFlags {
   readonly badRows?: string;
+  readonly versionColumn?: string;
 }
 
 export function registerLoad(program: Command): void {
@@ -27,6 +28,8 @@ export function registerLoad(program: Command): void {
     .addOption(configOption())
     .requiredOption('--table <name>', 'name or database.name')
     .addOption(new Option('--mode <mode>', 'what to do if the table exists').choices(SAVE_MODES).default('append'))
+    .option('--key <columns>', 'for --mode upsert: the columns that tell rows apart, such as shop,id', addNames)
+    .option('--version-column <column>', 'for --mode upsert: a row never replaces one with a higher value here')
     .option('--partition <spec>', 'such as "region=\'eu\', dt"; the default takes every partition column from the data')
     .option('--bad-rows <file>', 'go on past bad rows, and append each with its reason to this file of JSON lines')
     .addOption(
@@ -70,6 +73,10 @@ export function registerLoad(program: Command): void {
           'Replace one partition',
           'load --table events --mode overwrite --partition "dt=\'2026-01-01\'" day/*.jsonl.gz',
         ],
+        [
+          'Replace the rows that have these ids, and add the others',
+          'load --table sales --mode upsert --key id new.csv',
+        ],
         ['Load a tree of files, with its dt=… folders as partitions', 'load --table events --partition dt export/'],
         ['Load what can be loaded, and keep the rest', 'load --table sales --bad-rows bad.jsonl orders.csv'],
       ),
@@ -78,7 +85,7 @@ export function registerLoad(program: Command): void {
 }
 
 async function load(files: string[], flags: LoadOptions): Promise<void> {
-  const { config: _, badRows, parse: _patterns, column: _settings, limit, ...given } = flags;
+  const { config: _, badRows, parse: _patterns, column: _settings, limit, versionColumn, ...given } = flags;
   if (badRows !== undefined && files.some((file) => (resolve(badRows) + sep).startsWith(resolve(file) + sep))) {
     throw configError(
       '--bad-rows names a file that is being loaded, or is in such a folder.',
@@ -98,6 +105,7 @@ async function load(files: string[], flags: LoadOptions): Promise<void> {
     ...inputOptionsOf(flags),
     columns: columnsOf(flags),
     limits: limit,
+    version: versionColumn,
     signal,
     onBadRow: badRows === undefined ? undefined : (row: BadRow) => keepBadRow(badRows, row),
     onProgress: (progress: Progress) => bar.show(progress),
@@ -114,8 +122,15 @@ async function load(files: string[], flags: LoadOptions): Promise<void> {
   await print(summary(result, flags));
 }
 
-function summary({ rows, badRows, createdTable, skipped }: WriteResult, flags: LoadOptions): string {
+function summary({ rows, upserted, badRows, createdTable, skipped }: WriteResult, flags: LoadOptions): string {
   if (skipped) return `The table ${flags.table} exists, so nothing was loaded.`;
   const loaded = `Loaded ${count(rows, 'row')} into ${createdTable ? 'the new table ' : ''}${flags.table}.`;
-  return badRows === 0 ? loaded : `${loaded} Kept ${count(badRows, 'bad row')} in ${flags.badRows}.`;
+  return [
+    loaded,
+    upserted && `Wrote ${count(upserted.written, 'row')}, in place of ${count(upserted.replaced, 'stored row')}.`,
+    upserted?.outdated && `Left out ${count(upserted.outdated, 'outdated row')}.`,
+    badRows > 0 && `Kept ${count(badRows, 'bad row')} in ${flags.badRows}.`,
+  ]
+    .filter(Boolean)
+    .join(' ');
 }

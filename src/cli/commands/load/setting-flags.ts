@@ -36,6 +36,13 @@ function settingValue(setting: string, text: string): unknown {
   return setting === 'base64Scale' ? Number(text) : text;
 }
 
+/** A repeated flag adds to the list: a key that lost a column would make one row of many. */
+export function addNames(text: string, known: readonly string[] = []): string[] {
+  const names = text.split(',').map((name) => name.trim());
+  if (names.includes('')) throw new InvalidArgumentError('Write it like shop,id.');
+  return [...known, ...names];
+}
+
 export function addLimit(text: string, known: Settings = {}): Settings {
   const [name, value] = parts(text, /^(\w+)=(.+)$/, 'nesting=300');
   return { ...known, [name]: /^\d+$/.test(value) ? Number(value) : value };
