@@ -125,7 +125,9 @@ export class RoutedStages implements Stages {
     if (this.#plan.reserved.includes(name)) throw ownName(name);
     this.#lastName = name;
     const stage = this.#stages.get(name) ?? this.#addStage(name);
-    if (!stage) return void this.#unopened.meet(name);
+    // A tombstone's table is only a guess from its topic.
+    const deletes = item.isFormer || item.op === 'truncate' || (item.op === 'delete' && record.valueStart >= 0);
+    if (!stage) return void this.#unopened.meet(name, deletes && this.#plan.upsert !== undefined);
     if (!this.touched.includes(stage.rows)) {
       this.touched.push(stage.rows);
       stage.mapper.notes.keep();

@@ -31,6 +31,7 @@ export class UnopenedTables {
   /** Of the record that is being decoded. */
   readonly #met = new Set<string>();
   #isRefused = false;
+  #isLeftOut = false;
   #samples = new Map<string, CopiedRecord[]>();
   #hasLeftOutRows = false;
   #bytes = 0;
@@ -39,11 +40,13 @@ export class UnopenedTables {
     this.#plan = plan;
   }
 
-  /** Throws a Rejection if the table is known to be absent. Otherwise the row is left out. */
-  meet(name: string): void {
+  /** The row is left out. If the table is known to be absent, it is rejected, unless it only deletes from that table. */
+  meet(name: string, onlyDeletes: boolean): void {
     const { absence, template } = this.#plan;
     this.#met.add(name);
-    if (!absence || absence.existing.has(name)) return;
+    const mayExist = !absence || absence.existing.has(name);
+    this.#isLeftOut ||= mayExist;
+    if (mayExist || onlyDeletes) return;
     this.#isRefused = true;
     throw WHY_ABSENT[absence.reason](`${template.database}.${name}`);
   }
@@ -51,10 +54,11 @@ export class UnopenedTables {
   /** A record that is bad for another reason asks for no table. */
   endRecord(record: RecordCursor, run: RecordRun, isGood: boolean): void {
     if (this.#met.size === 0) return;
-    this.#hasLeftOutRows ||= isGood;
+    this.#hasLeftOutRows ||= isGood && this.#isLeftOut;
     if (isGood || this.#isRefused) for (const name of this.#met) this.#note(name, record, run);
     this.#met.clear();
     this.#isRefused = false;
+    this.#isLeftOut = false;
   }
 
   take(): Unopened {

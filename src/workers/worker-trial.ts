@@ -21,6 +21,7 @@ export function trialInWorker(limits: Limits): TryColumns {
       staticValues: [],
       format,
       steps,
+      upsert: steps?.changes && { table: '', key: [] },
       mapping: { columns: { ...mapping, [FILLER.name]: { value: true } } },
       limits,
       inferTypes,

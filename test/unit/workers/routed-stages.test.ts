@@ -190,3 +190,12 @@ test('a field that a table gets later becomes the column that `columns` makes of
   const { wanted } = tableNeeds(pipelineWith(settings), layout, tables.get('a'));
   expect(spelled(wanted.map(([{ path, type }]) => ({ name: path, type })))).toBe('total:double,day:date');
 });
+
+test('in upsert mode, a change that only deletes needs no table, once that is known to be absent', async () => {
+  const settings = { table: 'db.{$table}', envelope: 'debezium', mode: 'upsert', key: ['id'] };
+  const changes = ['d', 't'].map((op) => ({ op, before: { id: 1 }, source: { table: 'gone' } }));
+  expect((await encode(planWith(settings, {}), changes)).unopened.hasLeftOutRows).toBe(true);
+  const absence = { reason: 'noColumns', existing: new Set() };
+  const { rejects, unopened } = await encode(planWith(settings, {}, { absence }), changes);
+  expect([rejects, unopened.hasLeftOutRows, [...unopened.samples.keys()]]).toEqual([[], false, ['gone']]);
+});
