@@ -1,4 +1,4 @@
-import type { IdSnapshot, Snapshot } from '../../../clients/metastore/metastore.ts';
+import type { IdSnapshot } from '../../../clients/metastore/metastore.ts';
 import { forEachFile } from '../../../clients/storage/files.ts';
 import { unsupportedTable } from '../../../errors.ts';
 import { qualifiedName } from '../../../schema/table-names.ts';
@@ -10,6 +10,7 @@ import { isCommitted } from '../folders.ts';
 import { readDeletes, readInserts } from '../reading/events.ts';
 import { type PartitionFiles, partitionFiles } from '../reading/files.ts';
 import type { WritableTable } from '../writable.ts';
+import { confirmListed, type HeldSnapshot } from './held-snapshot.ts';
 import { MOST_NUMBERS, RowNumbers } from './row-numbers.ts';
 
 /** A partition, or all of a table that has none. */
@@ -74,7 +75,7 @@ export class IndexedTable {
   }
 
   /** Reads what has been committed since. After our own writes alone, only their partitions are looked at. */
-  async catchUp(target: WritableTable, snapshot: Snapshot): Promise<void> {
+  async catchUp(target: WritableTable, snapshot: HeldSnapshot): Promise<void> {
     await this.#look(target, snapshot, this.#writtenByUsAlone(snapshot.writeIds), true);
     this.#complete = snapshot.writeIds;
     this.#ownWrites.clear();
@@ -84,7 +85,7 @@ export class IndexedTable {
    * A compaction or a dropped partition leaves no write id, so this is needed before a partition's row ids are used.
    * Rows keep their numbers, or stop being live. With no names, it looks at all partitions.
    */
-  verify(target: WritableTable, snapshot: Snapshot, names?: readonly string[]): Promise<void> {
+  verify(target: WritableTable, snapshot: HeldSnapshot, names?: readonly string[]): Promise<void> {
     return this.#look(target, snapshot, names, false);
   }
 
@@ -111,7 +112,7 @@ export class IndexedTable {
 
   async #look(
     target: WritableTable,
-    snapshot: Snapshot,
+    snapshot: HeldSnapshot,
     names: readonly string[] | undefined,
     mayRenumber: boolean,
   ): Promise<void> {
@@ -124,6 +125,8 @@ export class IndexedTable {
 
     const unread: [IndexedPartition, PartitionFiles][] = [];
     await forEachFile(places, async (place) => unread.push(await this.#list(place, snapshot)), LISTINGS_AT_ONCE);
+    const locations = places.map(({ location }) => location);
+    await confirmListed(this.#warehouse, snapshot, locations);
     if (mayRenumber && this.numbers.forgotten * 2 > this.numbers.used) {
       await this.#clear();
       return this.#look(target, snapshot, undefined, false);
@@ -144,7 +147,7 @@ export class IndexedTable {
   }
 
   /** The files that the index has yet to read. A new base may have given every row a new id. */
-  async #list(place: Place, snapshot: Snapshot): Promise<[IndexedPartition, PartitionFiles]> {
+  async #list(place: Place, snapshot: HeldSnapshot): Promise<[IndexedPartition, PartitionFiles]> {
     const { storage } = this.#warehouse;
     const known = this.#byName.get(place.name);
     if (known?.seen && known.location === place.location) {

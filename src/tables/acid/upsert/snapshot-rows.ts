@@ -1,4 +1,3 @@
-import type { Snapshot } from '../../../clients/metastore/metastore.ts';
 import type { Storage } from '../../../clients/storage/storage.ts';
 import { type RowBatch, StructColumn } from '../../../columns/column.ts';
 import { qualifiedName } from '../../../schema/table-names.ts';
@@ -10,6 +9,7 @@ import { fetchRows, type RowIds } from '../reading/events.ts';
 import { type AcidFile, partitionFiles } from '../reading/files.ts';
 import { filesUnsteady } from '../reading/listing.ts';
 import type { WritableTable } from '../writable.ts';
+import type { HeldSnapshot } from './held-snapshot.ts';
 import type { IndexedPartition, IndexedTable } from './indexed-table.ts';
 
 /** The rows of one snapshot, found through an index that has caught up with it. */
@@ -17,11 +17,11 @@ export class SnapshotRows implements StoredRows {
   readonly #storage: Storage;
   readonly #indexed: IndexedTable;
   readonly #target: WritableTable;
-  readonly #snapshot: Snapshot;
+  readonly #snapshot: HeldSnapshot;
   readonly #hasVersions: boolean;
   readonly #files = new Map<number, Promise<readonly AcidFile[]>>();
 
-  constructor(storage: Storage, indexed: IndexedTable, target: WritableTable, key: TableKey, snapshot: Snapshot) {
+  constructor(storage: Storage, indexed: IndexedTable, target: WritableTable, key: TableKey, snapshot: HeldSnapshot) {
     this.#storage = storage;
     this.#indexed = indexed;
     this.#target = target;

@@ -11,6 +11,7 @@ import { type FileWrite, type PartitionWrite, partitionNamesOf, type TableWrite 
 import { Transaction } from '../transaction.ts';
 import { confirmUnchanged, type WritableTable } from '../writable.ts';
 import { deleteFiles } from './delete-files.ts';
+import { holdSnapshot } from './held-snapshot.ts';
 import { IndexedTable } from './indexed-table.ts';
 import { SnapshotRows } from './snapshot-rows.ts';
 
@@ -36,9 +37,8 @@ export class Upserts {
     const { target, partitions } = rows;
     const indexed = await this.#indexFor(target, upsert);
     const catchUp = async (transaction: Transaction): Promise<SnapshotRows> => {
-      await metastore.holdCleaner(transaction.id, target.table.name);
       const current = { ...target, table: await confirmUnchanged(metastore, target) };
-      const snapshot = await metastore.snapshot(target.table.name);
+      const snapshot = await holdSnapshot(this.#warehouse, target.table.name, transaction.id);
       await indexed.catchUp(current, snapshot);
       return new SnapshotRows(this.#warehouse.storage, indexed, current, upsert.key, snapshot);
     };
