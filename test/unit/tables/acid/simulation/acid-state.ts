@@ -7,6 +7,7 @@ export interface Span {
   /** Zero for a base. */
   readonly first: number;
   readonly last: number;
+  readonly isDelete: boolean;
   readonly compaction?: number;
 }
 
@@ -19,15 +20,21 @@ export interface AcidState {
   readonly hasUncompactedAborts: boolean;
 }
 
+const FOLDER_NAME = /^(?:base|(delete_)?delta_(\d+))_(\d+)(?:_0000)?(?:_v(\d+))?$/;
+
 const spans = new Map<string, Span>();
 
 function spanOf(name: string): Span {
   if (!spans.has(name)) {
-    const [, first = 0, last, compaction] = /^(?:base|delta_(\d+))_(\d+)(?:_0000)?(?:_v(\d+))?$/.exec(name) as string[];
-    spans.set(name, { name, first: Number(first), last: Number(last), compaction: Number(compaction) || undefined });
+    const [, deletes, first = 0, last, by] = FOLDER_NAME.exec(name) as string[];
+    const compaction = Number(by) || undefined;
+    spans.set(name, { name, first: Number(first), last: Number(last), isDelete: deletes !== undefined, compaction });
   }
   return spans.get(name) as Span;
 }
+
+/** The same for the inserts and the deletes of one write or compaction. */
+const rangeOf = (span?: Span) => span?.name.replace('delete_', '');
 
 function countWithin(ids: ReadonlySet<number>, { first, last }: Span): number {
   let count = 0;
@@ -56,7 +63,11 @@ export function acidState(names: Iterable<string>, transactions: IdSnapshot, wri
 
   valid.sort((a, b) => a.first - b.first || b.last - a.last || (b.compaction ?? 0) - (a.compaction ?? 0));
   const [current, obsolete]: Span[][] = [[], []];
-  for (const span of valid) (span.last > (current.at(-1)?.last ?? 0) ? current : obsolete).push(span);
+  for (const span of valid) {
+    const before = current.at(-1);
+    const isTwin = span.isDelete !== before?.isDelete && rangeOf(span) === rangeOf(before);
+    (span.last > (before?.last ?? 0) || isTwin ? current : obsolete).push(span);
+  }
   return { current, obsolete, aborted, hasUncompactedAborts };
 }
 

@@ -1,7 +1,8 @@
-import type { IdSnapshot, LockComponent, NewTable } from '../../../../../src/clients/metastore/metastore.ts';
+import type { IdSnapshot, LockComponent, Metastore, NewTable } from '../../../../../src/clients/metastore/metastore.ts';
+import { readSnapshot, type SnapshotSource } from '../../../../../src/clients/metastore/snapshot.ts';
 import type { Partition, Table, TableName } from '../../../../../src/schema/table.ts';
 import { LockQueue } from './lock-queue.ts';
-import type { MemoryStorage } from './memory-storage.ts';
+import type { MemoryStorage, Remote } from './memory-storage.ts';
 import { type Release, TRANSACTION_TIMEOUT_MS, TransactionTables } from './transaction-tables.ts';
 
 const FORMATS = {
@@ -12,8 +13,8 @@ const FORMATS = {
 /** The metastore's calls. Each takes effect in one instant. */
 export class MemoryMetastore {
   readonly tables: TransactionTables;
-  /** By location. */
-  readonly partitions = new Map<string, Partition & { readonly table: string }>();
+  /** By location. A table without partitions is here as one that has no name. */
+  readonly partitions = new Map<string, Partial<Partition> & { readonly table: string }>();
   readonly #storage: MemoryStorage;
   readonly #catalog = new Map<string, Table>();
   readonly #locks = new LockQueue((id) => this.tables.isOpen(id));
@@ -48,7 +49,16 @@ export class MemoryMetastore {
       partitionColumns,
       storage,
     });
+    if (partitionColumns.length === 0) this.partitions.set(storage.location, { table: name.table });
     return true;
+  }
+
+  getConstraints() {
+    return { notNull: new Set(), defaults: new Map() };
+  }
+
+  partitionNames({ table }: TableName) {
+    return [...this.partitions.values()].flatMap((partition) => (partition.table === table ? partition.name : []));
   }
 
   getPartitions({ table }: TableName, names: readonly string[]) {
@@ -64,6 +74,12 @@ export class MemoryMetastore {
     }
   }
 
+  dropPartition(location: string) {
+    this.partitions.delete(location);
+    this.#storage.foldersOf(location).clear();
+    this.tables.markAbortsCleaned(location, () => true);
+  }
+
   alterTable() {}
 
   alterPartitions() {}
@@ -77,7 +93,9 @@ export class MemoryMetastore {
   }
 
   lock(transactionId: number, components: readonly LockComponent[]) {
-    this.tables.requireOpen(transactionId);
+    const transaction = this.tables.requireOpen(transactionId);
+    for (const { table, records } of components)
+      if (records) transaction.components.set(`/${table.table}`, this.allocateWriteId(transactionId, table));
     return this.#locks.enqueue(transactionId, components);
   }
 
@@ -94,6 +112,10 @@ export class MemoryMetastore {
   registerPartitions(transactionId: number, writeId: number, { table }: TableName, names: readonly string[]) {
     const { components } = this.tables.requireOpen(transactionId);
     for (const name of names) components.set(`/${table}/${name}`, writeId);
+  }
+
+  holdCleaner(transactionId: number, { table }: TableName) {
+    this.tables.holdCleaner(transactionId, table);
   }
 
   heartbeat(transactionId: number) {
@@ -120,4 +142,24 @@ export class MemoryMetastore {
     const { highWaterMark, open, aborted } = this.tables.validWriteIds(table, transactions);
     return { highWaterMark, open, aborted };
   }
+}
+
+/** What a replica sees of it. */
+export function clientOf(metastore: MemoryMetastore, remote: Remote) {
+  const server = metastore as unknown as Record<string, (...request: unknown[]) => unknown>;
+  const calls = Object.fromEntries(
+    Object.getOwnPropertyNames(MemoryMetastore.prototype).map((name) => [
+      name,
+      (...request: unknown[]) => remote(name, () => server[name](...request)),
+    ]),
+  );
+  const sourceOf = (table: TableName): SnapshotSource => ({
+    highestWriteId: () => calls.highestWriteId(table),
+    transactions: () => calls.transactions(),
+    validWriteIds: (transactions) => calls.validWriteIds(table, transactions),
+  });
+  // A real client asks for the facts once.
+  const local = { facts: async () => server.facts() };
+  const real: Metastore = { ...calls, ...local, snapshot: (table) => readSnapshot(sourceOf(table)) };
+  return { real, sourceOf };
 }

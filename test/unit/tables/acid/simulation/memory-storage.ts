@@ -1,13 +1,11 @@
 import type { FolderEntry, NewFile, Storage } from '../../../../../src/clients/storage/storage.ts';
 import { HivestreamError } from '../../../../../src/errors.ts';
-
-/** By file name. */
-export type Folder = Map<string, string>;
+import { decoded, type Folder, type StoredFile } from './files.ts';
 
 /** Makes one call to a server, through whatever may go wrong on the way. */
 export type Remote = <Result>(name: string, effect: () => Result) => Promise<Result>;
 
-/** Partitions, their delta and base folders, and the text of the files in those. */
+/** Partitions, their delta and base folders, and the files in those. */
 export class MemoryStorage {
   readonly #partitions = new Map<string, Map<string, Folder>>();
 
@@ -21,8 +19,7 @@ export class MemoryStorage {
     return {
       list: (location) => remote('list', () => this.#list(location)),
       read: (location) => this.#read(remote, location),
-      readRange: async (location, start, count) =>
-        Buffer.concat(await Array.fromAsync(this.#read(remote, location))).subarray(start, start + count),
+      readRange: async (location, start, count) => (await this.#bytes(remote, location)).subarray(start, start + count),
       stage: async (location, files) => {
         const { folders, name } = this.#place(location);
         const own: Folder = new Map();
@@ -30,8 +27,8 @@ export class MemoryStorage {
         const isOurs = () => folders.get(name) === own;
         const publish = async (): Promise<void> => {
           for (const file of files.filter((each) => !each.name.startsWith('_'))) {
-            const text = await textOf(file);
-            await remote('publish', () => (isOurs() ? own : notFound(location)).set(file.name, text));
+            const stored = await storedOf(file);
+            await remote('publish', () => (isOurs() ? own : notFound(location)).set(file.name, stored));
           }
         };
         const discard = async (): Promise<void> => {
@@ -43,7 +40,7 @@ export class MemoryStorage {
       makeParents: async () => {},
       createWhole: async (location, file) => {
         const { folders, name } = this.#place(location);
-        const folder = new Map([[file.name, await textOf(file)]]);
+        const folder = new Map([[file.name, await storedOf(file)]]);
         await remote('createWhole', () => folders.has(name) || folders.set(name, folder));
       },
       remove: async (location) => {
@@ -56,8 +53,12 @@ export class MemoryStorage {
   }
 
   async *#read(remote: Remote, location: string): AsyncGenerator<Uint8Array> {
+    yield await this.#bytes(remote, location);
+  }
+
+  #bytes(remote: Remote, location: string): Promise<Buffer> {
     const { folders, name, file } = this.#place(location);
-    yield Buffer.from(await remote('read', () => folders.get(name)?.get(file) ?? notFound(location)));
+    return remote('read', () => Buffer.from(folders.get(name)?.get(file)?.bytes ?? notFound(location)));
   }
 
   #list(location: string): FolderEntry[] {
@@ -66,18 +67,18 @@ export class MemoryStorage {
     return [...(children ?? [])].map(([child, content]) => ({
       name: child,
       isFolder: name === undefined,
-      size: typeof content === 'string' ? Buffer.byteLength(content) : 0,
+      size: 'bytes' in content ? content.bytes.length : 0,
     }));
   }
 
   #place(location: string) {
-    const [, table, partition, name, file] = location.split('/');
-    return { folders: this.foldersOf(`/${table}/${partition}`), name, file };
+    const [, place, name, file] = /^(\/\w+(?:\/\w+=\w+)?)(?:\/(\w+))?(?:\/(\w+))?$/.exec(location) as string[];
+    return { folders: this.foldersOf(place), name, file };
   }
 }
 
-async function textOf(file: NewFile): Promise<string> {
-  return Buffer.concat(await Array.fromAsync(file.body())).toString();
+async function storedOf(file: NewFile): Promise<StoredFile> {
+  return decoded(Buffer.concat(await Array.fromAsync(file.body())));
 }
 
 function notFound(location: string): never {

@@ -1,54 +1,23 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import type { Metastore } from '../../../../../src/clients/metastore/metastore.ts';
 import { OffsetTracker } from '../../../../../src/pipeline/kafka/offset-tracker.ts';
+import { Appends } from './appends.ts';
 import { Scheduler } from './scheduler.ts';
-import { type Scenario, World } from './world.ts';
+import { RUNS, simulate, simulateMany } from './simulate.ts';
+import type { Scenario } from './world.ts';
 
 vi.mock('../../../../../src/time.ts', async (original) => ({
   ...(await original<object>()),
   pause: (milliseconds: number) => Scheduler.active.sleep(milliseconds),
 }));
 
-const RUNS = Number(process.env.SIMULATION_RUNS ?? 2000);
-const SHORT = { logLength: 4, faults: 4, callsPerFault: 30, compacts: true };
+const APPENDS = { workload: Appends, compactions: ['minor', 'major'] } as const;
+const SHORT = { ...APPENDS, logLength: 4, faults: 4, callsPerFault: 30 };
 /** Leaves many transactions open with their files in place, for Hive to time out while nobody writes. */
-const CRASHES = { logLength: 8, faults: 8, callsPerFault: 6, onlyCrashes: true, compacts: true };
+const CRASHES = { ...APPENDS, logLength: 8, faults: 8, callsPerFault: 6, only: { commit: 'crash of every replica' } };
 const slow = { timeout: RUNS * 300 };
 
 afterEach(() => vi.restoreAllMocks());
-
-/** Plays one scenario with the clock, the timers and chance in the simulation's hands. */
-async function simulate(scenario: Scenario): Promise<World> {
-  const world = new World(scenario);
-  const real = [Date.now, Math.random, { setInterval, clearInterval }, Error.stackTraceLimit] as const;
-  Date.now = () => Scheduler.active.now;
-  Math.random = () => world.random.between(0, 999) / 1000;
-  Error.stackTraceLimit = 0;
-  Object.assign(globalThis, {
-    setInterval: (action: () => void, milliseconds: number) => Scheduler.active.every(milliseconds, action),
-    clearInterval: (timer: object) => Object.assign(timer, { isCleared: true }),
-  });
-  try {
-    await world.play();
-    return world;
-  } catch (error) {
-    throw new Error(`With seed ${scenario.seed}: ${(error as Error).message}`, { cause: error });
-  } finally {
-    [Date.now, Math.random, , Error.stackTraceLimit] = real;
-    Object.assign(globalThis, real[2]);
-  }
-}
-
-async function simulateMany(runs: number, scenario: Omit<Scenario, 'seed'>) {
-  const histories = new Set<number>();
-  const happened = new Set<string>();
-  for (let seed = 1; seed <= runs; seed++) {
-    const { history, tally } = await simulate({ ...scenario, seed });
-    histories.add(history);
-    for (const [event, count] of tally) if (count > 0) happened.add(event);
-  }
-  return { interleavings: histories.size, happened: [...happened] };
-}
 
 test('no query could ever see a record lost, doubled or ahead of its offset', slow, async () => {
   const { interleavings, happened } = await simulateMany(RUNS, SHORT);
@@ -80,7 +49,8 @@ test.each([true, false])(
       logLength: 450,
       faults: 10,
       callsPerFault: 1200,
-      compacts,
+      workload: Appends,
+      compactions: compacts ? APPENDS.compactions : [],
     });
     expect(happened).toContain('createWhole');
   },
@@ -112,7 +82,7 @@ describe('it finds the harm when a safeguard is taken out', slow, () => {
 
   // An anchor also happens to keep the mark up. With no compactor, its absence alone does no harm.
   test("mending the high-water mark of Hive's list of write ids", async () => {
-    const scenario = { ...CRASHES, compacts: false };
+    const scenario = { ...CRASHES, compactions: [] };
     await simulateMany(RUNS / 10, { ...scenario, sabotage: withoutAnchor });
     await expectHarm(
       (real, sourceOf) => ({

@@ -1,26 +1,13 @@
-import type { Position } from '../../../../../src/clients/kafka/kafka.ts';
 import { hasCode, isRetryable } from '../../../../../src/errors.ts';
 import type { LogWatch } from '../../../../../src/pipeline/kafka/log-watch.ts';
 import { OffsetTracker, storedOffset } from '../../../../../src/pipeline/kafka/offset-tracker.ts';
-import type { Table } from '../../../../../src/schema/table.ts';
-import { Ledger } from '../../../../../src/tables/acid/bookkeeping/ledger.ts';
-import { Committer } from '../../../../../src/tables/acid/commit/committer.ts';
-import type { TableWrite } from '../../../../../src/tables/acid/table-write.ts';
 import { offsetKey } from '../../../../../src/tables/positions.ts';
-import type { Warehouse } from '../../../../../src/tables/store.ts';
 import { pause } from '../../../../../src/time.ts';
-import type { Random } from '../../../../support/random.ts';
 import { Actor } from './scheduler.ts';
+import type { Setting, Writer } from './workload.ts';
 
 const CLAIM_GRACE_MS = 2000;
 const NEVER_IDLE = { isIdle: () => false } as unknown as LogWatch;
-
-export interface Surroundings {
-  /** Of each Kafka partition. */
-  readonly logLength: number;
-  readonly random: Random;
-  note(event: string): void;
-}
 
 /**
  * A pipeline cut down to its commits, which are the product's own. It believes whatever share it was last told,
@@ -28,18 +15,13 @@ export interface Surroundings {
  */
 export class Replica extends Actor {
   share: readonly number[] = [];
-  readonly #world: Surroundings;
-  readonly #table: Table;
-  readonly #ledger: Ledger;
-  readonly #committer: Committer;
+  readonly #world: Setting;
+  readonly #writer: Writer;
 
-  /** The pipeline has its table's name. */
-  constructor(warehouse: Warehouse, table: Table, world: Surroundings) {
+  constructor(writer: Writer, world: Setting) {
     super();
-    this.#table = table;
+    this.#writer = writer;
     this.#world = world;
-    this.#ledger = new Ledger(warehouse, { database: 'db', table: 'offsets' }, table.name.table);
-    this.#committer = new Committer(warehouse, 'simulation');
   }
 
   async run(): Promise<void> {
@@ -56,8 +38,7 @@ export class Replica extends Actor {
 
   async #hold(share: readonly number[]): Promise<void> {
     const { logLength, random, note } = this.#world;
-    const table = this.#table;
-    const ledger = this.#ledger;
+    const { table, ledger } = this.#writer;
     const owned = share.map((partition) => ({ topic: 'topic', partition }));
     const isEntitled = (): boolean => this.share === share;
     const claim = {
@@ -84,8 +65,7 @@ export class Replica extends Actor {
         offset: Math.min(logLength, start.offset + random.between(1, 2)),
       }));
       try {
-        const guard = await ledger.guard(tracker.update(reached));
-        await this.#committer.commit({ writes: [this.#rows(from, reached)], guard });
+        await this.#writer.commit(from, reached, tracker.update(reached));
         tracker.committed(reached);
         from = reached;
       } catch (error) {
@@ -93,19 +73,6 @@ export class Replica extends Actor {
         await this.#recoverFrom(error);
       }
     }
-  }
-
-  /** A line for each record, in one of two table partitions. */
-  #rows(from: readonly Position[], reached: readonly Position[]): TableWrite {
-    const texts = ['', ''];
-    for (const [index, { partition, offset: end }] of reached.entries()) {
-      for (let { offset } = from[index]; offset < end; offset++) texts[offset % 2] += `${partition} ${offset}\n`;
-    }
-    const partitions = texts.flatMap((text, day) =>
-      text === '' ? [] : { values: [`${day}`], files: [{ bucket: 0, body: () => [Buffer.from(text)] }] },
-    );
-    const table = this.#table;
-    return { table, partitions, confirm: async () => table };
   }
 
   async #recoverFrom(error: unknown): Promise<void> {

@@ -16,6 +16,8 @@ interface Transaction {
   readonly oldestSeen: number;
   /** TXN_COMPONENTS: the write id at each location that the cleaner must visit before an abort may be forgotten. */
   readonly components: Map<string, number>;
+  /** MIN_HISTORY_WRITE_ID: the tables that it reads. */
+  readonly reads: Set<string>;
 }
 
 export interface WriteIds extends IdSnapshot {
@@ -54,6 +56,7 @@ export class TransactionTables {
       heardAt: now,
       oldestSeen,
       components: new Map(),
+      reads: new Set(),
     });
     return this.#lastId;
   }
@@ -143,6 +146,16 @@ export class TransactionTables {
     return Math.min(
       ...[...this.#transactions.values()].filter(({ state }) => state === 'open').map(({ oldestSeen }) => oldestSeen),
     );
+  }
+
+  /** AddWriteIdsToMinHistoryCommand. */
+  holdCleaner(id: number, table: string): void {
+    this.#transactions.get(id)?.reads.add(table);
+  }
+
+  /** ReadyToCleanHandler, on 4.2. */
+  isBeingRead(table: string): boolean {
+    return this.#oldest(({ state, reads }) => state === 'open' && reads.has(table)) < Infinity;
   }
 
   /** ReadyToCleanAbortHandler. Infinity if there is none. */
