@@ -19,6 +19,13 @@ const FARTHEST_DAY = 99_000_000;
 /** The low three bits of the nanoseconds tell how many zeros were cut from their end. */
 const NANO_FACTORS = [1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8];
 
+/** Java takes these for fixed offsets, and Node for cities. */
+const FIXED_ZONES: ReadonlyMap<string, string> = new Map([
+  ['EST', '-05'],
+  ['MST', '-07'],
+  ['HST', '-10'],
+]);
+
 const words = new Int32Array(PIECE * 2);
 
 /** The Gregorian day that has the year, month and day which `day` has in the Julian calendar. */
@@ -53,7 +60,7 @@ export class DateReader extends IntegerReader<IntColumn> {
 
 /** Java also has names without a region, such as PST and Japan. */
 function writersZone(name: string): Zone {
-  let zone = name === '' ? UTC : zoneNamed(name);
+  let zone = name === '' ? UTC : zoneNamed(FIXED_ZONES.get(name) ?? name);
   try {
     zone ??= zoneNamed(new Intl.DateTimeFormat('en-US', { timeZone: name }).resolvedOptions().timeZone);
   } catch {

@@ -53,7 +53,11 @@ describe('what Hive wrote', () => {
     const rows = await table.expectAsHive();
     const bytes = table.bytes();
     const skipped = (await expectSeeks(bytes, rows, dice)) + (await expectSeeks(bytes, rows, dice));
-    expect(skipped > 0).toBe(properties.includes(GROUPS));
+    if (properties.includes(GROUPS)) expect(skipped).toBeGreaterThan(0);
+    // Each row is asked about with its stripe, and again with its row group if there is an index.
+    const asked: number[] = [];
+    await orcRows(bytes, { fields: fields.slice(0, 1), keep: (range) => asked.push(range.rows) > 0 });
+    expect(asked.reduce((sum, count) => sum + count) > rows.length, `${asked}`).toBe(properties.includes(GROUPS));
     for (let round = 0; round < 30; round++) await expectSurvivesDamage(bytes, dice);
   });
 
@@ -118,6 +122,8 @@ it("reads the timestamps of Apache's writer in other zones as Hive does", async 
     'PRC',
     'CST',
     'EST',
+    'MST',
+    'HST',
     'GMT+05:45',
     'Etc/UTC',
   ];
