@@ -4,7 +4,7 @@ import { scanTable } from '../../tables/open-store.ts';
 import type { TableScan } from '../../tables/scan.ts';
 import { cancelled } from '../cancellation.ts';
 import { type Clients, closedError } from '../clients.ts';
-import { columnValues } from '../results/column-values.ts';
+import { pagesOf } from '../results/column-values.ts';
 import type { Page, TypedResult } from '../results/pages.ts';
 import { uniqueNames } from '../results/result-fields.ts';
 import type { TableSteps } from '../table-query.ts';
@@ -69,7 +69,7 @@ export async function readDirectly(
       modifiedRows: undefined,
       batches: () => batches(scan),
       async *pages(): AsyncGenerator<Page> {
-        for await (const batch of batches(scan)) yield batch.map(columnValues);
+        for await (const batch of batches(scan)) yield* pagesOf(batch);
       },
       close,
     };

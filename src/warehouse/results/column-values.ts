@@ -3,20 +3,46 @@ import type { BytesColumn, Column, LongColumn, TimestampColumn } from '../../col
 import { paddingOf, valueText } from '../../columns/value-text.ts';
 import { decimalText, shortestDecimal } from '../../formats/records/values/scalars.ts';
 import type { Row, Value } from '../types.ts';
+import type { Page } from './pages.ts';
 
 type Reader = (row: number) => Value;
 
 const DAY = 86_400;
-/** V8 keeps the whole of a text alive for a slice of it that is this long. */
-const SHORTEST_SHARED_SLICE = 13;
-const TWO_DIGITS = Array.from({ length: 60 }, (_, value) => String(value).padStart(2, '0'));
+/** Values that are made a few at a time die young, which costs the collector least. */
+const PAGE_ROWS = 500;
+/** A slice may keep the whole of its text alive, so only a short text is sliced. */
+const LONGEST_SLICED_TEXT = 2 ** 19;
+const SECONDS = Array.from({ length: 60 }, (_, second) => `:${twoDigits(second)}`);
+const MINUTES = Array.from({ length: 1440 }, (_, minute) => ` ${twoDigits(minute / 60)}:${twoDigits(minute % 60)}`);
+const MILLISECONDS = Array.from({ length: 1000 }, (_, millis) => fractionOf(millis * 1e6));
 
-/** A column's values, just as HiveServer2's would be given. They share nothing with its buffers. */
-export function columnValues(column: Column): Value[] {
-  const { length, present } = column;
-  const read = readerOf(column);
-  const values = new Array<Value>(length);
-  for (let row = 0; row < length; row++) values[row] = present[row] === 0 ? null : read(row);
+function twoDigits(value: number): string {
+  return String(Math.floor(value)).padStart(2, '0');
+}
+
+function fractionOf(nanos: number): string {
+  if (nanos === 0) return '';
+  let [fraction, digits] = [nanos, 9];
+  for (; fraction % 10 === 0; digits--) fraction /= 10;
+  return `.${String(fraction).padStart(digits, '0')}`;
+}
+
+/** The columns' values, just as HiveServer2's would be given. They share nothing with the buffers. */
+export function* pagesOf(columns: readonly Column[]): Generator<Page> {
+  const readers = columns.map(readerOf);
+  const [{ length }] = columns;
+  for (let start = 0; start < length; start += PAGE_ROWS) {
+    yield columns.map((column, at) => valuesOf(column, readers[at], start, Math.min(length, start + PAGE_ROWS)));
+  }
+}
+
+function columnValues(column: Column): Value[] {
+  return valuesOf(column, readerOf(column), 0, column.length);
+}
+
+function valuesOf({ present }: Column, read: Reader, start: number, end: number): Value[] {
+  const values = new Array<Value>(end - start);
+  for (let row = start; row < end; row++) values[row - start] = present[row] === 0 ? null : read(row);
   return values;
 }
 
@@ -65,7 +91,16 @@ function readerOf(column: Column): Reader {
 
 function longReader({ type, words, length }: LongColumn): Reader {
   const values = new BigInt64Array(words.slice(0, length * 2).buffer);
-  return type.kind === 'decimal' ? (row) => decimalText(values[row], type.scale) : (row) => values[row];
+  if (type.kind !== 'decimal') return (row) => values[row];
+  const { scale } = type;
+  const unit = 10 ** scale;
+  return (row) => {
+    const unscaled = words[row * 2 + 1] * 2 ** 32 + (words[row * 2] >>> 0);
+    if (scale === 0 || !Number.isSafeInteger(unscaled)) return decimalText(values[row], scale);
+    const size = Math.abs(unscaled);
+    const fraction = size % unit;
+    return `${unscaled < 0 ? '-' : ''}${(size - fraction) / unit}.${String(fraction).padStart(scale, '0')}`;
+  };
 }
 
 function dayTexts(): (day: number) => string {
@@ -82,14 +117,16 @@ function dayTexts(): (day: number) => string {
 
 function timestampReader({ seconds, nanos }: TimestampColumn): Reader {
   const dayText = dayTexts();
+  let [lastMinute, minuteText] = [Number.NaN, ''];
   return (row) => {
-    const day = Math.floor(seconds[row] / DAY);
-    const second = seconds[row] - day * DAY;
-    const clock = `${TWO_DIGITS[(second / 3600) | 0]}:${TWO_DIGITS[((second / 60) | 0) % 60]}:${TWO_DIGITS[second % 60]}`;
-    if (nanos[row] === 0) return `${dayText(day)} ${clock}`;
-    let [fraction, digits] = [nanos[row], 9];
-    for (; fraction % 10 === 0; digits--) fraction /= 10;
-    return `${dayText(day)} ${clock}.${String(fraction).padStart(digits, '0')}`;
+    const minute = Math.floor(seconds[row] / 60);
+    if (minute !== lastMinute) {
+      const day = Math.floor(minute / MINUTES.length);
+      lastMinute = minute;
+      minuteText = dayText(day) + MINUTES[minute - day * MINUTES.length];
+    }
+    const fraction = nanos[row] % 1e6 === 0 ? MILLISECONDS[nanos[row] / 1e6] : fractionOf(nanos[row]);
+    return minuteText + (SECONDS[seconds[row] - minute * 60] + fraction);
   };
 }
 
@@ -97,12 +134,8 @@ function bytesReader(column: BytesColumn): Reader {
   const { type, data, offsets } = column;
   if (type.kind === 'binary') return (row) => Buffer.from(data.subarray(offsets[row], offsets[row + 1]));
   if (type.kind === 'char') return (row) => column.textAt(row) + ' '.repeat(paddingOf(column, row));
+  if (column.end > LONGEST_SLICED_TEXT || !isAscii(data.subarray(0, column.end))) return (row) => column.textAt(row);
   // A slice costs far less than a call to decode.
-  const isShort = column.end < column.length * SHORTEST_SHARED_SLICE * 4;
-  if (!isShort || !isAscii(data.subarray(0, column.end))) return (row) => column.textAt(row);
   const all = data.toString('latin1', 0, column.end);
-  return (row) =>
-    offsets[row + 1] - offsets[row] < SHORTEST_SHARED_SLICE
-      ? all.slice(offsets[row], offsets[row + 1])
-      : data.toString('latin1', offsets[row], offsets[row + 1]);
+  return (row) => all.slice(offsets[row], offsets[row + 1]);
 }

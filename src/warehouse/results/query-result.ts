@@ -1,7 +1,8 @@
 import type { RecordBatch } from 'apache-arrow';
 import { HivestreamError } from '../../errors.ts';
 import type { ArrowOptions, ResultColumn, Row } from '../types.ts';
-import type { Page, TypedResult } from './pages.ts';
+import { flatten } from './flatten.ts';
+import type { TypedResult } from './pages.ts';
 import { describeFields } from './result-fields.ts';
 
 /**
@@ -19,11 +20,8 @@ export class QueryResult implements AsyncIterable<Row> {
     this.columns = describeFields(result.fields);
   }
 
-  async *[Symbol.asyncIterator](): AsyncGenerator<Row, void> {
-    const rowAt = this.#rowMaker();
-    for await (const page of this.#take().pages()) {
-      for (let index = 0; index < page[0].length; index++) yield rowAt(page, index);
-    }
+  [Symbol.asyncIterator](): AsyncGenerator<Row, void> {
+    return flatten(this.#rowPages());
   }
 
   /** Arrow record batches. A result without rows gives one empty batch, which carries the schema. */
@@ -36,10 +34,7 @@ export class QueryResult implements AsyncIterable<Row> {
   /** All rows at once, in memory. */
   async toArray(): Promise<Row[]> {
     const rows: Row[] = [];
-    const rowAt = this.#rowMaker();
-    for await (const page of this.#take().pages()) {
-      for (let index = 0; index < page[0].length; index++) rows.push(rowAt(page, index));
-    }
+    for await (const page of this.#rowPages()) for (const row of page) rows.push(row);
     return rows;
   }
 
@@ -49,15 +44,17 @@ export class QueryResult implements AsyncIterable<Row> {
     return this.#result.close();
   }
 
-  #rowMaker(): (page: Page, index: number) => Row {
+  async *#rowPages(): AsyncGenerator<Row[], void> {
     const names = this.columns.map(({ name }) => name);
     // A copy of this has every key already, so that a column named __proto__ is an ordinary one.
     const blank: Row = Object.fromEntries(names.map((name) => [name, null]));
-    return (page, index) => {
-      const row = { ...blank };
-      for (let column = 0; column < names.length; column++) row[names[column]] = page[column][index];
-      return row;
-    };
+    for await (const page of this.#take().pages()) {
+      yield page[0].map((_, index) => {
+        const row = { ...blank };
+        for (let column = 0; column < names.length; column++) row[names[column]] = page[column][index];
+        return row;
+      });
+    }
   }
 
   #take(): TypedResult {
