@@ -25,7 +25,9 @@ export interface Call {
 const FAILURES = {
   TABLE_NOT_FOUND: { fix: 'Check its name, or create it.' },
   TABLE_EXISTS: {},
-  DATABASE_NOT_FOUND: { fix: 'The database does not exist: check its name, or create it.' },
+  DATABASE_NOT_FOUND: {
+    fix: 'The database does not exist: check its name, or run CREATE DATABASE in Hive. `createTable` makes only tables.',
+  },
   TABLE_INVALID: { fix: "Check the table's definition, and that its database exists." },
   TXN_ABORTED: { fix: 'It timed out, or another writer took over; a new transaction is needed.', retryable: true },
   TXN_UNKNOWN: { fix: 'It has ended; a new transaction is needed.', retryable: true },
