@@ -5,18 +5,21 @@ import type { ColumnMapping, MappingConfig } from '../config/mapping.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import { stepsOf } from '../config/steps.ts';
 import { topicsOf } from '../config/topics.ts';
-import { configError, HivestreamError, messageOf } from '../errors.ts';
+import { configError, HivestreamError, hasCode, messageOf } from '../errors.ts';
 import type { CopiedRecord } from '../formats/record.ts';
 import type { DecodeSteps } from '../formats/records/decoder.ts';
 import { isEnvelopeTime } from '../formats/records/mapping/sources.ts';
+import { parseTableName } from '../schema/table-names.ts';
 import { parseType } from '../schema/type-names.ts';
 import type { Field, HiveType } from '../schema/types.ts';
 import { mappedColumns, mappingWithin } from './columns.ts';
-import { recordFields, statedFields, whyNoFields } from './record-fields.ts';
+import { detectEnvelope } from './detect-envelope.ts';
+import { type RecordFields, recordFields, statedFields, whyNoFields } from './record-fields.ts';
 import { sampleTopics, type TopicSample } from './sample.ts';
-import type { Reading, TryColumns } from './trial.ts';
+import { AS_CHANGES, type Reading, type TryColumns, withoutTombstones } from './trial.ts';
 
 const STATE_THEM = 'State them in `createTable.columns`.';
+const MAP_IT = 'Mend its name, map a field to it under `columns`, or state it in `createTable.columns`.';
 const NO_SAMPLE: TopicSample = { topics: [], records: [] };
 const ENVELOPE = '$envelope.';
 
@@ -32,18 +35,61 @@ export async function columnsForNewTable(
   const columns = await ownColumns(pipeline, async () =>
     inferredColumns(pipeline, await sampleFor(pipeline, kafka), inWorker),
   );
-  if (columns.length > 0) return columns;
-  throw configError(`The table ${pipeline.table} would have no column besides its partitions.`, STATE_THEM);
+  if (columns.length === 0)
+    throw configError(`The table ${pipeline.table} would have no column besides its partitions.`, STATE_THEM);
+  const needed = [...keyFor(pipeline, parseTableName(pipeline.table).table), ...[pipeline.version ?? []].flat()];
+  const lacking = lackingOf(needed, columns, pipeline);
+  if (lacking === undefined) return columns;
+  throw configError(
+    `The table ${pipeline.table} would have no column ${lacking}, which \`key\` or \`version\` names.`,
+    MAP_IT,
+  );
 }
 
-/** The same for one table of a routed pipeline, from only the rows that go to it. None if they show no column. */
-export function columnsForRoutedTable(
+export function stepsForInference(pipeline: PipelineConfig): DecodeSteps {
+  return { ...stepsOf(pipeline), changes: pipeline.mode === 'upsert' ? AS_CHANGES : undefined };
+}
+
+function keyFor({ key = {} }: PipelineConfig, table: string): readonly string[] {
+  return Array.isArray(key) ? key : (Object.entries(key).find(([name]) => name.toLowerCase() === table)?.[1] ?? []);
+}
+
+/** A table that was created without one of these could never be written. */
+function lackingOf(
+  needed: readonly string[],
+  columns: readonly Field[],
+  { createTable }: PipelineConfig,
+): string | undefined {
+  const names = [...columns.map(({ name }) => name), ...Object.keys(createTable?.partitionedBy ?? {})];
+  return needed.find((wanted) => !names.some((name) => name.toLowerCase() === wanted.toLowerCase()));
+}
+
+/** Deletes alone tell the fields only if their old rows are whole, or have a schema. Debezium's may be nulls and fillers. */
+async function rowFields(reading: Reading & TopicSample, inWorker: TryColumns | undefined): Promise<RecordFields> {
+  const { format, steps } = reading;
+  if (steps?.transform !== undefined) return recordFields(reading, inWorker);
+  const found = await recordFields(reading);
+  if (found.fields.length > 0 || !steps?.changes) return found;
+  if (steps.envelope === 'debezium' && (await detectEnvelope(format, reading)).lacksSchema) return found;
+  const ofDeletes = await recordFields({ ...reading, steps: { ...steps, changes: undefined } });
+  // MongoDB's have only the `_id`.
+  return ofDeletes.fields.length > 1 ? ofDeletes : found;
+}
+
+/** What `inferRoutedColumns` gives, or none if the records do not show them. A record must not stop the pipeline so. */
+export function columnsForRoutedTable(...given: Parameters<typeof inferRoutedColumns>): Promise<Field[]> {
+  return inferRoutedColumns(...given).catch((error) => (hasCode(error, 'SAMPLE_EMPTY') ? [] : Promise.reject(error)));
+}
+
+/** The same for one table of a routed pipeline, from only the rows that go to it. Throws SAMPLE_EMPTY for none. */
+export async function inferRoutedColumns(
   pipeline: PipelineConfig,
   onlyTable: NonNullable<DecodeSteps['onlyTable']>,
-  records: readonly CopiedRecord[],
+  sampled: readonly CopiedRecord[],
   inWorker?: TryColumns,
 ): Promise<Field[]> {
-  const { limits, transform } = pipeline;
+  const { limits, createTable } = pipeline;
+  const records = withoutTombstones(sampled);
   // A request may have a format of its own.
   const format = records[0]?.format ?? pipeline.format;
   const reading = {
@@ -51,11 +97,23 @@ export function columnsForRoutedTable(
     records: records.filter((record) => isDeepStrictEqual(record.format, records[0].format)),
     format,
     limits,
-    steps: { ...stepsOf(pipeline), onlyTable },
+    steps: { ...stepsForInference(pipeline), onlyTable },
   };
-  return ownColumns(pipeline, async () => {
-    const { fields } = await recordFields(reading, transform === undefined ? undefined : inWorker);
+  const columns = await ownColumns(pipeline, async () => {
+    const { fields } = await rowFields(reading, inWorker);
     return fields.length === 0 ? [] : columnsFrom(reading, fields, mappingWithin(fields, pipeline.columns));
+  });
+  // A routed table may do without the version column.
+  const lacking = columns.length > 0 ? lackingOf(keyFor(pipeline, onlyTable.name), columns, pipeline) : undefined;
+  if (columns.length > 0 && lacking === undefined) return columns;
+  if (lacking !== undefined && createTable?.columns)
+    throw configError(`\`createTable.columns\` lacks ${lacking}, which \`key\` names.`);
+  const [wanted, fix] =
+    lacking === undefined
+      ? ['a column', 'Create it, or set `createTable.columns`.']
+      : [`the key column ${lacking}`, MAP_IT];
+  throw new HivestreamError('SAMPLE_EMPTY', `No record shows ${wanted} for it, so its records would be rejected.`, {
+    fix,
   });
 }
 
@@ -97,9 +155,9 @@ export async function inferredColumns(
   sample: TopicSample,
   inWorker?: TryColumns,
 ): Promise<Field[]> {
-  const { format, limits, table, transform } = pipeline;
-  const reading = { ...sample, format, limits, steps: stepsOf(pipeline) };
-  const { fields, unread } = await recordFields(reading, transform === undefined ? undefined : inWorker);
+  const { format, limits, table } = pipeline;
+  const reading = { ...sample, format, limits, steps: stepsForInference(pipeline) };
+  const { fields, unread } = await rowFields(reading, inWorker);
   if (fields.length === 0) {
     const problem = `Nothing shows the columns of ${table} yet. Its topic ${whyNoFields(reading, unread)}`;
     const fix = 'Send a record that does, or state them in `createTable.columns`.';

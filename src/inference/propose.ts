@@ -1,8 +1,8 @@
 import type { FormatConfig } from '../config/format.ts';
 import type { ColumnMapping } from '../config/mapping.ts';
-import type { StepsConfig } from '../config/steps.ts';
 import { HivestreamError } from '../errors.ts';
 import type { RejectedRecord } from '../formats/record.ts';
+import type { DecodeSteps } from '../formats/records/decoder.ts';
 import { snakeName } from '../formats/records/loose-names.ts';
 import type { Field } from '../schema/types.ts';
 import { changeLog, encodingNotes } from './changes.ts';
@@ -32,11 +32,14 @@ export interface Proposal {
 
 const DAY_COLUMN = 'dt';
 
-/** With `lacksSchema` the values are Kafka Connect's, and no number is taken for a time. */
+/**
+ * With `lacksSchema` the values are Kafka Connect's, and no number is taken for a time.
+ * With `steps.changes` the table holds the latest rows: it has no columns of a log, and no day partition.
+ */
 export async function proposeTable(
   format: FormatConfig,
   sample: TopicSample,
-  steps: StepsConfig = {},
+  steps: DecodeSteps = {},
   lacksSchema: boolean = false,
 ): Promise<Proposal> {
   const whole = { ...sample, format, steps };
@@ -54,14 +57,14 @@ export async function proposeTable(
 
   const named = await fieldColumns(reading, fields, spellings, claim);
   const own = await fitted(reading, takesCounts ? await withDayNumbers(reading, named) : named);
-  const log = envelope && (await changeLog(reading, envelope, claim));
-  const time = log ? log.time : await findEventTime(reading, own, takesCounts);
+  const log = envelope && !steps.changes ? await changeLog(reading, envelope, claim) : undefined;
+  const time = log || steps.changes ? log?.time : await findEventTime(reading, own, takesCounts);
   const timeColumn = time?.column?.type.kind === 'date' ? undefined : time?.column;
   const all = [...own, ...(log?.columns ?? [])].map((column): ProposedColumn => {
     if (column !== timeColumn) return column;
     return { ...column, type: { kind: 'timestamp' }, settings: { ...time?.settings, from: column.settings.from } };
   });
-  const day = dayColumn(log ? [] : all, time, claim);
+  const day = dayColumn(log || steps.changes ? [] : all, time, claim);
   const columns = all.filter(({ name }) => name !== day?.name);
   const proposed = day ? [...columns, day] : columns;
   const { rejects, findings } = await tryProposed(whole, proposed);
@@ -83,7 +86,7 @@ export async function proposeTable(
 }
 
 /** Gives each wanted name, or one like it that no field has and that it has not given before. */
-function nameClaimer(fields: readonly Field[]): (wanted: string) => string {
+export function nameClaimer(fields: readonly Field[]): (wanted: string) => string {
   const names = new Set(fields.map(({ name }) => name.toLowerCase()));
   return (wanted) => {
     let name = wanted;

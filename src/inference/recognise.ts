@@ -9,7 +9,7 @@ import { detectFormat, type Look, mostAre, objectsIn } from './detect-format.ts'
 import { bodyOf, registeredSchemas } from './framing.ts';
 import type { TopicSample } from './sample.ts';
 import { guessFields } from './text-fields.ts';
-import { readsMost } from './trial.ts';
+import { readsMost, withoutTombstones } from './trial.ts';
 
 /** What the records of a sample seem to be. */
 export interface Recognition extends Wrapping {
@@ -57,8 +57,9 @@ const LACKING: Readonly<Record<string, string>> = {
 };
 
 export async function recognise(whole: TopicSample, hints: Hints = {}): Promise<Recognition> {
-  const step = Math.ceil(whole.records.length / MOST_RECORDS);
-  const sample = { ...whole, records: whole.records.filter((_, index) => index % step === 0) };
+  const valued = withoutTombstones(whole.records);
+  const step = Math.ceil(valued.length / MOST_RECORDS);
+  const sample = { ...whole, records: valued.filter((_, index) => index % step === 0) };
   const look = hints.format ? undefined : detectFormat(sample.records, hints.delimiter);
   const format = look ? await formatFor(look, sample, hints.registry) : await withNames(hints.format, sample);
   let wrapping: Wrapping = {};
@@ -77,7 +78,7 @@ export async function adviceFor(
   sample: TopicSample,
   own: StepsConfig & { readonly format: FormatConfig },
 ): Promise<string | undefined> {
-  if (sample.records.length === 0) return undefined;
+  if (withoutTombstones(sample.records).length === 0) return undefined;
   const registry = hasRegistry(own.format) ? own.format.registry : undefined;
   const hasSchemaFile = !registry && !['json', 'delimited', 'regex'].includes(own.format.type);
   const isRight = hasSchemaFile && (await readsMost({ records: sample.records, format: own.format }));

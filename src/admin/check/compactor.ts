@@ -1,5 +1,6 @@
 import { type Compaction, readCompactions, readCompactorThreads } from '../../clients/metastore/health.ts';
 import type { Address } from '../../config/address.ts';
+import { fitsTemplate, templateOf } from '../../config/table-template.ts';
 import { count } from '../../errors.ts';
 import type { Runtime } from '../../pipeline/runtime.ts';
 import { parseTableName, qualifiedName } from '../../schema/table-names.ts';
@@ -25,12 +26,23 @@ export async function checkCompactor({ config, metastore }: Runtime, addresses: 
       atMetastore(config, { metastore: [address] }, (calls) => readCompactorThreads(calls, majorVersion)),
     ),
   );
+  const compactions = await atMetastore(config, { metastore: addresses }, readCompactions);
   return judgeCompactor({
     initiator: threads.some((each) => each.initiator),
     cleaner: threads.some((each) => each.cleaner),
-    compactions: await atMetastore(config, { metastore: addresses }, readCompactions),
-    tables: config.pipelines.map((pipeline) => qualifiedName(parseTableName(pipeline.table))),
+    compactions,
+    tables: config.pipelines.flatMap(({ table }) => tablesNamedBy(table, compactions)),
   });
+}
+
+/** For a template, those that fit it and have had a compaction. */
+function tablesNamedBy(setting: string, compactions: readonly Compaction[]): string[] {
+  const template = templateOf(setting);
+  if (!template) return [qualifiedName(parseTableName(setting))];
+  const fitting = compactions.filter(
+    ({ table }) => table.database === template.database && fitsTemplate(template, table.table),
+  );
+  return [...new Set(fitting.map(({ table }) => qualifiedName(table)))];
 }
 
 export function judgeCompactor({ initiator, cleaner, compactions, tables }: CompactorEvidence): Verdict {

@@ -1,5 +1,7 @@
 import { asHivestreamError } from '../../errors.ts';
 
+const SHOWN_NAMES = 10;
+
 /** One line of the report. A warning does not fail the check; `skipped` follows from an earlier failure. */
 export interface Finding {
   readonly status: 'ok' | 'warning' | 'failed' | 'skipped';
@@ -10,6 +12,8 @@ export interface Finding {
   /** For a failure, and for a warning about records. */
   readonly code?: string;
 }
+
+export type Line = Omit<Finding, 'subject'>;
 
 /** Something wrong or doubtful in a sample of records. */
 export interface Remark {
@@ -39,4 +43,9 @@ export function failed(subject: string, error: unknown): Finding {
 
 export function skipped(subject: string, needs: string): Finding {
   return { status: 'skipped', subject, message: `Needs ${needs}.` };
+}
+
+export function listed(names: readonly string[], most: number = SHOWN_NAMES): string {
+  const more = names.length - most;
+  return names.slice(0, most).join(', ') + (more > 0 ? ` and ${more} more` : '');
 }

@@ -1,18 +1,22 @@
 import { partitionsOf, type TopicDescription } from '../../clients/kafka/kafka.ts';
 import { hasRegistry } from '../../config/format-facts.ts';
 import type { PipelineConfig } from '../../config/pipeline.ts';
+import { templateOf } from '../../config/table-template.ts';
 import { topicsOf } from '../../config/topics.ts';
 import { count, HivestreamError } from '../../errors.ts';
-import { sampleTopics, type TopicSample } from '../../inference/sample.ts';
+import type { TopicSample } from '../../inference/sample.ts';
 import type { Runtime } from '../../pipeline/runtime.ts';
 import type { Table } from '../../schema/table.ts';
 import { parseTableName } from '../../schema/table-names.ts';
 import { isTransactional } from '../../tables/properties.ts';
 import { readOffsets } from '../offsets.ts';
+import { sampleFor } from '../sample-trial.ts';
 import { examine, type Finding, skipped, type Verdict } from './finding.ts';
 import { checkRecords } from './records.ts';
 import { checkRegistry } from './registry.ts';
+import { checkRouted } from './routed.ts';
 import { checkNewTable, checkStorage, checkTable } from './table.ts';
+import { checkIndexFolder, checkKeys, checkTruncates, type TriedTable } from './upserts.ts';
 
 export async function* checkPipeline(
   pipeline: PipelineConfig,
@@ -28,7 +32,7 @@ export async function* checkPipeline(
     if (pipeline.http) return `${pipeline.rejects.topic} exists.`;
     if (found.length === 0) return { warning: 'No topic matches `topicPattern` yet. It must match a whole name.' };
     const readable = await checkTopics(pipeline, runtime, found);
-    sample = await sampleTopics(await runtime.kafka(), topicsOf(pipeline));
+    sample = await sampleFor(pipeline, runtime);
     return sample.records.length > 0 ? readable : `${readable} There is no record to try the settings on yet.`;
   }
   if (!pipeline.http || pipeline.rejects.topic !== undefined) {
@@ -47,22 +51,43 @@ export async function* checkPipeline(
     return;
   }
 
-  let table: Table | undefined;
-  const tableFinding = await examine(about('table'), async () => {
-    table = await runtime.metastore.getTable(parseTableName(pipeline.table));
-    return table || !pipeline.createTable ? checkTable(pipeline, runtime) : checkNewTable(pipeline, runtime, sample);
-  });
-  yield tableFinding;
-  if (sample?.records.length) {
-    const subject = about('records');
-    if (registry?.status === 'failed') yield skipped(subject, 'the registry');
-    else if (tableFinding.status === 'failed') yield skipped(subject, 'the table');
-    else yield* await checkRecords(subject, pipeline, runtime, sample);
+  const template = templateOf(pipeline.table);
+  const canDecode = registry?.status !== 'failed';
+  let mayHaveOffsets: boolean;
+  let tried: readonly TriedTable[] = [];
+  if (template) {
+    const trial = yield* checkRouted(pipeline, template, runtime, canDecode ? sample : undefined);
+    if (!canDecode && sample?.records.length) yield skipped(about('records'), 'the registry');
+    mayHaveOffsets = trial !== undefined;
+    tried = trial?.writable ?? [];
+  } else {
+    let table: Table | undefined;
+    const tableFinding = await examine(about('table'), async () => {
+      table = await runtime.metastore.getTable(parseTableName(pipeline.table));
+      return table || !pipeline.createTable ? checkTable(pipeline, runtime) : checkNewTable(pipeline, runtime, sample);
+    });
+    yield tableFinding;
+    if (sample?.records.length) {
+      const subject = about('records');
+      if (!canDecode) yield skipped(subject, 'the registry');
+      else if (tableFinding.status === 'failed') yield skipped(subject, 'the table');
+      else {
+        const trial = yield* checkRecords(subject, pipeline, runtime, sample);
+        tried = trial ? [{ name: pipeline.table, trial }] : [];
+      }
+    }
+    // A table that is not transactional is someone else's to write in.
+    const ours = table && isTransactional(table) && table;
+    if (ours) yield await examine(about('storage'), () => checkStorage(runtime, ours));
+    mayHaveOffsets = table !== undefined;
   }
-  // A table that is not transactional is someone else's to write in.
-  const ours = table && isTransactional(table) && table;
-  if (ours) yield await examine(about('storage'), () => checkStorage(runtime, ours));
-  if (table && !pipeline.http && topics?.status === 'ok') {
+  if (pipeline.mode === 'upsert') {
+    const truncates = tried.flatMap(({ trial }) => trial.findings.truncates ?? []);
+    for (const line of tried.length > 0 ? checkKeys(pipeline, tried) : []) yield { ...line, subject: about('keys') };
+    for (const line of checkTruncates(pipeline, found, truncates)) yield { ...line, subject: about('truncates') };
+    yield await examine(about('index'), () => checkIndexFolder(pipeline));
+  }
+  if (mayHaveOffsets && !pipeline.http && topics?.status === 'ok') {
     yield await examine(about('offsets'), () => checkOffsets(pipeline, runtime));
   }
 }

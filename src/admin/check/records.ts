@@ -13,38 +13,43 @@ import { tableNeeds } from '../../pipeline/sink/table-needs.ts';
 import { rowFieldsOf } from '../../workers/messages.ts';
 import type { EncoderPool } from '../../workers/pool.ts';
 import { foreseePlan, type SampleTrial, trySample } from '../sample-trial.ts';
-import { type Finding, failed, type Remark } from './finding.ts';
+import { type Finding, failed, type Line, listed, type Remark } from './finding.ts';
 import { PathCheck } from './paths.ts';
 import { fieldOf } from './sample-probe.ts';
 
-const SHOWN_NAMES = 10;
 /** The fields in which envelopes keep their rows. */
 const CARRIERS = ['payload', 'before', 'after', 'data', 'old'];
 
-export async function checkRecords(
+/** It returns the trial, if there could be one. */
+export async function* checkRecords(
   subject: string,
   pipeline: PipelineConfig,
   runtime: Runtime,
   sample: TopicSample,
-): Promise<Finding[]> {
+): AsyncGenerator<Finding, SampleTrial | undefined> {
   try {
     const trial = await trySample(pipeline, runtime, await foreseePlan(pipeline, runtime, sample), sample);
-    const remarks = await judgeTrial(runtime.pool, trial);
-    const { outcomes, changedColumns } = trial;
-    const changes =
-      changedColumns.length > 0 ? ` It would add or alter ${count(changedColumns.length, 'column')}.` : '';
-    const summary = { status: 'ok', message: `A sample of ${describeOutcomes(outcomes)}.${changes}` } as const;
-    const isSound =
-      trial.goodRecords > 0 && trial.rejects.length === 0 && remarks.every(({ status }) => status !== 'failed');
-    return [...(isSound ? [summary] : []), ...remarks].map((finding) => ({ ...finding, subject }));
+    yield* withSummary(trial, await judgeTrial(runtime.pool, trial)).map((finding) => ({ ...finding, subject }));
+    return trial;
   } catch (error) {
-    return [failed(subject, error)];
+    yield failed(subject, error);
+    return undefined;
   }
+}
+
+/** Only a sound trial gets the line that sums it up. */
+export function withSummary(trial: SampleTrial, remarks: readonly Remark[]): Line[] {
+  const { outcomes, changedColumns } = trial;
+  const changes = changedColumns.length > 0 ? ` It would add or alter ${count(changedColumns.length, 'column')}.` : '';
+  const summary = { status: 'ok', message: `A sample of ${describeOutcomes(outcomes)}.${changes}` } as const;
+  const isSound =
+    trial.goodRecords > 0 && trial.rejects.length === 0 && remarks.every(({ status }) => status !== 'failed');
+  return [...(isSound ? [summary] : []), ...remarks];
 }
 
 /** What is wrong or doubtful in a trial, the cause before its effects. Nothing if all is well. */
 export async function judgeTrial(pool: EncoderPool, trial: SampleTrial): Promise<Remark[]> {
-  const { pipeline, sample, goodRecords, rejects, findings } = trial;
+  const { pipeline, sample, goodRecords, rows, rejects, findings } = trial;
   const isRejected = isMostlyRejected(goodRecords, rejects.length);
   const ofNewest = isRejected ? undefined : await judgeNewest(trial);
   if (ofNewest) return [ofNewest];
@@ -54,7 +59,9 @@ export async function judgeTrial(pool: EncoderPool, trial: SampleTrial): Promise
   if (isRejected && advice !== undefined && !readsByPaths(pipeline)) return judgeRejects(trial, advice);
   if (misreading.some(({ status }) => status === 'failed')) return misreading;
   const paths = new PathCheck(pool, trial);
-  const unmet = await paths.remarks();
+  // A delete or a truncate shows no more than a key.
+  const hasOnlyDeletes = rows.length > 0 && rows.every(({ change }) => change === 'remove' || change === 'truncate');
+  const unmet = hasOnlyDeletes ? [] : await paths.remarks();
   return [
     ...misreading,
     ...unmet,
@@ -63,7 +70,7 @@ export async function judgeTrial(pool: EncoderPool, trial: SampleTrial): Promise
     ...findings.notices.map(({ code, message, count: times }) =>
       warning(code, `${message} This happens ${count(times, 'time')} in the sample.`),
     ),
-    ...(goodRecords > 0 ? [...judgePartitions(trial), ...judgeColumns(trial)] : []),
+    ...(goodRecords > 0 && !hasOnlyDeletes ? [...judgePartitions(trial), ...judgeColumns(trial)] : []),
   ];
 }
 
@@ -177,9 +184,4 @@ function judgeColumns({ plan, findings, pipeline }: SampleTrial): Remark[] {
     remarks.push(warning('FIELD_NOT_STORED', `No column takes ${names}, which would not be stored.`));
   }
   return remarks;
-}
-
-function listed(names: readonly string[]): string {
-  const more = names.length - SHOWN_NAMES;
-  return names.slice(0, SHOWN_NAMES).join(', ') + (more > 0 ? ` and ${more} more` : '');
 }

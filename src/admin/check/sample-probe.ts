@@ -57,6 +57,7 @@ export class SampleProbe {
         ...plan,
         layout: { ...plan.layout, file, partitionColumns: [], bucketing: undefined },
         staticValues: [],
+        upsert: undefined,
         format: namedFormat(plan),
         steps: this.#steps,
         mapping: { columns: { [PROBE.name]: probe } },

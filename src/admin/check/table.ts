@@ -11,8 +11,7 @@ import type { Table } from '../../schema/table.ts';
 import { parseTableName, qualifiedName } from '../../schema/table-names.ts';
 import { assertNamesVisible } from '../../tables/hidden-paths.ts';
 import { openStore } from '../../tables/open-store.ts';
-import type { EncodePlan } from '../../workers/messages.ts';
-import { foreseePlan } from '../sample-trial.ts';
+import { foreseePlan, verifyPlan } from '../sample-trial.ts';
 import type { Verdict } from './finding.ts';
 import { atMetastore } from './metastore.ts';
 
@@ -26,11 +25,6 @@ export async function checkTable(pipeline: PipelineConfig, runtime: Runtime): Pr
   if (risks) return { warning: risks };
   const { acid, format, columns } = layout.file;
   return `${name} is ${acid ? 'full ACID' : 'insert-only'} ${format.toUpperCase()}, with ${count(columns.length, 'column')}.`;
-}
-
-async function verifyPlan(plan: EncodePlan, { pool }: Runtime): Promise<void> {
-  const encoder = pool.open(plan);
-  await encoder.verify().finally(() => encoder.close());
 }
 
 export async function checkNewTable(

@@ -27,7 +27,10 @@ export function registerCheck(program: Command): void {
 
 async function run(options: ConfigOptions): Promise<void> {
   const [{ config }, { check }] = await Promise.all([openConfig(options), import('../../admin/check/check.ts')]);
-  const longest = ['configuration', ...config.pipelines.map(({ name }) => `${name}: registry`)];
+  const longest = [
+    'configuration',
+    ...config.pipelines.map(({ name, mode }) => `${name}: ${mode === 'upsert' ? 'truncates' : 'registry'}`),
+  ];
   const width = Math.max(...longest.map((subject) => subject.length));
   for await (const { status, subject, message, code } of check(config)) {
     if (status === 'failed') process.exitCode = EXIT_FAILED;

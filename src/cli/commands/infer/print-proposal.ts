@@ -1,103 +1,103 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { connectKafka } from '../../../clients/kafka/cluster.ts';
-import type { Config } from '../../../config/config.ts';
-import type { FormatConfig } from '../../../config/format.ts';
-import { loadConfig, parseConfig } from '../../../config/load.ts';
+import { hasSourceKey } from '../../../config/steps.ts';
+import { templateOf } from '../../../config/table-template.ts';
 import { configError } from '../../../errors.ts';
 import { type Proposal, proposeTable } from '../../../inference/propose.ts';
-import { sampleTopics, type TopicSample } from '../../../inference/sample.ts';
+import { sourceTables } from '../../../inference/source-tables.ts';
+import { AS_CHANGES } from '../../../inference/trial.ts';
 import { parseTableName, qualifiedName } from '../../../schema/table-names.ts';
 import { typeName } from '../../../schema/type-names.ts';
 import type { Field } from '../../../schema/types.ts';
-import { quoteName, quoteTable } from '../../../warehouse/sql/quote.ts';
-import { createLogger } from '../../terminal/logger.ts';
-import { print, printable, write } from '../../terminal/output.ts';
-import { chooseFormat, formatFromFlags } from './choose-format.ts';
-import { ConfigTemplate, type Settings } from './config-template.ts';
+import { print } from '../../terminal/output.ts';
+import type { Settings } from './config-template.ts';
 import type { InferOptions } from './infer.ts';
+import { createTableSql, printConfiguration } from './output.ts';
+import { type ReadTopics, readTopics } from './read-topics.ts';
+import { type Destination, printRouted, shortPipeline } from './routed-proposal.ts';
 
-const DEFAULT_METASTORE = 'thrift://localhost:9083';
 const UNITS = [
   ['d', 86_400_000],
   ['h', 3_600_000],
   ['m', 60_000],
 ] as const;
+const BY_TABLE = 'default.{$table}';
+const LATE = '`lateness` covers the disorder that the sample has within a Kafka partition. Raise it if more may come.';
+const NO_KEY = 'The changes name no key, so `mode: upsert` rejects them until you list its columns under `key`.';
 
-export async function infer(topic: string, options: InferOptions): Promise<void> {
-  const { config, template } = startingPoint(options);
-  const name = topic.replace(/^[^A-Za-z0-9]+/, '').slice(0, 100) || 'records';
-  const table = options.table ?? name.replace(/\W/g, '_');
-  const checked = (format: unknown): FormatConfig =>
-    parseConfig({ pipelines: [{ name, http: true, table, format }] }).pipelines[0].format;
-  // Mistakes in the flags show before Kafka is asked.
-  const flagged = formatFromFlags(options);
-  checked(flagged);
+export async function infer(topics: readonly string[], options: InferOptions): Promise<void> {
+  const key = options.key?.split(',').map((name) => name.trim());
+  if (key && options.mode === 'append') throw configError('--key has no effect with --mode append.');
+  const read = await readTopics(topics, options);
+  const { sample, format, steps, isMany } = read;
+  const isChanges = hasSourceKey(steps);
+  if (options.mode === 'upsert' && !key && !isChanges)
+    throw configError('--mode upsert needs a key, and these records name none.', 'Pass its columns with --key.');
+  const sources = isChanges ? (await sourceTables({ ...sample, format, steps })).tables : new Map();
+  const names = [...sources.keys()].filter(Boolean);
 
-  const kafka = connectKafka(config, await createLogger(config.log));
-  const sample = await sampleTopics(kafka, { topics: [topic] }, options.sample).finally(() => kafka.close());
-  const known = config.pipelines.findIndex(({ topics }) => topics.includes(topic));
-  const own = known < 0 ? undefined : config.pipelines[known];
-  const ownWritten = known < 0 ? {} : (template.settings.pipelines as Settings[])[known];
-  const keepsFormat = own && !flagged && options.delimiter === undefined && options.fields === undefined;
-  const stated = keepsFormat
-    ? { format: own.format, written: ownWritten.format as Settings | undefined }
-    : { format: checked(flagged), written: flagged };
-  const { format, written, seen } = await chooseFormat(sample, stated, options);
-  const { decimalsAsText, where, explode } = own ?? {};
-  // An envelope would change what the paths of those two mean.
-  const envelope = own?.envelope ?? (where || explode ? undefined : seen.envelope);
-  const proposal = await proposeTable(format, sample, { envelope, decimalsAsText, where, explode }, seen.lacksSchema);
+  // One topic alone still gives one table, and a log of changes, unless a flag asks for more.
+  const isAsked = options.mode === 'upsert' || key !== undefined;
+  const isRouted = isMany || (isAsked && names.length > 1);
+  const table = options.table ?? (isRouted ? defaultTemplate(read, names) : read.source.name.replace(/\W/g, '_'));
+  const template = templateOf(table);
+  const mode = isAsked || (template && isChanges && options.mode === undefined) ? 'upsert' : undefined;
+  if (template) return printRouted(read, { table, mode, key }, template, options.ddl === true);
 
-  if (options.ddl) return print(createTableSql(table, proposal));
-  const pipeline = {
-    name,
-    topics: [topic],
-    table: qualifiedName(parseTableName(table)),
-    format: written,
-    envelope,
-    decimalsAsText: ownWritten.decimalsAsText,
-    where: ownWritten.where,
-    explode: ownWritten.explode,
-    ...tableSettings(proposal),
-  };
-  const { yaml, variables } = template.print({ ...template.settings, pipelines: [pipeline] });
+  const own = qualifiedName(parseTableName(table));
+  const lacksKey = isChanges && !key && [...sources.values()].some((source) => !source.key);
+  const merges = `The changes are of ${names.length} tables, whose rows would replace each other. Put {$table} in --table.`;
+  if (mode && names.length > 1) throw configError(merges);
   const notes = [
-    ...sampleNotes(topic, sample, seen.words, proposal),
-    ...(own?.transform ? [`The transform of the pipeline ${own.name} was not run, and is left out.`] : []),
-    ...(variables.length > 0 ? [`Secrets are not printed. Set ${variables.join(', ')} in the environment.`] : []),
-    'The pipeline creates this table if it is missing:',
-    '',
-    ...createTableSql(table, proposal).split('\n'),
+    ...(isChanges && !mode ? mirrorNotes(read, names.length > 1 ? BY_TABLE : own) : []),
+    ...(lacksKey ? [NO_KEY] : []),
   ];
-  return write(
-    `${notes.map((line) => `# ${printable(line).replaceAll('${', '$ {')}`.trimEnd()).join('\n')}\n\n${yaml}`,
+  return printOneTable(read, { table: own, mode, key }, notes, options.ddl === true);
+}
+
+function defaultTemplate({ sample }: ReadTopics, sourceNames: readonly string[]): string {
+  if (sourceNames.length > 0) return BY_TABLE;
+  const unfit = sample.topics.find((topic) => !/^[A-Za-z0-9]\w*$/.test(topic));
+  if (unfit === undefined) return 'default.{$topic}';
+  throw configError(
+    `The records name no source table, and a table cannot be called ${unfit}.`,
+    "Pass --table 'DATABASE.{FIELD}' for a field that names it, or a plain name for one table. For unwrapped changes, give ExtractNewRecordState add.fields=op,table.",
   );
 }
 
-/** The connections to use, and the settings to print around the pipeline. */
-function startingPoint({ brokers, metastore, config: path }: InferOptions): {
-  config: Config;
-  template: ConfigTemplate;
-} {
-  if (brokers !== undefined) {
-    const template = new ConfigTemplate('');
-    const settings = { hive: { metastore: metastore ?? DEFAULT_METASTORE }, kafka: { brokers: brokers.split(',') } };
-    return { config: parseConfig(Object.assign(template.settings, settings)), template };
+function mirrorNotes(read: ReadTopics, table: string): string[] {
+  const { yaml } = read.template.print({ pipelines: [shortPipeline(read, { table, mode: 'upsert' })] });
+  const kept = table === BY_TABLE ? 'each source table in a table of its own, with' : 'only';
+  return [
+    `The table below is a log of changes. To keep ${kept} the latest row of each key, pass --mode upsert, or use:`,
+    '',
+    ...yaml.split('\n').map((line) => `  ${line}`),
+  ];
+}
+
+async function printOneTable(
+  read: ReadTopics,
+  { table, mode, key }: Destination,
+  notes: readonly string[],
+  onlyDdl: boolean,
+): Promise<void> {
+  const { sample, format, steps, seen, source, decoding } = read;
+  const proposal = await proposeTable(format, sample, { ...steps, changes: mode && AS_CHANGES }, seen.lacksSchema);
+  const { columns, partitionColumns, rejections, disorder } = proposal;
+  const unknown = key?.find((name) => !columns.some((column) => column.name === name.toLowerCase()));
+  if (unknown !== undefined) {
+    const fix = `The columns are ${columns.map(({ name }) => name).join(', ')}.`;
+    throw configError(`--key names ${JSON.stringify(unknown)}, which no sampled record has.`, fix);
   }
-  if (!existsSync(path)) {
-    throw configError(
-      `There is no configuration ${path}.`,
-      'Say where Kafka is with --brokers HOST:PORT, or with -c FILE.',
-    );
-  }
-  const config = loadConfig(path);
-  const bytes = readFileSync(path);
-  const template = new ConfigTemplate(new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes));
-  const hive = template.settings.hive as Settings | undefined;
-  if (metastore !== undefined || (!hive && config.hive.metastore.length === 0)) {
-    template.settings.hive = { ...hive, metastore: metastore ?? DEFAULT_METASTORE };
-  }
-  return { config, template };
+  const sql = createTableSql(parseTableName(table), columns, partitionColumns);
+  if (onlyDdl) return print(sql);
+  return printConfiguration(
+    read,
+    { ...source, table, ...decoding, mode, key, ...tableSettings(proposal) },
+    {
+      rejections,
+      notes: [...proposal.notes, ...(disorder > 0 ? [LATE] : []), ...notes],
+      tables: ['The pipeline creates this table if it is missing:', '', ...sql.split('\n')],
+    },
+  );
 }
 
 function tableSettings({ columns, partitionColumns, mapping, eventTimeColumn, disorder }: Proposal): Settings {
@@ -117,32 +117,4 @@ function tableSettings({ columns, partitionColumns, mapping, eventTimeColumn, di
 function roundedUp(milliseconds: number): string {
   const [unit, size] = UNITS.find(([, each]) => milliseconds >= 2 * each) ?? ['s', 1000];
   return `${Math.ceil(milliseconds / size)}${unit}`;
-}
-
-function sampleNotes(topic: string, { records }: TopicSample, words: string, proposal: Proposal): string[] {
-  const { rejections, disorder, notes } = proposal;
-  const source =
-    records.length === 0 ? 'the schema' : `${records.length} ${records.length === 1 ? 'record' : 'records'}`;
-  const rejected = rejections
-    .slice(0, 1)
-    .map(({ message }) => `${rejections.length} of them would go to the rejects table, such as: ${message}`);
-  const late =
-    '`lateness` covers the disorder that the sample has within a Kafka partition. Raise it if more may come.';
-  return [
-    `Inferred from ${source} of the topic ${topic}: ${words}.`,
-    ...rejected,
-    ...notes,
-    ...(disorder > 0 ? [late] : []),
-  ];
-}
-
-/** With a line for each column, since it is meant to be read and edited. */
-function createTableSql(table: string, { columns, partitionColumns }: Proposal): string {
-  const define = ({ name, type }: Field): string => `${quoteName(name)} ${typeName(type, quoteName)}`;
-  return [
-    `CREATE TABLE ${quoteTable(parseTableName(table))} (`,
-    columns.map((column) => `  ${define(column)}`).join(',\n'),
-    partitionColumns.length > 0 ? `) PARTITIONED BY (${partitionColumns.map(define).join(', ')})` : ')',
-    "STORED AS ORC TBLPROPERTIES ('transactional'='true');",
-  ].join('\n');
 }
