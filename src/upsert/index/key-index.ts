@@ -3,7 +3,7 @@ import { resized } from '../../columns/column-base.ts';
 import type { Bitset } from '../bitset.ts';
 import { FINGERPRINT_STRIDE, fingerprintsOf } from '../fingerprints.ts';
 import { VERSION_WORDS, writeVersion } from '../versions.ts';
-import type { IndexMemory } from './entry-store.ts';
+import { type IndexMemory, ReadBuffer } from './entry-store.ts';
 import { Run } from './run.ts';
 
 /** Is given the number of a probe, a row with that key, and where that row's version is. */
@@ -37,6 +37,7 @@ export class KeyIndex {
   #settledRuns = 0;
   #fresh: Int32Array = new Int32Array(0);
   #freshWords = 0;
+  #sorted = new ReadBuffer();
 
   constructor(hasVersions: boolean, memory: IndexMemory) {
     this.#width = FINGERPRINT_STRIDE + (hasVersions ? VERSION_WORDS : 0);
@@ -68,6 +69,7 @@ export class KeyIndex {
   async settle(live: Bitset): Promise<void> {
     await this.#flush();
     this.#fresh = new Int32Array(0);
+    this.#sorted = new ReadBuffer();
     let [newer, first] = [0, this.#runs.length];
     for (let index = this.#runs.length - 1; index >= 0; index--) {
       if (newer > 0 && newer >= this.#runs[index].count * MERGE_SHARE) first = index;
@@ -91,7 +93,7 @@ export class KeyIndex {
 
   async #flush(): Promise<void> {
     if (this.#freshWords === 0) return;
-    this.#runs.push(await Run.of(this.#fresh.subarray(0, this.#freshWords), this.#width, this.#memory));
+    this.#runs.push(await Run.of(this.#fresh.subarray(0, this.#freshWords), this.#width, this.#memory, this.#sorted));
     this.#freshWords = 0;
     if (this.#runs.length - this.#settledRuns >= MOST_FRESH_RUNS) await this.#mergeFrom(this.#settledRuns++);
   }

@@ -23,9 +23,9 @@ export class Run {
   readonly #store: EntryStore;
 
   /** `width` is the words of an entry. */
-  static async of(entries: Int32Array, width: number, memory: IndexMemory): Promise<Run> {
+  static async of(entries: Int32Array, width: number, memory: IndexMemory, scratch: ReadBuffer): Promise<Run> {
     const run = new Run(entries.length / width, width, await openEntryStore(entries.length, memory));
-    return run.#filled(async () => run.#append(entries, 0, 2 ** run.#bits, new ReadBuffer()));
+    return run.#filled(async () => run.#append(entries, 0, 2 ** run.#bits, scratch));
   }
 
   /** `keeps` is asked about the last word of each fingerprint's stride. */
