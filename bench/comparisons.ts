@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { hive3, hive4 } from '../test/support/hive.ts';
 import type { Usage } from './process.ts';
-import { count, markdownTable, megabytes, percentile, progress, type Row, seconds, times } from './report.ts';
+import { count, markdownTable, median, megabytes, progress, type Row, seconds, timed, times } from './report.ts';
 import { KAFKA_PARTITIONS, type Rig } from './rig.ts';
 import { type BenchTable, bytesOf } from './tables.ts';
 import { type Cliff, EVENTS, type Workload } from './workloads.ts';
@@ -79,25 +79,28 @@ export async function headline(rig: Rig, records: number): Promise<string> {
   );
   const walls = runs.map(({ wallSeconds }) => wallSeconds);
   const spread = `hivestream's runs took from ${seconds(Math.min(...walls))} to ${seconds(Math.max(...walls))}.`;
-  return `${comparison}\n\n${spread}\n\n${await queryTimes(readable, records)}`;
+  return `${comparison}\n\n${spread}\n\n${await queryTimes("On the baseline's files", readable, records, QUERY_RUNS)}`;
 }
 
-async function queryTimes(tables: readonly BenchTable[], records: number): Promise<string> {
+/** `tables` are the rival's and ours. */
+export async function queryTimes(
+  rival: string,
+  tables: readonly BenchTable[],
+  records: number,
+  runs: number,
+): Promise<string> {
   const rows: Row[] = [];
   for (const [title, query] of Object.entries(QUERIES)) {
     progress(title);
     const taken = tables.map((): number[] => []);
-    for (let run = 0; run < QUERY_RUNS; run++) {
-      for (const [index, { name }] of tables.entries()) {
-        const startedAt = performance.now();
-        await hive4.query(query(name, records));
-        taken[index].push((performance.now() - startedAt) / 1000);
-      }
+    for (let run = 0; run < runs; run++) {
+      for (const [index, { name }] of tables.entries())
+        taken[index].push(await timed(() => hive4.query(query(name, records))));
     }
-    const [theirs, ours] = taken.map((runs) => percentile(runs, 0.5));
+    const [theirs, ours] = taken.map(median);
     rows.push([title, seconds(theirs), seconds(ours), times(ours / theirs)]);
   }
-  return markdownTable(['Hive 4 query', "On the baseline's files", "On hivestream's", 'Time taken'], rows);
+  return markdownTable(['Hive 4 query', rival, "On hivestream's", 'Time taken'], rows);
 }
 
 /** Compares CPU time with the baseline on one thread, which is where it uses least. */

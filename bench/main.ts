@@ -1,22 +1,25 @@
 import { execFileSync } from 'node:child_process';
 import { availableParallelism, cpus, totalmem } from 'node:os';
+import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { hive4 } from '../test/support/hive.ts';
 import { SERVERS_VARIABLE } from '../test/support/servers.ts';
-import { reportingSandbox, startTestServers } from '../test/support/start-servers.ts';
+import { reportingSandbox, startTestServers, type TestServerOptions } from '../test/support/start-servers.ts';
 import { CliffTable, headline } from './comparisons.ts';
 import { MEASURES } from './measures.ts';
+import { MIRROR, RIVAL_JAVA_FLAGS, RIVAL_SETTINGS } from './mirror/scenarios.ts';
 import { markdownTable, progress, type Row } from './report.ts';
 import { Rig } from './rig.ts';
 import { CLIFFS } from './workloads.ts';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
-const SCENARIOS = ['headline', ...Object.keys(CLIFFS), ...Object.keys(MEASURES)];
+const SCENARIOS = ['headline', ...Object.keys(CLIFFS), ...Object.keys(MEASURES), ...Object.keys(MIRROR)];
 const GROUPS: Readonly<Record<string, string[]>> = {
   all: SCENARIOS,
   cliffs: Object.keys(CLIFFS),
   measures: Object.keys(MEASURES),
+  mirror: Object.keys(MIRROR),
 };
 
 const USAGE = `Usage: npm run bench -- [--records COUNT] [--product MAIN_JS] [SCENARIO...]
@@ -24,6 +27,7 @@ const USAGE = `Usage: npm run bench -- [--records COUNT] [--product MAIN_JS] [SC
   headline   hivestream against Hive's Java streaming library (the default)
   cliffs     the same on harder input: ${GROUPS.cliffs.join(', ')}
   measures   hivestream alone: ${GROUPS.measures.join(', ')}
+  mirror     upserts and direct reads, against Hive 4: ${GROUPS.mirror.join(', ')}
   all
 
   --records  the headline's count, which the others follow (5000000)
@@ -37,6 +41,7 @@ const { values: options, positionals } = parseArgs({
 });
 const chosen = new Set(positionals.length === 0 ? ['headline'] : positionals.flatMap((name) => GROUPS[name] ?? name));
 const records = Number(options.records);
+const hasServers = Boolean(process.env[SERVERS_VARIABLE]);
 const understood = [...chosen].every((name) => SCENARIOS.includes(name)) && Number.isInteger(records) && records > 0;
 if (options.help || !understood || process.platform !== 'linux') {
   console.error(USAGE);
@@ -53,12 +58,29 @@ async function attempt(rig: Rig, name: string, run: () => Promise<void>): Promis
   await rig.tables.dropAll();
 }
 
-async function runScenarios(rig: Rig): Promise<void> {
-  await hive4.query('SET hive.compute.query.using.stats=false');
-  // On Derby, Hive cannot lock hundreds of partitions for one query.
-  await hive4.query('SET hive.locks.max.partitions=50');
-  const memory = Math.round(totalmem() / 2 ** 30);
-  console.log(`${availableParallelism()} cores of ${cpus()[0].model}, ${memory} GB, Node ${process.versions.node}.\n`);
+async function withRig(wanted: TestServerOptions, run: (rig: Rig) => Promise<void>): Promise<void> {
+  const sandbox = hasServers ? reportingSandbox() : await startTestServers(wanted);
+  try {
+    await hive4.query('SET hive.compute.query.using.stats=false');
+    await hive4.query('SET hive.query.results.cache.enabled=false');
+    // On Derby, Hive cannot lock hundreds of partitions for one query.
+    await hive4.query('SET hive.locks.max.partitions=50');
+    const rig = await Rig.open(sandbox, resolve(options.product ?? `${ROOT}dist/cli/main.js`));
+    await run(rig).finally(() => rig.close());
+  } finally {
+    hive4.close();
+    await sandbox.stop();
+  }
+}
+
+async function runMirror(rig: Rig): Promise<void> {
+  for (const setting of RIVAL_SETTINGS) await hive4.query(`SET ${setting}`);
+  for (const [name, scenario] of Object.entries(MIRROR)) {
+    if (chosen.has(name)) await attempt(rig, name, async () => console.log(`${await scenario(rig, records)}\n`));
+  }
+}
+
+async function runAppends(rig: Rig): Promise<void> {
   if (chosen.has('headline'))
     await attempt(rig, 'headline', async () => console.log(`${await headline(rig, records)}\n`));
 
@@ -78,18 +100,19 @@ async function runScenarios(rig: Rig): Promise<void> {
       }
     });
   }
-  if (rows.length > 0) console.log(markdownTable(['Measure', 'Result'], rows));
+  if (rows.length > 0) console.log(`${markdownTable(['Measure', 'Result'], rows)}\n`);
 }
 
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 if (options.product === undefined) execFileSync('npm', ['run', '--silent', 'build'], { cwd: ROOT, stdio: 'inherit' });
-const services = ['kafka', 'hive4', 'hive3', ...(chosen.has('hdfs') ? (['hdfs'] as const) : [])] as const;
-const sandbox = process.env[SERVERS_VARIABLE] ? reportingSandbox() : await startTestServers({ services });
-try {
-  const rig = await Rig.open(sandbox, options.product ?? `${ROOT}dist/cli/main.js`);
-  await runScenarios(rig).finally(() => rig.close());
-} finally {
-  await sandbox.stop();
-}
+const machine = `${availableParallelism()} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB`;
+console.log(`${machine}, Node ${process.versions.node}.\n`);
+if ([...chosen].some((name) => !GROUPS.mirror.includes(name)))
+  await withRig(
+    { services: ['kafka', 'hive4', 'hive3', ...(chosen.has('hdfs') ? (['hdfs'] as const) : [])] },
+    runAppends,
+  );
+if (GROUPS.mirror.some((name) => chosen.has(name)))
+  await withRig({ services: ['kafka', 'hive4'], hive4JavaFlags: RIVAL_JAVA_FLAGS }, runMirror);
 // A scenario that failed may have left a daemon running, which ends with this process.
 process.exit();

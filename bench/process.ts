@@ -60,6 +60,11 @@ export class Measured {
     return readdirSync(`/proc/${this.#child.pid}/fd`).length;
   }
 
+  async frozenFor(work: () => Promise<void>): Promise<void> {
+    this.#child.kill('SIGSTOP');
+    await work().finally(() => this.#child.kill('SIGCONT'));
+  }
+
   stop(): Promise<Usage> {
     this.#child.kill('SIGTERM');
     return this.ended;

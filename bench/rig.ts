@@ -1,12 +1,14 @@
 import { execFileSync } from 'node:child_process';
 import { appendFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { delimiter, dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { delimiter, dirname, extname, join } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { stringify } from 'yaml';
 import { ByteWriter } from '../src/formats/byte-writer.ts';
+import type * as Library from '../src/index.ts';
 import { hiveJars } from '../src/sandbox/artifacts.ts';
 import { findJava, HADOOP_JAVA_FLAGS, writeUrlLauncher } from '../src/sandbox/java.ts';
 import type { Sandbox } from '../src/sandbox/sandbox.ts';
+import { hive4 } from '../test/support/hive.ts';
 import { createTopic, withAdmin } from '../test/support/kafka.ts';
 import { servers, uniqueName } from '../test/support/servers.ts';
 import { Measured, type Usage } from './process.ts';
@@ -26,6 +28,8 @@ export interface Product {
   readonly process: Measured;
   readonly commits: Commit[];
   url?: string;
+  /** How long it took to build its index of keys. */
+  indexSeconds?: number;
 }
 
 /** Figures of hivestream alone, on Hive 4. Each gives rows of what was measured and the result. */
@@ -34,6 +38,7 @@ export type Measure = (rig: Rig, records: number) => Promise<Row[]>;
 export const KAFKA_PARTITIONS = 4;
 const KAFKA_BATCH_BYTES = 256 * 1024;
 const FILE_BUFFER_BYTES = 4 * 2 ** 20;
+const TEXT_BUFFER_LENGTH = 2 ** 16;
 
 /** What the scenarios share: topics, tables, and the two programs. */
 export class Rig {
@@ -43,6 +48,7 @@ export class Rig {
   readonly #classpath: string;
   readonly #topics: string[] = [];
   readonly #filled = new Map<string, string>();
+  #library?: Promise<Library.HiveWarehouseSession>;
 
   static async open(sandbox: Sandbox, productMain: string): Promise<Rig> {
     const classes = join(sandbox.folder, 'classes');
@@ -84,6 +90,22 @@ export class Rig {
     return topic;
   }
 
+  /** A session of the product's library on Hive 4, in this process. */
+  library(): Promise<Library.HiveWarehouseSession> {
+    const index = pathToFileURL(join(this.#productMain, `../../index${extname(this.#productMain)}`));
+    this.#library ??= import(index.href).then(({ HiveWarehouseSession }: typeof Library) =>
+      HiveWarehouseSession.open({ hive: hive4.addresses }),
+    );
+    return this.#library;
+  }
+
+  /** Lends a file of JSON lines. */
+  async withFile<T>(lines: Iterable<string | Uint8Array>, use: (file: string) => Promise<T>): Promise<T> {
+    const file = join(this.#folder, `${uniqueName('rows')}.jsonl`);
+    writeLines(file, lines);
+    return use(file).finally(() => rmSync(file));
+  }
+
   runBaseline(topic: string, table: BenchTable, threads: number, heap: string): Promise<Usage> {
     const { hive, database, workload } = table;
     const format = workload.format?.type ?? 'json';
@@ -120,9 +142,10 @@ export class Rig {
     const product: Product = {
       commits: [],
       process: new Measured(process.execPath, [this.#productMain, 'run', '-c', file, ...flags], {}, (line) => {
-        const { msg, rows, bytes, url } = line.startsWith('{') ? JSON.parse(line) : { msg: line };
+        const { msg, rows, bytes, url, seconds } = line.startsWith('{') ? JSON.parse(line) : { msg: line };
         if (msg === 'Committed') product.commits.push({ rows, bytes, at: performance.now() });
         if (msg === 'Listening') product.url = url;
+        if (msg === 'Built the index of keys') product.indexSeconds = seconds;
       }),
     };
     return product;
@@ -133,6 +156,7 @@ export class Rig {
   }
 
   async close(): Promise<void> {
+    await (await this.#library)?.close();
     await this.tables.dropAll();
     if (this.#topics.length > 0) await withAdmin((admin) => admin.deleteTopics({ topics: this.#topics }));
   }
@@ -149,6 +173,17 @@ export class Rig {
 /** So that no run pays for writing out the input, or the files of the run before it. */
 function flushDisk(): void {
   execFileSync('sync');
+}
+
+function writeLines(file: string, lines: Iterable<string | Uint8Array>): void {
+  let text = '';
+  for (const line of lines) {
+    text += `${line}\n`;
+    if (text.length < TEXT_BUFFER_LENGTH) continue;
+    appendFileSync(file, text);
+    text = '';
+  }
+  appendFileSync(file, text);
 }
 
 function writeRecords(file: string, records: Iterable<string | Uint8Array>): void {

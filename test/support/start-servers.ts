@@ -16,6 +16,7 @@ export interface TestServerOptions {
   readonly services?: readonly Service[];
   readonly kafkaSettings?: Settings;
   readonly hiveSettings?: Settings;
+  readonly hive4JavaFlags?: readonly string[];
 }
 
 /** A test that cuts a connection may orphan a transaction, which holds up the cleaner for every other test. */
@@ -45,13 +46,14 @@ export function reportingSandbox(): Sandbox {
 
 /** Starts servers on free ports, and points `servers` at them, in this process and its children. */
 export async function startTestServers(options: TestServerOptions = {}): Promise<Sandbox> {
-  const { services = ['kafka', 'hive4', 'hive3', 'hdfs'], kafkaSettings, hiveSettings } = options;
+  const { services = ['kafka', 'hive4', 'hive3', 'hdfs'], kafkaSettings, hiveSettings, hive4JavaFlags } = options;
   // A real cluster's files on this machine must not fill in its principals.
   Object.assign(process.env, { HIVE_CONF_DIR: '', HADOOP_CONF_DIR: '' });
   const sandbox = reportingSandbox();
   const starters = {
     kafka: () => startKafka(sandbox, { settings: { ...KEEP_RECORDS, ...kafkaSettings } }),
-    hive4: () => startHive(sandbox, { version: 4, settings: { ...SHORT_TIMEOUT, ...hiveSettings } }),
+    hive4: () =>
+      startHive(sandbox, { version: 4, settings: { ...SHORT_TIMEOUT, ...hiveSettings }, javaFlags: hive4JavaFlags }),
     hive3: () => startHive(sandbox, { version: 3, settings: { ...RARE_INITIATOR, ...hiveSettings } }),
     hdfs: () => startHdfs(sandbox),
     jdbcPort: () => startJdbcGateway(sandbox),
