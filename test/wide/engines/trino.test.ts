@@ -270,6 +270,44 @@ test.each(['minor', 'major'] as const)(
   },
 );
 
+test.each([
+  ['no partitions', '(id INT, v STRING, p STRING)'],
+  ['partitions', '(id INT, v STRING) PARTITIONED BY (p STRING)'],
+  ['partitions and buckets', '(id INT, v STRING) PARTITIONED BY (p STRING) CLUSTERED BY (id) INTO 3 BUCKETS'],
+])('Trino applies the delete deltas of upserts, with %s', async (_, definition) => {
+  const s = await sceneOf('full ACID ORC', definition, { mode: 'upsert', key: ['id'] });
+  const expected = new Map<number, string[]>();
+  async function expectRows() {
+    const rows = [...expected].sort(([a], [b]) => a - b).map(([, row]) => row);
+    expect(await trino.query(`SELECT id, v, p FROM ${s.there} ORDER BY id`)).toEqual(rows);
+    expect(await trino.numbers(`SELECT count(*) FROM ${s.there}`)).toEqual([rows.length]);
+    for (const id of [0, 4, 13]) expect(await s.trinoIds(`id = ${id}`)).toEqual(expected.has(id) ? [id] : []);
+  }
+  async function commit(puts: number[], v: string, p: string, deletes: number[] = []) {
+    await produce(s.topic, [
+      ...puts.map((id) => JSON.stringify({ id, v, p })),
+      ...deletes.map((id) => ({ key: JSON.stringify({ id }), value: null })),
+    ]);
+    expect((await s.drain()).rejects).toEqual([]);
+    for (const id of puts) expected.set(id, [`${id}`, v, p]);
+    for (const id of deletes) expected.delete(id);
+    await expectRows();
+  }
+  async function compact(type: 'minor' | 'major') {
+    await hive4.compact(s.table, type, definition.includes('PARTITIONED') ? "p='a'" : undefined);
+    await expectRows();
+  }
+
+  await commit(range(0, 30), 'first', 'a');
+  await commit(range(3, 9), 'updated', 'a', [0, 1]);
+  await commit(range(7, 12), 'moved', 'b');
+  await commit([], '', '', [4, 8, 20, 21, 22]);
+  await compact('minor');
+  await commit([0, 5, 9, 13], 'after minor', 'a', [6, 23]);
+  await compact('major');
+  await commit([3, 4, 14], 'after major', 'a', [13, 10, 24]);
+});
+
 test.each(Object.keys(KINDS) as Kind[])('wider types and new members in %s', async (kind) => {
   const columns = `id SMALLINT, n INT, price DECIMAL(5,2), total DECIMAL(10,2), code VARCHAR(3), body VARCHAR(3),
     s STRUCT<a:TINYINT>, items ARRAY<STRUCT<a:INT>>, named MAP<STRING,STRUCT<a:INT>>`;
