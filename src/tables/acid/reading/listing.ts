@@ -2,7 +2,14 @@ import type { Snapshot } from '../../../clients/metastore/metastore.ts';
 import { forEachFile } from '../../../clients/storage/files.ts';
 import { childOf, type FolderEntry, type Storage } from '../../../clients/storage/storage.ts';
 import { HivestreamError, unsupportedTable } from '../../../errors.ts';
-import { type AcidFolder, acidFolders, chooseFolders, finishedThrough, isHidden } from '../folders.ts';
+import {
+  type AcidFolder,
+  acidFolders,
+  chooseFolders,
+  committedFolders,
+  finishedThrough,
+  isHidden,
+} from '../folders.ts';
 
 export interface ListedFile {
   readonly name: string;
@@ -25,7 +32,7 @@ export function filesUnsteady(problem: string, cause?: unknown): HivestreamError
   return new HivestreamError('FILES_UNSTEADY', problem, { fix: 'Read the table again.', retryable: true, cause });
 }
 
-/** What a snapshot reads of one partition, or of a table without partitions, oldest first. */
+/** What a snapshot reads of one partition, or of a table without partitions: inserts and then deletes, oldest first. */
 export async function listSnapshot(
   storage: Storage,
   location: string,
@@ -35,7 +42,7 @@ export async function listSnapshot(
   const entries = await storage.list(location);
   const all = acidFolders(entries);
   const originals = originalsAmong(entries, all, location);
-  const chosen = await chooseFolders(storage, location, all, snapshot);
+  const chosen = await chooseByKind(storage, location, all, snapshot);
   const base = chosen.find(({ isBase }) => isBase);
   assertNotCompactedPast(location, base, snapshot);
 
@@ -50,6 +57,24 @@ export async function listSnapshot(
   await assertStillThere(storage, location, empty);
   if (base || !wanted(0, 0)) return { base: base?.name, folders: listed };
   return { folders: [{ files: await filesBelow(storage, location, originals) }, ...listed] };
+}
+
+/**
+ * Hive 3.1 moves a minor compaction's two folders into place one after the other, with no transaction to hide them. So
+ * each of those replaces only folders of its own kind.
+ */
+async function chooseByKind(
+  storage: Storage,
+  location: string,
+  all: readonly AcidFolder[],
+  snapshot: Snapshot,
+): Promise<AcidFolder[]> {
+  const rivals = (isDelete: boolean): AcidFolder[] =>
+    all.filter((folder) => folder.isDelete === isDelete || folder.visibilityTransaction !== undefined);
+  const inserts = (await chooseFolders(storage, location, rivals(false), snapshot)).filter(({ isDelete }) => !isDelete);
+  const replaced = inserts.find(({ isBase }) => isBase)?.lastWriteId ?? -1;
+  const later = rivals(true).filter(({ isBase, lastWriteId }) => !isBase && lastWriteId > replaced);
+  return [...inserts, ...committedFolders(later, snapshot).filter(({ isDelete }) => isDelete)];
 }
 
 function originalsAmong(entries: readonly FolderEntry[], acid: readonly AcidFolder[], location: string): FolderEntry[] {

@@ -1,6 +1,6 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { afterAll, expect, it } from 'vitest';
 import { eventType } from '../../../../../src/formats/orc/acid.ts';
 import { DeletedRows } from '../../../../../src/tables/acid/reading/deleted-rows.ts';
@@ -106,6 +106,19 @@ it.each([
   const location = await partition({ 'base_2/_metadata_acid': JSON.stringify({ dataFormat }) });
   const writeIds = { ...ids(2), aborted: new Set([2]) };
   expect((await partitionFiles(storage, location, { ...snapshot, writeIds })).base).toBe(base);
+});
+
+it.each([
+  ['delete_delta_1_3', 'delta_1_1_0000 delta_2_2_0000 delete_delta_1_3'],
+  ['delta_1_3', 'delta_1_3 delete_delta_3_3_0000'],
+  ['delta_1_3 delete_delta_1_3', 'delta_1_3 delete_delta_1_3'],
+  ['delta_1_3_v5', 'delta_1_3_v5'],
+  ['base_3 delete_delta_1_3', 'base_3'],
+])('misses no event when a compaction has published %s', async (published, expected) => {
+  const names = ['delta_1_1_0000', 'delta_2_2_0000', 'delete_delta_3_3_0000', ...published.split(' ')];
+  const location = await partition(Object.fromEntries(names.map((name) => [`${name}/bucket_0`, 'x'])));
+  const { inserts, deletes } = await partitionFiles(storage, location, snapshot);
+  expect([...inserts, ...deletes].map(({ path }) => basename(dirname(path))).join(' ')).toBe(expected);
 });
 
 it("reads an open file of Hive's streaming API to its last flush, and only its visible events", async () => {
