@@ -97,9 +97,12 @@ async function flushedLength(storage: Storage, side: string): Promise<number> {
 /** Files from before the table was ACID, or from LOAD DATA. Hive numbers the rows through the files of each bucket. */
 async function originalFiles(storage: Storage, { folder, files }: ListedFolder): Promise<AcidFile[]> {
   const { firstWriteId = 0, lastWriteId = 0, statement = 0 } = folder ?? {};
-  // In a delta, Hive passes over a file of any other name.
+  // In a delta, Hive passes over a file of any other name. It cannot tell the bucket of `bucket_0_copy_1`, nor can we.
+  const isMisnamed = (name: string): boolean =>
+    name.startsWith('bucket_') && !EVENT_FILE.test(name) && !name.endsWith(SIDE_FILE_SUFFIX);
   const isOriginal = ({ name }: ListedFile): boolean =>
-    !folder || (folder.isBase ? !EVENT_FILE.test(name) : !folder.isDelete && ORIGINAL_FILE.test(name));
+    !folder ||
+    (folder.isBase ? !EVENT_FILE.test(name) : !folder.isDelete && (ORIGINAL_FILE.test(name) || isMisnamed(name)));
   const originals = files
     .filter((file) => file.size > 0 && isOriginal(file))
     .map((file) => ({ ...file, bucket: bucketOf(file), rows: 0 }));

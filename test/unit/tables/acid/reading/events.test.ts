@@ -161,7 +161,12 @@ it('fails for a file or a folder that vanishes, and for what it cannot read righ
   };
   await expect(partitionFiles(storage, location, snapshot, removing)).rejects.toMatchObject({ code: 'FILES_UNSTEADY' });
   await expect(rowsOf(inserts)).rejects.toMatchObject({ code: 'FILES_UNSTEADY' });
-  for (const name of ['base_-9223372036854775808/bucket_0', 'part-0.orc', 'base_10_v5/bucket_0']) {
+  for (const name of [
+    'base_-9223372036854775808/bucket_0',
+    'part-0.orc',
+    'base_10_v5/bucket_0',
+    'delta_1_1/bucket_0_copy_1',
+  ]) {
     await expect(partitionFiles(storage, await partition({ [name]: 'x' }), snapshot)).rejects.toThrow(
       name.split('/')[0],
     );
