@@ -90,7 +90,8 @@ export function upsertOf(
   if (!upsert) return undefined;
   // Only a truncate comes with no key.
   const key = keyOf(upsert.table, layout, upsert.key ?? namedKey ?? [], upsert.version);
-  return { key, scope: staticValues.map((value) => (value === '' ? layout.defaultPartitionName : value)) };
+  const scope = staticValues.map((value) => (value === '' ? layout.defaultPartitionName : value));
+  return { key, scope, sourceKey: upsert.key ? undefined : namedKey };
 }
 
 /** What offsets are stored for: a table, or a template, which has no identity. */

@@ -32,6 +32,7 @@ export class ChangeList {
   /** Empty for a table without a version column. */
   versions: Int32Array = new Int32Array(0);
   readonly unsent = new Map<number, readonly number[]>();
+  readonly ties = new Map<number, number>();
   readonly #key: TableKey;
   /** The last word of each is the change's number among all of its table. */
   #fingerprints: Int32Array = new Int32Array(0);
@@ -69,6 +70,7 @@ export class ChangeList {
       if (version) writeVersion(version, row, this.versions, change * VERSION_WORDS);
       const unsent = marks.unsentAt(row);
       if (unsent) this.unsent.set(change, unsent);
+      if (marks.ties.values[row] !== 0) this.ties.set(change, marks.ties.values[row]);
     }
   }
 

@@ -40,19 +40,23 @@ export class ChangeMarks {
   readonly places = new IntColumn({ kind: 'int' });
   /** The places of the columns whose value did not change, and was not sent. */
   readonly unsent = new ListColumn({ kind: 'array', element: { kind: 'int' } });
-  readonly columns: readonly [IntColumn, DoubleColumn, IntColumn, ListColumn] = [
+  /** Zero, but for the `remove` and the `rekey` of one change of key, which have the same. */
+  readonly ties = new IntColumn({ kind: 'int' });
+  readonly columns: readonly [IntColumn, DoubleColumn, IntColumn, ListColumn, IntColumn] = [
     this.kinds,
     this.orders,
     this.places,
     this.unsent,
+    this.ties,
   ];
 
-  append(kind: ChangeKind, order: number, place: number, unsent: readonly number[] = []): void {
+  append(kind: ChangeKind, order: number, place: number, unsent: readonly number[] = [], tie: number = 0): void {
     this.kinds.append(kind);
     this.orders.append(order);
     this.places.append(place);
     for (let at = 0; at < unsent.length; at++) (this.unsent.elements as IntColumn).append(unsent[at]);
     this.unsent.close();
+    this.ties.append(tie);
   }
 
   unsentAt(row: number): number[] | undefined {
@@ -85,6 +89,7 @@ export class ChangeBlock {
     own.orders.gather(marks.orders, rows);
     own.places.gather(marks.places, rows);
     own.unsent.gather(marks.unsent, rows);
+    own.ties.gather(marks.ties, rows);
     return { rows: rows.length, bytes: packColumns([this.rows, ...own.columns]), summary: null };
   }
 

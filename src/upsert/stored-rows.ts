@@ -7,8 +7,10 @@ import { VERSION_WORDS } from './versions.ts';
 export interface StoredRows {
   /** `keys` are fingerprints in the order of their first words. */
   find(keys: Int32Array): Promise<Matches>;
-  /** For one fingerprint: the row that had it last, if that is deleted and can still be read. */
-  lastDeleted(key: Int32Array): Promise<number | undefined>;
+  /** Remembers the row that a change of key deletes, since its insert may come in a later commit. */
+  noteFormer(keyChange: string, row: number): void;
+  /** That row, if it is remembered and can still be read. */
+  former(keyChange: string): Promise<number | undefined>;
   /** Adds the rows of the partitions that have these values. An undefined one stands for any. */
   addAllIn(partitionValues: readonly (string | undefined)[], to: Bitset): Promise<void>;
   /** Some columns of some rows, in the order asked for. It is quickest for rows whose numbers are near each other. */

@@ -33,12 +33,20 @@ export class UnsentValues {
   }
 
   patchOf(change: number): Patch | undefined {
-    if (!this.#patches.has(change)) {
+    const chain: number[] = [];
+    for (let at: number | undefined = change; at !== undefined && !this.#patches.has(at); at = this.#earlier(at)) {
       // Keys that were swapped can seem to follow each other.
-      this.#patches.set(change, undefined);
-      this.#patches.set(change, this.#trace(change));
+      this.#patches.set(at, undefined);
+      chain.push(at);
     }
+    for (const each of chain.reverse()) this.#patches.set(each, this.#trace(each));
     return this.#patches.get(change);
+  }
+
+  /** The change before this one, if that lacks values too. */
+  #earlier(change: number): number | undefined {
+    const before = this.#before.get(change);
+    return before && 'change' in before && this.#list.unsent.has(before.change) ? before.change : undefined;
   }
 
   #trace(change: number): Patch | undefined {
@@ -49,7 +57,7 @@ export class UnsentValues {
     if ('stored' in before) return { ...before, donors: new Map(columns.map((column) => [column, undefined])) };
     if (!givesRow(list.kinds[before.change])) return undefined;
     const earlier: Patch | undefined = list.unsent.has(before.change)
-      ? this.patchOf(before.change)
+      ? this.#patches.get(before.change)
       : { donors: new Map() };
     if (!earlier) return undefined;
     const donorOf = (column: number): number | undefined =>

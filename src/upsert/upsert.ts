@@ -5,6 +5,8 @@ import type { TableKey } from './changes.ts';
 /** How a commit applies changes to a table. Records are named by their order. */
 export interface Upsert {
   readonly key: TableKey;
+  /** The key's columns, if it is the source's. No row of the source has a NULL there. */
+  readonly sourceKey?: readonly string[];
   /** The partitions that a truncate empties: a value for each partition column, or undefined for any. */
   readonly scope: readonly (string | undefined)[];
   /** Records that are left out. It is read after `whenAlone`. */

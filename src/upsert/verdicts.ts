@@ -39,8 +39,8 @@ export class Judge {
   /** The keys that rows had before theirs changed, by the order and place of the change. */
   readonly #formerKeys = new Map<string, number>();
   readonly #rekeyed: number[] = [];
-  /** For each key that this list deletes: when, and what it held. Kept only if values are missing. */
-  readonly #removals = new Map<number, { order: number; held: Holding }[]>();
+  /** For each change of key whose delete is in this list: what the former key held. */
+  readonly #formerRows = new Map<string, Holding>();
   readonly #patched: number[] = [];
   #matches!: Matches;
 
@@ -57,6 +57,9 @@ export class Judge {
     this.#matches = await stored.find(this.#keys.fingerprints);
     for (let key = 0; key < this.#keys.count; key++) this.#play(key);
     for (const change of this.#rekeyed) unsent.follows(change, await this.#formerRow(change, stored));
+    for (const [keyChange, held] of this.#formerRows) {
+      if (held && 'stored' in held) stored.noteFormer(keyChange, held.stored);
+    }
     for (const change of unsent.lost()) {
       const names = list.unsent.get(change)?.map((column) => fields[column].name);
       this.#verdicts.refusals.set(list.orders[change], valueUnavailable(names ?? []));
@@ -77,7 +80,7 @@ export class Judge {
       if (list.kinds[change] === CHANGE.formerKey) {
         this.#formerKeys.set(`${list.orders[change]} ${list.places[change] + 1}`, key);
       } else if (!this.#isPutBack(at, starts[key + 1]) && this.#applies(change, last, match)) {
-        if (list.unsent.size > 0) this.#noteHolding(key, change, this.#holding(last, match));
+        if (list.unsent.size + list.ties.size > 0) this.#noteHolding(key, change, this.#holding(last, match));
         last = change;
       }
     }
@@ -143,13 +146,13 @@ export class Judge {
   }
 
   #noteHolding(key: number, change: number, held: Holding): void {
-    const { kinds, orders, unsent } = this.#list;
+    const { kinds, unsent, ties } = this.#list;
     if (unsent.has(change)) this.#unsent.follows(change, held);
-    if (kinds[change] === CHANGE.rekey && unsent.has(change)) this.#rekeyed.push(change);
-    if (kinds[change] !== CHANGE.remove || !held) return;
-    const removals = this.#removals.get(key) ?? [];
-    this.#removals.set(key, removals);
-    removals.push({ order: orders[change], held });
+    // If the new key has a row, the change has been sent before.
+    if (kinds[change] === CHANGE.rekey && unsent.has(change) && !held) this.#rekeyed.push(change);
+    if (kinds[change] !== CHANGE.remove || !ties.has(change) || !held) return;
+    const keyChange = this.#keyChangeOf(key, change);
+    if (!this.#formerRows.has(keyChange)) this.#formerRows.set(keyChange, held);
   }
 
   /**
@@ -157,14 +160,18 @@ export class Judge {
    * come, the former key's row may still lack earlier changes, and is of no use.
    */
   async #formerRow(change: number, stored: StoredRows): Promise<Holding> {
-    const order = this.#list.orders[change];
-    const key = this.#formerKeys.get(`${order} ${this.#list.places[change]}`);
+    const key = this.#formerKeys.get(`${this.#list.orders[change]} ${this.#list.places[change]}`);
     if (key === undefined) return undefined;
-    const removals = this.#removals.get(key);
-    if (removals) return (removals.findLast((removal) => removal.order < order) ?? removals[0]).held;
-    const at = key * FINGERPRINT_STRIDE;
-    const row = await stored.lastDeleted(this.#keys.fingerprints.subarray(at, at + FINGERPRINT_STRIDE));
+    const keyChange = this.#keyChangeOf(key, change);
+    if (this.#formerRows.has(keyChange)) return this.#formerRows.get(keyChange);
+    const row = await stored.former(keyChange);
     return row === undefined ? undefined : { stored: row };
+  }
+
+  /** Names a change of key, from either half. */
+  #keyChangeOf(formerKey: number, change: number): string {
+    const at = formerKey * FINGERPRINT_STRIDE;
+    return `${this.#keys.fingerprints.subarray(at, at + FINGERPRINT_STRIDE)} ${this.#list.ties.get(change)}`;
   }
 }
 

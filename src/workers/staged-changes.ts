@@ -1,6 +1,7 @@
-import type { RowBatch } from '../columns/column.ts';
+import type { Column, RowBatch } from '../columns/column.ts';
 import { Rejection } from '../formats/record.ts';
 import type { ChangeMark, ChangeName, ChangeRows, KeyPlaces } from '../formats/records/decoder.ts';
+import { PLACEHOLDER } from '../formats/records/steps/debezium-gaps.ts';
 import type { Segment } from '../formats/writing/file-format.ts';
 import { keyOf } from '../tables/key.ts';
 import { CHANGE, ChangeBlock, ChangeMarks, givesRow } from '../upsert/changes.ts';
@@ -84,6 +85,11 @@ export class StagedChanges implements ChangeRows {
       if (children[place].present[row] === 0 || this.#isEmptyPartition(place, row))
         return nullKey(fields[place].name, change);
     }
+    if (this.#plan.steps?.envelope !== 'debezium') {
+      for (let place = 0; place < children.length; place++) {
+        if (isPlaceholder(children[place], row)) return unknownPlaceholder(fields[place].name);
+      }
+    }
     if (key.version === undefined || children[key.version].present[row] === 1 || !this.givesRow(row)) return undefined;
     return new Rejection(
       'NULL_NOT_ALLOWED',
@@ -96,8 +102,8 @@ export class StagedChanges implements ChangeRows {
     const first = this.#marks.kinds.length;
     let [changes, isUncertain] = [0, false];
     for (let place = 0; place < rows; place++) {
-      const { change, key, unsent } = this.#markOf(first + place);
-      this.#marks.append(CHANGE[change], order, place, unsent);
+      const { change, key, unsent, tie } = this.#markOf(first + place);
+      this.#marks.append(CHANGE[change], order, place, unsent, tie);
       if (key && key !== this.#lastKey) this.#keys.set(key.names.join(), key.names);
       this.#lastKey = key;
       if (change !== 'vacate' && change !== 'formerKey') changes++;
@@ -125,6 +131,19 @@ export class StagedChanges implements ChangeRows {
     const isPartition = place >= this.#plan.layout.file.columns.length;
     return isPartition && column.layout === 'bytes' && column.offsets[row] === column.offsets[row + 1];
   }
+}
+
+function isPlaceholder(column: Column, row: number): boolean {
+  if (column.layout !== 'bytes' || column.offsets[row + 1] - column.offsets[row] !== PLACEHOLDER.length) return false;
+  return PLACEHOLDER.equals(column.data.subarray(column.offsets[row], column.offsets[row + 1]));
+}
+
+function unknownPlaceholder(column: string): Rejection {
+  return new Rejection(
+    'VALUE_UNAVAILABLE',
+    `Column ${column}: this is Debezium's placeholder for an unchanged value. To keep the stored value, set ` +
+      '`envelope: debezium`, and give ExtractNewRecordState add.fields=op.',
+  );
 }
 
 function nullKey(column: string, change: ChangeName): Rejection {

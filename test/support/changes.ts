@@ -13,6 +13,7 @@ export interface Change {
   readonly order?: number;
   readonly place?: number;
   readonly unsent?: number[];
+  readonly tie?: number;
 }
 
 /** Packs changes without the product's decoders. Segments are short and in reverse, as threads may leave them. */
@@ -26,8 +27,8 @@ export function packChanges(
     changes.map(({ row }) => row),
   );
   const marks = new ChangeMarks();
-  for (const [at, { kind, order = at, place = 0, unsent }] of changes.entries())
-    marks.append(CHANGE[kind], order, place, unsent);
+  for (const [at, { kind, order = at, place = 0, unsent, tie }] of changes.entries())
+    marks.append(CHANGE[kind], order, place, unsent, tie);
   const hash = bucketing ? bucketOf(batch, bucketing) : () => 0;
   const bucketAt = (at: number) => (givesRow(CHANGE[changes[at].kind]) ? hash(at) : NO_BUCKET);
 

@@ -50,6 +50,7 @@ export interface ChangeMark {
   readonly key: KeyPlaces | undefined;
   /** The places of the columns that keep their stored value. */
   readonly unsent: readonly number[];
+  readonly tie?: number | undefined;
 }
 
 /** Is told what the rows of a batch are to do. */
@@ -157,6 +158,10 @@ export interface Item extends Omit<Decoded, 'values'> {
   readonly sourceKey?: readonly string[] | undefined;
   /** The fields of the key that the row had before this insert. */
   readonly formerKey?: TypedValue | undefined;
+  /** The delete and the insert of one change of key have the same, which is not zero. */
+  readonly tie?: number | undefined;
+  /** The fields of a deleted row that may be made up, in lower case. */
+  readonly fillers?: readonly string[] | undefined;
   /** A tombstone's key, if that has no fields. */
   readonly plainKey?: TypedValue | undefined;
   /** The value is the row before an update. Where that has no key, it is passed over. */

@@ -1,6 +1,6 @@
 import type { Column } from '../../columns/column.ts';
 import { resized } from '../../columns/column-base.ts';
-import type { Bitset } from '../bitset.ts';
+import { Bitset } from '../bitset.ts';
 import { FINGERPRINT_STRIDE, fingerprintsOf } from '../fingerprints.ts';
 import { VERSION_WORDS, writeVersion } from '../versions.ts';
 import { type IndexMemory, ReadBuffer } from './entry-store.ts';
@@ -22,7 +22,7 @@ const WORDS_IN_FRESH_RUN = 2 ** 21;
 const MOST_FRESH_RUNS = 256;
 /** A run is merged with all that are newer once those hold this share of it. So there are few to look in. */
 const MERGE_SHARE = 1 / 4;
-/** Deleted rows stay for a while, because a row whose key has changed may need their values. */
+/** Dropping fewer deleted rows is not worth a merge. */
 const SPARE_DELETED_ROWS = 100_000;
 
 /**
@@ -38,6 +38,7 @@ export class KeyIndex {
   #fresh: Int32Array = new Int32Array(0);
   #freshWords = 0;
   #sorted = new ReadBuffer();
+  readonly #keyless = new Bitset();
 
   constructor(hasVersions: boolean, memory: IndexMemory) {
     this.#width = FINGERPRINT_STRIDE + (hasVersions ? VERSION_WORDS : 0);
@@ -54,7 +55,10 @@ export class KeyIndex {
     const withNulls = key.filter((column) => column.hasNulls());
     let at = this.#freshWords;
     for (let row = 0; row < numbers.length; row++) {
-      if (withNulls.length > 0 && isNullIn(withNulls, row)) continue;
+      if (withNulls.length > 0 && isNullIn(withNulls, row)) {
+        this.#keyless.add(numbers[row]);
+        continue;
+      }
       fresh[at] = fingerprints[row * FINGERPRINT_STRIDE];
       fresh[at + 1] = fingerprints[row * FINGERPRINT_STRIDE + 1];
       fresh[at + 2] = fingerprints[row * FINGERPRINT_STRIDE + 2];
@@ -75,7 +79,6 @@ export class KeyIndex {
       if (newer > 0 && newer >= this.#runs[index].count * MERGE_SHARE) first = index;
       newer += this.#runs[index].count;
     }
-    // Deleted rows go all at once, so that the newest of a key's is never the first to go.
     if (newer > live.size * 2 + SPARE_DELETED_ROWS) await this.#mergeFrom(0, (row) => live.has(row));
     else if (first < this.#runs.length) await this.#mergeFrom(first);
     this.#settledRuns = this.#runs.length;
@@ -85,6 +88,16 @@ export class KeyIndex {
   async find(probes: Int32Array, onRow: OnRow): Promise<void> {
     for (const run of this.#runs)
       await run.find(probes, (probe, entries, at) => onRow(probe, entries[at + 3] >>> 0, entries, at + 4));
+  }
+
+  /** Whether any of these rows has a NULL in its key. */
+  hasKeyless(live: Bitset): boolean {
+    const keyless = this.#keyless;
+    for (let row = 0; keyless.size > 0; keyless.delete(row)) {
+      row = keyless.next(row, 2 ** 32);
+      if (live.has(row)) return true;
+    }
+    return false;
   }
 
   async close(): Promise<void> {

@@ -15,6 +15,7 @@ const [ID, VERSION, A, B] = [0, 1, 2, 3];
 function table({ isVersioned = false, mostAtOnce = undefined } = {}) {
   const [all, live, index] = [[] as Value[][], new Bitset(), new KeyIndex(isVersioned, { left: 2 ** 30 })];
   const key = { columns: [ID], partitionColumns: [], version: isVersioned ? VERSION : undefined };
+  const formerRows = new Map();
   const stored = {
     async find(keys) {
       const matches = new Matches(keys);
@@ -23,11 +24,8 @@ function table({ isVersioned = false, mostAtOnce = undefined } = {}) {
       });
       return matches;
     },
-    async lastDeleted(print) {
-      const rows = [];
-      await index.find(print, (_, row) => rows.push(row));
-      return rows.length === 0 || rows.some((row) => live.has(row)) ? undefined : Math.max(...rows);
-    },
+    noteFormer: (keyChange, row) => formerRows.set(keyChange, row),
+    former: async (keyChange) => formerRows.get(keyChange),
     async addAllIn(_, to) {
       for (const row of all.keys()) if (live.has(row)) to.add(row);
     },
@@ -131,9 +129,10 @@ it('counts the changes that were too old, and lets the later of two equal versio
 
 describe('a value that was not sent', () => {
   const unsent = (id) => ({ ...put(id), unsent: [A] });
-  const rekey = (from, to, order) => [
+  const leave = (id, tie = 1) => ({ ...remove(id), tie });
+  const rekey = (from, to, order, tie = 1) => [
     { kind: 'formerKey', row: row(from), order },
-    { ...unsent(to), kind: 'rekey', order, place: 1 },
+    { ...unsent(to), kind: 'rekey', order, place: 1, tie },
   ];
 
   it('is refused where no row has it, and the rest can be committed without it', async () => {
@@ -146,10 +145,24 @@ describe('a value that was not sent', () => {
   });
 
   it.each([
-    ['in the same commit', [[put(1, 0, 'new'), remove(1), remove(1), ...rekey(1, 2, 9)]]],
-    ['behind it, from another Kafka partition', [[...rekey(1, 2, 0), put(1, 0, 'new'), remove(1)]]],
-    ['in an earlier commit', [[put(1, 0, 'new')], [remove(1)], rekey(1, 2, 0)]],
-    ['for a key that changes twice', [[put(1, 0, 'new'), remove(1), ...rekey(1, 3, 2), remove(3), ...rekey(3, 2, 9)]]],
+    ['in the same commit', [[put(1, 0, 'new'), leave(1), remove(1), ...rekey(1, 2, 9)]]],
+    ['behind it, from another Kafka partition', [[...rekey(1, 2, 0), put(1, 0, 'new'), leave(1)]]],
+    [
+      'behind an unrelated one',
+      [[leave(1, 7), ...rekey(1, 2, 1), { ...put(1, 0, 'new'), order: 5 }, { ...leave(1), order: 6 }]],
+    ],
+    ['in an earlier commit', [[put(1, 0, 'new')], [leave(1)], rekey(1, 2, 0)]],
+    [
+      'for a key that changes twice',
+      [[put(1, 0, 'new'), leave(1), ...rekey(1, 3, 2), leave(3, 2), ...rekey(3, 2, 9, 2)]],
+    ],
+    [
+      'sent twice',
+      [
+        [put(1, 0, 'new'), leave(1), ...rekey(1, 2, 2)],
+        [leave(1), ...rekey(1, 2, 1), { ...unsent(2), order: 5 }],
+      ],
+    ],
   ])("follows a changed key, with the old key's delete %s", async (_, commits) => {
     const t = table();
     await t.insert([row(1, 0, 'old')]);
@@ -157,10 +170,26 @@ describe('a value that was not sent', () => {
     expect(t.rows()).toEqual([row(2, 0, 'new')]);
   });
 
-  it('is refused while the old key has not been deleted, since its row may be behind', async () => {
+  it.each([
+    ['has not been deleted, since its row may be behind', []],
+    ['had its last value only within an earlier commit', [put(1, 0, 'new'), leave(1)]],
+    ['was deleted by another change', [leave(1, 7)]],
+  ])('is refused if the old key %s', async (_, earlier) => {
     const t = table();
     await t.insert([row(1, 0, 'old')]);
+    await t.apply(earlier);
     expect(await t.refusals(rekey(1, 2, 0))).toEqual([[0, 'VALUE_UNAVAILABLE']]);
+  });
+
+  it('is followed back through any number of changes', async () => {
+    const t = table();
+    await t.insert([row(0, 0, 'first')]);
+    const moves = Array.from({ length: 8000 }, (_, id) => [
+      { ...leave(id), order: id * 2 },
+      ...rekey(id, id + 1, id * 2 + 1),
+    ]);
+    await t.apply(moves.flat());
+    expect(t.rows()).toEqual([row(8000, 0, 'first')]);
   });
 });
 

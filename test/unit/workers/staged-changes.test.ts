@@ -35,11 +35,12 @@ async function changesOf(plan, sent) {
       const kind = Object.keys(CHANGE)[marks.kinds.values[row]];
       const unsent = marks.unsentAt(row)?.map((place) => `unsent:${rows.fields[place].name}`) ?? [];
       const text = [kind, ...valueAt(rows, row).map((value) => value ?? '-'), ...partitionValues, ...unsent].join(' ');
-      return { at: marks.orders.values[row] * 100 + marks.places.values[row], text };
+      return { tie: marks.ties.values[row], at: marks.orders.values[row] * 100 + marks.places.values[row], text };
     });
   });
   const texts = changes.sort((a, b) => a.at - b.at).map(({ text }) => text);
-  return { ...added, ...flushed.findings, changes: texts, codes: added.rejects.map(({ code }) => code) };
+  const ties = changes.map(({ tie }) => tie);
+  return { ...added, ...flushed.findings, changes: texts, ties, codes: added.rejects.map(({ code }) => code) };
 }
 
 const debezium = (op, after, before = null) => ({ op, before, after, source: { table: 't', lsn: 77 } });
@@ -74,6 +75,14 @@ describe('with no envelope', () => {
         ])
       ).changes,
     ).toEqual(['put {"a":1} a x', 'remove {"a":1} - -']);
+  });
+
+  test("Debezium's placeholder is rejected, and not stored", async () => {
+    const { changes, codes } = await changesOf(planWith({ key: ['id'] }), [
+      [null, { id: 1, v: UNSENT }],
+      [null, { id: 2, v: `${UNSENT}!` }],
+    ]);
+    expect([changes, codes]).toEqual([[`put 2 ${UNSENT}!`], ['VALUE_UNAVAILABLE']]);
   });
 
   test('a record with no whole key, or with no version, is rejected', async () => {
@@ -129,6 +138,12 @@ describe('from Debezium', () => {
       'remove 1 -',
       'remove 5 5',
     ]);
+    const beside = (connector) => ({ ...debezium('d', null, { id: 1, n: 100, v: null }), source: { connector } });
+    const both = ['postgresql', 'mysql'].map((connector) => [{ id: 1 }, beside(connector)]);
+    expect((await changesOf(plan({ version: 'n' }, 'id:int,n:int'), both)).changes).toEqual([
+      'remove 1 -',
+      'remove 1 100',
+    ]);
     const byLog = plan({ version: 'n', columns: { n: { from: '$envelope.source.lsn' } } }, 'id:int,n:int');
     expect((await changesOf(byLog, [gone[0]])).changes).toEqual(['remove 0 77']);
   });
@@ -145,6 +160,53 @@ describe('from Debezium', () => {
     }
     const placed = await changesOf(plan({}, 'id:int', 'v:string'), [[{ id: 1 }, debezium('u', { id: 1, v: UNSENT })]]);
     expect(placed.codes).toEqual(['VALUE_UNAVAILABLE']);
+  });
+
+  test("a key beside the source's is not taken from a filler", async () => {
+    const gone = ['', 'ada'].map((v) => [{ id: 0 }, debezium('d', null, { id: 0, v })]);
+    expect(await changesOf(plan({ key: ['id', 'v'] }), gone)).toMatchObject({
+      changes: ['remove 0 ada'],
+      codes: ['NULL_KEY'],
+    });
+  });
+
+  test('a placeholder is known in an array of any numbers, and in the envelope behind a transform', async () => {
+    const numbers = [...Buffer.from(UNSENT)].map((byte) => `${byte}.0`);
+    const update = `{"op":"u","after":{"id":1,"v":[${numbers}]},"source":{}}`;
+    expect((await changesOf(plan({}, 'id:int,v:array<double>'), [[{ id: 1 }, update]])).changes).toEqual([
+      'put 1 - unsent:v',
+    ]);
+    const own = plan({
+      transform: transformFile('({ id }) => ({ id })'),
+      columns: { v: { from: '$envelope.after.v' } },
+    });
+    expect((await changesOf(own, [[{ id: 1 }, update]])).changes).toEqual(['put 1 - unsent:v']);
+  });
+
+  test.each([
+    ['`explode`', () => ({ key: ['id', 'v'], explode: 'big' })],
+    ['`where`', () => ({ where: { 'big.kind': 'a' } })],
+    ['a column of the whole row', () => ({ columns: { v: { from: '$envelope.after' } } })],
+    ['a part of an object', () => ({ transform: transformFile('({ id, big }) => ({ id, v: { id, big } })') })],
+    ['a part of a text', () => ({ transform: transformFile('({ id, big }) => ({ id, v: id + big })') })],
+  ])('a change is rejected if a placeholder would serve for %s', async (_, settings) => {
+    const result = await changesOf(plan(settings()), [[{ id: 1 }, debezium('u', { id: 1, v: 'a', big: [UNSENT] })]]);
+    expect(result).toMatchObject({ changes: [], codes: ['VALUE_UNAVAILABLE'] });
+  });
+
+  test('the two halves of a change of key are tied by their place in the log', async () => {
+    const leave = (lsn) => [
+      { id: 1 },
+      { ...debezium('d', null, { id: 1 }), source: { table: 't', lsn } },
+      { '__debezium.newkey': '{"id":2}' },
+    ];
+    const { ties } = await changesOf(plan(), [
+      [{ id: 1 }, debezium('d', null, { id: 1 })],
+      leave(76),
+      leave(77),
+      [{ id: 2 }, debezium('c', { id: 2, v: UNSENT }), { '__debezium.oldkey': '{"id":1}' }],
+    ]);
+    expect(ties.map((tie) => (tie === 0 ? 'none' : tie === ties.at(-1)))).toEqual(['none', false, true, true, true]);
   });
 
   test('an update leaves the keys that its old row had', async () => {

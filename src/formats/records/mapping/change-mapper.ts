@@ -2,9 +2,10 @@ import type { Column, RowBatch } from '../../../columns/column.ts';
 import { valueText } from '../../../columns/value-text.ts';
 import { type RecordCursor, Rejection } from '../../record.ts';
 import type { ChangeName, ChangeRows, DecodeServices, DecodeSpec, Item, KeyPlaces } from '../decoder.ts';
+import { valueAt } from '../paths.ts';
 import { reject, shownText } from '../rejections.ts';
-import { isUnavailable } from '../steps/debezium.ts';
-import { entriesOf, isObject, mapOf, type TypedValue, textOf } from '../values/typed.ts';
+import { fieldsAt, holdsPlaceholder, isUnavailable, unavailableIn, valueNeeded } from '../steps/debezium-gaps.ts';
+import { entriesOf, isObject, mapOf, memberOf, type TypedValue, textOf } from '../values/typed.ts';
 import type { Screen } from '../values/write-value.ts';
 import { notAnObject, RowMapper } from './mapper.ts';
 import type { ColumnPlan } from './plan.ts';
@@ -19,6 +20,7 @@ interface KeyPlan {
 
 const NO_FIELDS: TypedValue = new Map();
 const MOST_KEYS = 32;
+const AFTER = /^\$envelope\.after\b/i;
 
 const NO_KEY = reject(
   'KEY_MISSING',
@@ -29,6 +31,8 @@ const NO_KEY = reject(
 export class ChangeMapper extends RowMapper {
   readonly #rows: ChangeRows;
   readonly #isDebezium: boolean;
+  /** Whether a column can get a placeholder other than as a field of the mapped row. */
+  readonly #seesSentRow: boolean;
   readonly #staticColumns: readonly string[];
   /** By the names of the source's key. */
   readonly #keys = new Map<string, KeyPlan | Rejection>();
@@ -38,6 +42,7 @@ export class ChangeMapper extends RowMapper {
     super(spec, batch, services);
     this.#rows = rows;
     this.#isDebezium = spec.steps?.envelope === 'debezium';
+    this.#seesSentRow = spec.steps?.transform !== undefined || this.plans.some(({ from }) => AFTER.test(from ?? ''));
     this.#staticColumns = (spec.staticValues ?? []).map(({ column }) => column.name);
     this.#statedKey = rows.statedKey && this.#planKey(rows.statedKey);
   }
@@ -48,7 +53,7 @@ export class ChangeMapper extends RowMapper {
     const key = this.#statedKey ?? this.#sourceKey(item.sourceKey);
     if (key instanceof Rejection) return key;
     if (item.isFormer) return void this.#addIfKeyed('vacate', key, record, item, screen);
-    if (item.op === 'delete') return this.#addKey('remove', key, record, item, screen);
+    if (item.op === 'delete') return this.#madeUpKey(key, item) ?? this.#addKey('remove', key, record, item, screen);
     return this.#addPut(key, record, item, screen);
   }
 
@@ -58,16 +63,30 @@ export class ChangeMapper extends RowMapper {
   }
 
   #addPut(key: KeyPlan, record: RecordCursor, item: Item, screen: Screen | undefined): Rejection | undefined {
-    const fields = this.#isDebezium ? unavailableIn(item.value) : [];
-    if (fields.length === 0) return this.#add('put', key, record, item, screen);
-    const unsent = this.plans.filter((plan) => fieldsOf(plan).some((field) => fields.includes(field)));
+    if (!this.#isDebezium) return this.#add('put', key, record, item, screen);
+    const inRow = unavailableIn(item.value);
+    const asSent = this.#seesSentRow ? unavailableIn(memberOf(item.envelope, 'after') ?? item.envelope) : [];
+    if (inRow.length + asSent.length === 0) return this.#add('put', key, record, item, screen);
+    const unsent = this.plans.filter((plan) =>
+      fieldsOf(plan).some((field) => (plan.target ? inRow : asSent).includes(field)),
+    );
     const needed = unsent.find((plan) => key.places.needed.includes(this.plans.indexOf(plan)));
-    if (needed) return placeUnavailable(needed);
+    if (needed) return valueNeeded(needed.place, 'to place the row');
+    const value = mapOf(entriesOf(item.value) ?? [], ([name, sent]) => [name, isUnavailable(sent) ? null : sent]);
+    const mixed = asSent.length > 0 ? this.plans.find((plan) => takesPlaceholderWithin(plan, value)) : undefined;
+    if (mixed) return valueNeeded(mixed.place, 'for a part of this one');
     const { formerKey } = item;
     const hasFormerKey =
       formerKey !== undefined && this.#addIfKeyed('formerKey', key, record, { ...item, value: formerKey }, screen);
-    const value = mapOf(entriesOf(item.value) ?? [], ([name, sent]) => [name, isUnavailable(sent) ? null : sent]);
     return this.#add(hasFormerKey ? 'rekey' : 'put', key, record, { ...item, value }, screen, new Set(unsent));
+  }
+
+  /** Taken for a key, a filler would delete the wrong row or none. */
+  #madeUpKey({ places }: KeyPlan, { fillers, sourceKey }: Item): Rejection | undefined {
+    if (!fillers?.length || !sourceKey?.length) return undefined;
+    const plans = places.key.map((place) => this.plans[place]);
+    const doubtful = plans.find((plan) => fieldsOf(plan).some((field) => fillers.includes(field)));
+    return doubtful && keyMadeUp(doubtful);
   }
 
   /** An earlier state whose key cannot be stored has no row either. */
@@ -92,7 +111,8 @@ export class ChangeMapper extends RowMapper {
     if (rejection || !version) return rejection;
     // A tombstone has no version, whatever the column's default.
     const isMissing = record.valueStart < 0 && !version.source;
-    if (isMissing || (this.#isDebezium && version.target && mayBeFiller(version.column, row))) {
+    const isDoubtful = this.#isDebezium && (Boolean(item.fillers?.length) || mayBeDefault(version.column, row));
+    if (isMissing || (isDoubtful && (version.target || /^\$envelope\.before\b/i.test(version.from ?? '')))) {
       version.column.truncate(row);
       version.column.appendNull();
     }
@@ -116,8 +136,8 @@ export class ChangeMapper extends RowMapper {
     const given = change === 'truncate' ? { ...item, value: NO_FIELDS } : item;
     const rejection = super.addRow(record, given, screen, omitted);
     const unsent = change === 'put' || change === 'rekey' ? [...(omitted ?? [])] : [];
-    if (!rejection)
-      this.#rows.mark({ change, key: key?.places, unsent: unsent.map((plan) => this.plans.indexOf(plan)) });
+    const places = unsent.map((plan) => this.plans.indexOf(plan));
+    if (!rejection) this.#rows.mark({ change, key: key?.places, unsent: places, tie: item.tie });
     return rejection;
   }
 
@@ -154,23 +174,17 @@ export class ChangeMapper extends RowMapper {
 
 /** In lower case, the names that the field of a row may have which feeds this column. */
 function fieldsOf({ target, from }: ColumnPlan): string[] {
-  const names = target
-    ? [target.path[0], target.path.join('.')]
-    : /^\$envelope\.after\.([^.[]+)/i.exec(from ?? '')?.slice(1);
-  return (names ?? []).map((name) => name.toLowerCase());
+  if (target) return [target.path[0], target.path.join('.')].map((name) => name.toLowerCase());
+  return from === undefined ? [] : fieldsAt(from);
 }
 
-function unavailableIn(row: TypedValue): string[] {
-  const names: string[] = [];
-  for (const [name, value] of entriesOf(row) ?? []) if (isUnavailable(value)) names.push(textOf(name).toLowerCase());
-  return names;
+/** A column keeps its stored value whole or not at all. */
+function takesPlaceholderWithin({ target, from }: ColumnPlan, row: TypedValue): boolean {
+  return target ? holdsPlaceholder(valueAt(row, target.path) ?? null) : from?.toLowerCase() === '$envelope.after';
 }
 
-/**
- * Where a database gives only the key of an old row, Debezium fills its NOT NULL columns with zero, 1970 or their
- * default, which for a version is 1. Taken for a version, that would keep the row for ever.
- */
-function mayBeFiller(column: Column, row: number): boolean {
+/** A version column's default is the filler that Debezium gives it. Taken for a version, that would keep the row for ever. */
+function mayBeDefault(column: Column, row: number): boolean {
   if (column.present[row] === 0) return false;
   const text = valueText(column, row);
   return Number(text) <= 1 || /^(1970-01-01|1969-12-31)/.test(text);
@@ -183,9 +197,10 @@ function noColumnFor(field: string): Rejection {
   );
 }
 
-function placeUnavailable({ place }: ColumnPlan): Rejection {
+function keyMadeUp({ place }: ColumnPlan): Rejection {
   return reject(
-    'VALUE_UNAVAILABLE',
-    `${place}: the database did not send this unchanged value, which is needed to place the row. Give the source table REPLICA IDENTITY FULL.`,
+    'NULL_KEY',
+    `${place}: it is in the key, and the delete has only a null, zero or empty value for it, as Debezium makes up for one that was not sent. ` +
+      "Give the source table REPLICA IDENTITY FULL. If such values are true, add the column to the connector's message.key.columns.",
   );
 }

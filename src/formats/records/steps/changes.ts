@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { Envelope } from '../../../config/steps.ts';
 import { type RecordCursor, Rejection } from '../../record.ts';
 import type { ChangeSettings, DecodeSpec, FormatDecoder, Item, Truncate } from '../decoder.ts';
@@ -14,7 +15,7 @@ import {
   textIn,
   textOf,
 } from '../values/typed.ts';
-import { isUnavailable } from './debezium.ts';
+import { fieldsAt, fillersIn, unavailableIn, valueNeeded } from './debezium-gaps.ts';
 import { RecordKeys } from './record-key.ts';
 
 const NO_FIELDS: TypedValue = new Map();
@@ -26,6 +27,10 @@ export class ChangeSteps {
   readonly #envelope: Envelope | undefined;
   readonly #settings: ChangeSettings;
   readonly #keys: RecordKeys;
+  /** With Debezium, the key also tells which fields of a delete are true. */
+  readonly #readsKey: boolean;
+  /** The settings that cannot do without a field's value, each with the names that the field may have. */
+  readonly #needed: (readonly [setting: string, fields: readonly string[]])[];
   /** Of the record that was last begun. */
   #key: Item | Rejection | undefined;
   #lastDelete: { topic: string; partition: number; offset: number; key: Buffer } | undefined;
@@ -35,12 +40,17 @@ export class ChangeSteps {
     this.#envelope = steps?.envelope;
     this.#settings = settings;
     this.#keys = new RecordKeys(format, decoder);
+    this.#readsKey = settings.readsKey || this.#envelope === 'debezium';
+    this.#needed = [
+      ...Object.keys(steps?.where ?? {}).map((path) => [`where.${path}`, fieldsAt(path)] as const),
+      ...(steps?.explode === undefined ? [] : [['explode', fieldsAt(steps.explode)] as const]),
+    ].filter(([, fields]) => this.#envelope === 'debezium' && fields.length > 0);
   }
 
   /** After a promise, begin the same record again. */
   begin(record: RecordCursor): Promise<void> | undefined {
     this.#key = undefined;
-    if (record.valueStart >= 0 && !this.#settings.readsKey) return undefined;
+    if (record.valueStart >= 0 && !this.#readsKey) return undefined;
     try {
       const key = this.#keys.read(record);
       if (key instanceof Promise) return key;
@@ -73,8 +83,21 @@ export class ChangeSteps {
     const key = item.op === 'delete' ? keyOf(record) : undefined;
     const { topic, partition, offset } = record;
     if (key) this.#lastDelete = { topic, partition, offset, key: Buffer.from(key) };
-    const sourceKey = this.#settings.readsKey && item.op !== 'truncate' ? this.#sourceKey(item) : undefined;
-    return { ...item, sourceKey, formerKey: this.#formerKey(record, item) };
+    const sourceKey = this.#readsKey && item.op !== 'truncate' ? this.#sourceKey(item) : undefined;
+    if (this.#envelope !== 'debezium') return { ...item, sourceKey };
+    if (item.op === 'delete') {
+      const tie = headerOf(record, '__debezium.newkey') && tieOf(item);
+      return { ...item, sourceKey, tie, fillers: fillersIn(item.value, item.envelope, sourceKey) };
+    }
+    const formerKey = this.#formerKey(record, item);
+    return { ...item, sourceKey, formerKey, tie: formerKey === undefined ? undefined : tieOf(item) };
+  }
+
+  /** Throws a Rejection if `where` or `explode` would go by a placeholder. */
+  assertJudgeable({ value }: Item): void {
+    const unsent = this.#needed.length > 0 ? unavailableIn(value) : [];
+    const blind = this.#needed.find(([, fields]) => fields.some((field) => unsent.includes(field)));
+    if (blind) throw valueNeeded(`\`${blind[0]}\``, 'to tell which rows the change has');
   }
 
   /** What of a delete `where` can go by. Beside its key, Debezium may have made the old row up. */
@@ -124,9 +147,8 @@ export class ChangeSteps {
 
   /** Debezium makes a delete and an insert of a changed key, and the insert lacks what an update would. */
   #formerKey(record: RecordCursor, { op, value }: Item): TypedValue | undefined {
-    if (this.#envelope !== 'debezium' || op !== 'insert') return undefined;
-    if (![...(entriesOf(value) ?? [])].some(([, field]) => isUnavailable(field))) return undefined;
-    const header = headersOf(record).findLast(([name]) => name === '__debezium.oldkey')?.[1];
+    if (op !== 'insert' || unavailableIn(value).length === 0) return undefined;
+    const header = headerOf(record, '__debezium.oldkey');
     try {
       return header && this.#keys.readText(header).value;
     } catch (thrown) {
@@ -136,6 +158,16 @@ export class ChangeSteps {
 }
 
 const NO_KEY: Item = { value: null };
+
+function headerOf(record: RecordCursor, wanted: string): Uint8Array | undefined {
+  return headersOf(record).findLast(([name]) => name === wanted)?.[1];
+}
+
+/** Both halves of a change of key have one place in the database's log. An unwrapped row has at most its time. */
+function tieOf({ envelope }: Item): number {
+  const place = ['source', '__lsn', '__source_lsn', '__source_ts_ms'].map((name) => memberOf(envelope, name) ?? null);
+  return createHash('sha256').update(textOf(place)).digest().readInt32LE() | 1;
+}
 
 /** Such as `{"database":"shop","table":"orders","pk.id":7}`. */
 function maxwellKey({ value }: Item): Item {

@@ -1,4 +1,3 @@
-import { asBuffer } from '../../../bytes.ts';
 import type { RecordCursor, Rejection } from '../../record.ts';
 import type { Item, Operation } from '../decoder.ts';
 import { JsonValue, jsonIn } from '../json/value.ts';
@@ -24,6 +23,7 @@ import {
   textIn,
   textOf,
 } from '../values/typed.ts';
+import { isUnavailable } from './debezium-gaps.ts';
 
 const OPERATIONS: ReadonlyMap<unknown, Operation> = new Map<string, Operation>([
   ['c', 'insert'],
@@ -44,16 +44,6 @@ const ADDED_TIMES: ReadonlyMap<unknown, number> = new Map(
     [`__source_${name}`, perSecond],
   ]),
 );
-
-const UNAVAILABLE = Buffer.from('__debezium_unavailable_value');
-/** As text, as bytes in JSON, as the UUID made from those, as an array of integers, and as an hstore. */
-const UNAVAILABLE_TEXTS = new Set([
-  UNAVAILABLE.toString(),
-  UNAVAILABLE.toString('base64'),
-  'b68a35a7-17ad-35b3-af2a-ae46edb4545a',
-  UNAVAILABLE.join(),
-  `{"${UNAVAILABLE}":"${UNAVAILABLE}"}`,
-]);
 
 export function isUnwrapped(message: TypedValue): boolean {
   return memberOf(message, '__op') !== undefined || memberOf(message, '__deleted') !== undefined;
@@ -160,14 +150,4 @@ function noteUnavailable(row: TypedValue, notes: Notes): void {
       'Give the source table REPLICA IDENTITY FULL to get the value.';
     notes.notice('VALUE_UNAVAILABLE', textOf(name), message);
   }
-}
-
-export function isUnavailable(value: TypedValue): boolean {
-  if (typeof value === 'string') return value.length < 100 && UNAVAILABLE_TEXTS.has(value);
-  if (value instanceof Logical) return isUnavailable(value.sent);
-  if (value instanceof Uint8Array) return UNAVAILABLE.equals(asBuffer(value));
-  const parts: TypedValue[] = [];
-  for (const [, part] of entriesOf(value) ?? []) if (parts.push(part) > UNAVAILABLE.length) return false;
-  if (parts.length === 1) return isUnavailable(parts[0]);
-  return parts.length === UNAVAILABLE.length && UNAVAILABLE_TEXTS.has(parts.map(textOf).join());
 }

@@ -55,6 +55,7 @@ export async function openSteps(
 
   function isKept(record: RecordCursor, item: Item): boolean {
     if (changes && item.op === 'delete') return where.keeps(record, changes.certainPartOf(item), true);
+    changes?.assertJudgeable(item);
     // What is no object has no field to be judged by, and is rejected as a row.
     const isJudged = isObject(item.value) || item.op === 'truncate' || transform !== undefined;
     return !isJudged || where.keeps(record, item);

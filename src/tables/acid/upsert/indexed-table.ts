@@ -39,6 +39,8 @@ const LISTINGS_AT_ONCE = 16;
 export class IndexedTable {
   numbers = new RowNumbers();
   index: KeyIndex;
+  /** The rows that the latest changes of key have deleted, the oldest first. */
+  readonly formerRows = new Map<string, number>();
   readonly #warehouse: Warehouse;
   readonly #key: TableKey;
   readonly #memory: IndexMemory;
@@ -189,6 +191,8 @@ export class IndexedTable {
         const numbers = this.numbers.add(partition.number, ids);
         if (this.numbers.used > MOST_NUMBERS) throw tooManyRows(target);
         if (ids.count > 0) partition.witness ??= file.lastWriteId;
+        // Only a truncate comes with no key.
+        if (columns.length + partitionValues.length === 0) continue;
         const childAt = (place: number): (typeof rows.children)[number] => rows.children[projected.indexOf(place)];
         const versions = version === undefined ? undefined : childAt(version);
         await this.index.add({ numbers, key: columns.map(childAt), partitionValues, version: versions });
@@ -214,6 +218,7 @@ export class IndexedTable {
     await this.index.close();
     this.index = new KeyIndex(this.#key.version !== undefined, this.#memory);
     this.numbers = new RowNumbers();
+    this.formerRows.clear();
     this.#byName.clear();
     this.#byNumber.clear();
     this.#complete = undefined;

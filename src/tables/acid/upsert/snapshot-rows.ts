@@ -12,6 +12,8 @@ import type { WritableTable } from '../writable.ts';
 import type { HeldSnapshot } from './held-snapshot.ts';
 import type { IndexedPartition, IndexedTable } from './indexed-table.ts';
 
+const MOST_FORMER_ROWS = 10_000;
+
 /** The rows of one snapshot, found through an index that has caught up with it. */
 export class SnapshotRows implements StoredRows {
   readonly #storage: Storage;
@@ -38,14 +40,20 @@ export class SnapshotRows implements StoredRows {
     return (await this.#areStillThere(matches.rows)) ? matches : this.find(keys);
   }
 
-  async lastDeleted(key: Int32Array): Promise<number | undefined> {
-    const { index, numbers } = this.#indexed;
-    const rows: number[] = [];
-    await index.find(key, (_, row) => rows.push(row));
-    if (!(await this.#areStillThere(rows))) return this.lastDeleted(key);
-    const [last] = rows.sort((a, b) => numbers.stretchOf(b).writeId - numbers.stretchOf(a).writeId || b - a);
-    const isReadable = last !== undefined && this.#indexed.partition(numbers.partitionOf(last));
-    return isReadable && !rows.some((row) => numbers.live.has(row)) ? last : undefined;
+  noteFormer(keyChange: string, row: number): void {
+    const { formerRows } = this.#indexed;
+    if (!formerRows.has(keyChange)) formerRows.set(keyChange, row);
+    for (const oldest of formerRows.keys()) {
+      if (formerRows.size <= MOST_FORMER_ROWS) break;
+      formerRows.delete(oldest);
+    }
+  }
+
+  async former(keyChange: string): Promise<number | undefined> {
+    const indexed = this.#indexed;
+    const row = indexed.formerRows.get(keyChange);
+    if (row === undefined || !(await this.#areStillThere([row]))) return undefined;
+    return indexed.partition(indexed.numbers.partitionOf(row)) ? row : undefined;
   }
 
   async addAllIn(partitionValues: readonly (string | undefined)[], to: Bitset): Promise<void> {

@@ -1,3 +1,4 @@
+import { HivestreamError } from '../../../errors.ts';
 import type { Segment } from '../../../formats/writing/file-format.ts';
 import { qualifiedName } from '../../../schema/table-names.ts';
 import { NO_BUCKET } from '../../../upsert/changes.ts';
@@ -99,6 +100,7 @@ async function resolve(
   onCounted: (counts: ChangeCounts) => void,
 ): Promise<PartitionWrite[]> {
   const { file } = target.layout;
+  if (upsert.sourceKey && indexed.index.hasKeyless(indexed.numbers.live)) throw rowsLackKey(target, upsert.sourceKey);
   const changes = partitions.flatMap(({ values, files }) =>
     files.map((rows) => ({ ...rows, partitionValues: values })),
   );
@@ -127,4 +129,13 @@ async function resolve(
     for (const each of deletes.get(number) ?? []) writeFor(values).deletes.push(each);
   }
   return [...writes.values()];
+}
+
+/** No change could find those rows, so each would be doubled. */
+function rowsLackKey({ table }: TableRows['target'], key: readonly string[]): HivestreamError {
+  return new HivestreamError(
+    'KEY_CHANGED',
+    `The changes for ${qualifiedName(table.name)} have the key (${key.join(', ')}), and some of its rows have NULL there, as after the source's key was renamed or extended.`,
+    { fix: 'Their batch was not committed. Fill those columns with UPDATE, or list other columns under `key`.' },
+  );
 }

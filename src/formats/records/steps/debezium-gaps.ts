@@ -1,0 +1,69 @@
+import { asBuffer } from '../../../bytes.ts';
+import type { Rejection } from '../../record.ts';
+import { parsePath } from '../paths.ts';
+import { reject } from '../rejections.ts';
+import { entriesOf, Logical, memberOf, type TypedValue, textIn, textOf } from '../values/typed.ts';
+
+// What Debezium puts where the database sent no value: a placeholder in an update, and a filler in a delete.
+
+export const PLACEHOLDER: Buffer = Buffer.from('__debezium_unavailable_value');
+/** As text, as bytes in JSON, as the UUID made from those, and as an hstore. */
+const PLACEHOLDER_TEXTS = new Set([
+  PLACEHOLDER.toString(),
+  PLACEHOLDER.toString('base64'),
+  'b68a35a7-17ad-35b3-af2a-ae46edb4545a',
+  `{"${PLACEHOLDER}":"${PLACEHOLDER}"}`,
+]);
+
+const FILLER_TEXT = /^(|null|false|[0.:-]+Z?|\{\}|\[\]|AA==|(1970-01-01|1969-12-31).*)$/s;
+/** Their logs have the whole of a deleted row. */
+const WHOLE_ROW_CONNECTORS = new Set(['mysql', 'mariadb', 'sqlserver']);
+
+export function isUnavailable(value: TypedValue): boolean {
+  if (typeof value === 'string') return value.length < 100 && PLACEHOLDER_TEXTS.has(value);
+  if (value instanceof Logical) return isUnavailable(value.sent);
+  if (value instanceof Uint8Array) return PLACEHOLDER.equals(asBuffer(value));
+  const parts: TypedValue[] = [];
+  for (const [, part] of entriesOf(value) ?? []) if (parts.push(part) > PLACEHOLDER.length) return false;
+  if (parts.length === 1) return isUnavailable(parts[0]);
+  // An array of numbers gets the placeholder's bytes, in the type of its elements.
+  return parts.length === PLACEHOLDER.length && parts.every((part, at) => Number(textOf(part)) === PLACEHOLDER[at]);
+}
+
+/** Whether a placeholder is anywhere within. */
+export function holdsPlaceholder(value: TypedValue): boolean {
+  if (isUnavailable(value)) return true;
+  if (typeof value === 'string') return value.toLowerCase().includes(PLACEHOLDER.toString());
+  return [...(entriesOf(value) ?? [])].some(([, part]) => holdsPlaceholder(part));
+}
+
+/** The names of the fields that are placeholders, in lower case. */
+export function unavailableIn(row: TypedValue | undefined): string[] {
+  const names: string[] = [];
+  for (const [name, value] of entriesOf(row) ?? []) if (isUnavailable(value)) names.push(textOf(name).toLowerCase());
+  return names;
+}
+
+/** In lower case, the names that the row's field may have which a path in the settings reads. */
+export function fieldsAt(path: string): string[] {
+  const own = path.toLowerCase().replace(/^\$envelope\.after\./, '');
+  return own.startsWith('$') ? [] : [parsePath(own)[0], own];
+}
+
+export function valueNeeded(place: string, purpose: string): Rejection {
+  return reject(
+    'VALUE_UNAVAILABLE',
+    `${place}: the database did not send an unchanged value, which is needed ${purpose}. Give the source table REPLICA IDENTITY FULL.`,
+  );
+}
+
+/**
+ * Where a database gives only the key of a deleted row, Debezium makes up the rest: NULL, or for a NOT NULL column its
+ * default, zero or 1970. These are the fields beside the key that look so, in lower case.
+ */
+export function fillersIn(row: TypedValue, envelope: TypedValue | undefined, key: readonly string[] = []): string[] {
+  if (WHOLE_ROW_CONNECTORS.has(textIn(memberOf(envelope, 'source'), 'connector') ?? '')) return [];
+  return [...(entriesOf(row) ?? [])].flatMap(([name, value]) =>
+    !key.includes(textOf(name)) && FILLER_TEXT.test(textOf(value)) ? textOf(name).toLowerCase() : [],
+  );
+}
