@@ -25,7 +25,7 @@ export interface ScanRequest {
   readonly where?: Condition;
   /** How the metastore's own listings name the reader. */
   readonly agent: string;
-  /** Ends the wait for a lock. After that, `close` is what stops a scan. */
+  /** Ends the opening, with its wait for a lock. After that, `close` is what stops a scan. */
   readonly signal?: AbortSignal;
 }
 

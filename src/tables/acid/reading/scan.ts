@@ -15,9 +15,11 @@ import { Transaction } from '../transaction.ts';
 import { insertOnlyFiles, type PartitionFiles, partitionFiles } from './files.ts';
 import { filesUnsteady } from './listing.ts';
 import { partitionRows } from './partition-rows.ts';
-import { assertOrc, type PartitionPlan, planPartition, planScan, type ScanPlan } from './plan.ts';
+import { assertOrc, planPartition, planScan, type ScanPlan } from './plan.ts';
 
-interface Place extends PartitionPlan {
+interface Place {
+  /** Absent for a table without partitions. */
+  readonly partition?: string;
   readonly location: string;
 }
 
@@ -25,6 +27,7 @@ interface Reading extends Warehouse {
   readonly transaction: Transaction;
   readonly plan: ScanPlan;
   readonly snapshot: Snapshot;
+  readonly places: readonly Place[];
 }
 
 const PARTITIONS_FETCHED_AT_ONCE = 300;
@@ -53,7 +56,9 @@ export async function scanAcidTable(warehouse: Warehouse, request: ScanRequest):
     const plan = planScan(table, request, (await metastore.facts()).defaultPartitionName);
     await metastore.holdCleaner(transaction.id, table.name);
     const snapshot = await metastore.snapshot(table.name);
-    return { fields: plan.selected, batches: () => batchesOf({ ...warehouse, transaction, plan, snapshot }), close };
+    const places = await placesOf(warehouse, plan, request.signal);
+    const reading = { ...warehouse, transaction, plan, snapshot, places };
+    return { fields: plan.selected, batches: () => batchesOf(reading), close };
   } catch (error) {
     await close();
     throw error;
@@ -76,40 +81,38 @@ async function* batchesOf(reading: Reading): AsyncGenerator<readonly Column[]> {
   const { metastore, storage, plan, snapshot } = reading;
   const byName = (await metastore.facts()).majorVersion < 4;
   const isVisible = (writeId: number): boolean => isCommitted(writeId, snapshot.writeIds);
-  for await (const fetched of placesOf(reading)) {
-    for (const places of slicesOf(fetched, PARTITIONS_LISTED_AT_ONCE)) {
-      const files = await Promise.all(places.map(({ location }) => filesAt(reading, location)));
-      await assertStillProtected(reading);
-      for (const [index, place] of places.entries())
-        yield* partitionRows(storage, files[index], plan, place, { isVisible, byName });
+  for (const places of slicesOf(reading.places, PARTITIONS_LISTED_AT_ONCE)) {
+    const files = await Promise.all(places.map(({ location }) => filesAt(reading, location)));
+    await assertStillProtected(reading);
+    for (const [index, { partition }] of places.entries()) {
+      const known =
+        partition === undefined ? { values: new Map(), filter: plan.filter } : planPartition(plan, partition);
+      yield* partitionRows(storage, files[index], plan, known, { isVisible, byName });
     }
   }
 }
 
-async function* placesOf({ metastore, plan }: Reading): AsyncGenerator<Place[]> {
+/** All are fetched at the start, since Hive 4 can be set to drop a partition or a table without waiting for readers. */
+async function placesOf({ metastore }: Warehouse, plan: ScanPlan, signal?: AbortSignal): Promise<Place[]> {
   const { table, filter } = plan;
-  if (filter === NEVER) return;
-  if (plan.partitionColumns.length === 0) {
-    yield [{ location: table.storage.location, values: new Map(), filter }];
-    return;
-  }
-  for (const names of slicesOf(await metastore.partitionNames(table.name), PARTITIONS_FETCHED_AT_ONCE)) {
-    const wanted = names
-      .map((name) => ({ name, ...planPartition(plan, name) }))
-      .filter((partition) => partition.filter !== NEVER);
-    const found = await metastore.getPartitions(
-      table.name,
-      wanted.map(({ name }) => name),
-    );
+  if (filter === NEVER) return [];
+  if (plan.partitionColumns.length === 0) return [{ location: table.storage.location }];
+  const all = await metastore.partitionNames(table.name);
+  const wanted = all.filter((name) => planPartition(plan, name).filter !== NEVER);
+  const places: Place[] = [];
+  for (const names of slicesOf(wanted, PARTITIONS_FETCHED_AT_ONCE)) {
+    signal?.throwIfAborted();
+    const found = await metastore.getPartitions(table.name, names);
     const stored = new Map(found.map(({ name, storage }) => [name, storage]));
-    yield wanted.map((partition) => {
-      const subject = `the partition ${partition.name} of ${qualifiedName(table.name)}`;
-      const storage = stored.get(partition.name);
+    for (const partition of names) {
+      const subject = `the partition ${partition} of ${qualifiedName(table.name)}`;
+      const storage = stored.get(partition);
       if (!storage) throw filesUnsteady(`Someone dropped ${subject} while it was being read.`);
       assertOrc(subject, storage);
-      return { ...partition, location: storage.location };
-    });
+      places.push({ partition, location: storage.location });
+    }
   }
+  return places;
 }
 
 async function filesAt({ storage, plan, snapshot }: Reading, location: string): Promise<PartitionFiles> {
