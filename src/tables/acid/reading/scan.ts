@@ -32,9 +32,10 @@ interface Reading extends Warehouse {
 
 const PARTITIONS_FETCHED_AT_ONCE = 300;
 const PARTITIONS_LISTED_AT_ONCE = 8;
+const MOST_SNAPSHOTS = 5;
 
 /**
- * Reads as a query of Hive's does. The lock keeps away what deletes files, such as DROP and Hive 3.1's cleaner, and the
+ * Reads as a query of Hive's does. The locks keep away what deletes files, such as DROP and Hive 3.1's cleaner, and the
  * open transaction keeps away Hive 4's cleaner. Only a snapshot that is taken after both is safe.
  */
 export async function scanAcidTable(warehouse: Warehouse, request: ScanRequest): Promise<TableScan> {
@@ -55,9 +56,7 @@ export async function scanAcidTable(warehouse: Warehouse, request: ScanRequest):
     if (!table) throw tableNotFound(request.table);
     const plan = planScan(table, request, (await metastore.facts()).defaultPartitionName);
     await metastore.holdCleaner(transaction.id, table.name);
-    const snapshot = await metastore.snapshot(table.name);
-    const places = await placesOf(warehouse, plan, request.signal);
-    const reading = { ...warehouse, transaction, plan, snapshot, places };
+    const reading = await beginReading(warehouse, transaction, plan, request);
     return { fields: plan.selected, batches: () => batchesOf(reading), close };
   } catch (error) {
     await close();
@@ -65,9 +64,35 @@ export async function scanAcidTable(warehouse: Warehouse, request: ScanRequest):
   }
 }
 
-async function lockForReading(transaction: Transaction, { table, signal }: ScanRequest): Promise<void> {
+/** Hive 3.1 cleans a partition unless that very partition is locked. Only after a snapshot are all of its partitions known. */
+async function beginReading(
+  warehouse: Warehouse,
+  transaction: Transaction,
+  plan: ScanPlan,
+  request: ScanRequest,
+): Promise<Reading> {
+  const { metastore } = warehouse;
+  const { majorVersion } = await metastore.facts();
+  const locked = new Set<string | undefined>([undefined]);
+  for (let attempt = 0; attempt < MOST_SNAPSHOTS; attempt++) {
+    const snapshot = await metastore.snapshot(plan.table.name);
+    const places = await placesOf(warehouse, plan, request.signal);
+    const unlocked = places.map(({ partition }) => partition).filter((partition) => !locked.has(partition));
+    if (majorVersion >= 4 || unlocked.length === 0) return { ...warehouse, transaction, plan, snapshot, places };
+    await lockForReading(transaction, request, unlocked);
+    for (const partition of unlocked) locked.add(partition);
+  }
+  throw filesUnsteady(`${qualifiedName(plan.table.name)} gains partitions faster than a read can lock them.`);
+}
+
+async function lockForReading(
+  transaction: Transaction,
+  { table, signal }: ScanRequest,
+  partitions: readonly Place['partition'][] = [undefined],
+): Promise<void> {
   try {
-    await transaction.lock([{ mode: 'sharedRead', table }], async () => false, signal);
+    const components = partitions.map((partition) => ({ mode: 'sharedRead', table, partition }) as const);
+    await transaction.lock(components, async () => false, signal);
   } catch (error) {
     if (!hasCode(error, 'LOCK_WAIT')) throw error;
     throw new HivestreamError('LOCK_WAIT', `Another transaction keeps ${qualifiedName(table)} from being read.`, {

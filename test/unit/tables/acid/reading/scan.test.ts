@@ -25,6 +25,8 @@ async function tableOn(majorVersion: number) {
   const name = { database: 'db', table: 't' };
   const hive = {
     partitions: ['p=1', 'p=2'],
+    calls: [],
+    onLock: (_: string[]) => undefined,
     now: { transactions: ids(10), writeIds: ids(1) },
     async write(folder: string, id: number) {
       mkdirSync(join(location, folder), { recursive: true });
@@ -36,11 +38,16 @@ async function tableOn(majorVersion: number) {
   const metastore = {
     facts: async () => ({ majorVersion, transactionTimeoutMs: 300_000, defaultPartitionName: 'default' }),
     openTransaction: async () => 10,
-    lock: async () => ({ acquired: true }),
+    async lock(_, components) {
+      const names = components.map(({ partition }) => partition ?? 'table');
+      hive.calls.push(...names);
+      hive.onLock(names);
+      return { acquired: true };
+    },
     heartbeat: async () => undefined,
     holdCleaner: async () => undefined,
     commit: async () => undefined,
-    snapshot: async () => hive.now,
+    snapshot: async () => hive.calls.push('snapshot') && hive.now,
     partitionNames: async () => [...hive.partitions],
     getPartitions: async (_, names) => names.map((name) => ({ name, storage: storageAt(name) })),
     getTable: async () => ({
@@ -70,4 +77,14 @@ it('keeps a partition that is dropped after the scan was opened', async () => {
   const scan = await hive.open();
   hive.partitions.pop();
   expect(await idsOf(scan)).toEqual([1, 2]);
+});
+
+it.each([
+  [3, 'table snapshot p=2 snapshot p=3 snapshot'],
+  [4, 'table snapshot'],
+])('takes its snapshot under the locks that the cleaner of Hive %i waits for', async (version, calls) => {
+  const hive = await tableOn(version);
+  hive.onLock = (names) => names.includes('p=2') && hive.partitions.push('p=3');
+  await (await hive.open('p > 1')).close();
+  expect(hive.calls.join(' ')).toBe(calls);
 });
