@@ -4,6 +4,7 @@ import { forEachFile } from '../../../clients/storage/files.ts';
 import type { Storage } from '../../../clients/storage/storage.ts';
 import { hasCode, unsupportedTable } from '../../../errors.ts';
 import { type OrcFile, openOrcFile } from '../../../formats/orc/reading/file.ts';
+import type { AcidFolder } from '../folders.ts';
 import { filesUnsteady, type ListedFile, type ListedFolder, listSnapshot, type WantedRange } from './listing.ts';
 
 export interface AcidFile {
@@ -22,6 +23,8 @@ export interface PartitionFiles {
   /** Base, originals and deltas. */
   readonly inserts: readonly AcidFile[];
   readonly deletes: readonly AcidFile[];
+  /** Folders that the snapshot does not see, and that replace others once they commit. */
+  readonly unseen: readonly AcidFolder[];
 }
 
 const EVENT_FILE = /^bucket_\d+(_\d+)?$/;
@@ -40,24 +43,24 @@ export async function partitionFiles(
   snapshot: Snapshot,
   wanted?: WantedRange,
 ): Promise<PartitionFiles> {
-  const { base, folders } = await listSnapshot(storage, location, snapshot, wanted);
+  const { base, folders, unseen } = await listSnapshot(storage, location, snapshot, wanted);
   const [inserts, deletes]: AcidFile[][] = [[], []];
   for (const listed of folders) {
     const files = [...(await eventFiles(storage, listed)), ...(await originalFiles(storage, listed))];
     (listed.folder?.isDelete ? deletes : inserts).push(...files);
   }
-  return { base, inserts, deletes };
+  return { base, inserts, deletes, unseen };
 }
 
 /** As `partitionFiles`, for an insert-only table. Its files hold plain rows under any name, and its rows have no ids. */
 export async function insertOnlyFiles(storage: Storage, location: string, snapshot: Snapshot): Promise<PartitionFiles> {
-  const { base, folders } = await listSnapshot(storage, location, snapshot);
+  const { base, folders, unseen } = await listSnapshot(storage, location, snapshot);
   const original = { writeId: 0, bucket: 0, firstRowId: 0 };
   const inserts = folders.flatMap(({ folder, files }) => {
     const { firstWriteId = 0, lastWriteId = 0 } = folder ?? {};
     return files.map(({ path, size }) => ({ path, size, firstWriteId, lastWriteId, original }));
   });
-  return { base, inserts, deletes: [] };
+  return { base, inserts, deletes: [], unseen };
 }
 
 /** A file that vanishes must never pass for one without rows. */

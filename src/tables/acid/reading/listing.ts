@@ -8,6 +8,7 @@ import {
   chooseFolders,
   committedFolders,
   finishedThrough,
+  isCommitted,
   isHidden,
 } from '../folders.ts';
 
@@ -38,7 +39,7 @@ export async function listSnapshot(
   location: string,
   snapshot: Snapshot,
   wanted: WantedRange = () => true,
-): Promise<{ base?: string; folders: ListedFolder[] }> {
+): Promise<{ base?: string; folders: ListedFolder[]; unseen: AcidFolder[] }> {
   const entries = await storage.list(location);
   const all = acidFolders(entries);
   const originals = originalsAmong(entries, all, location);
@@ -55,8 +56,21 @@ export async function listSnapshot(
   });
   const empty = listed.filter(({ files }) => files.length === 0).map(({ folder }) => folder.name);
   await assertStillThere(storage, location, empty);
-  if (base || !wanted(0, 0)) return { base: base?.name, folders: listed };
-  return { folders: [{ files: await filesBelow(storage, location, originals) }, ...listed] };
+  const unseen = all.filter(
+    (each) => (each.isBase || each.visibilityTransaction !== undefined) && !sees(snapshot, each),
+  );
+  if (base || !wanted(0, 0)) return { base: base?.name, folders: listed, unseen };
+  return { folders: [{ files: await filesBelow(storage, location, originals) }, ...listed], unseen };
+}
+
+/** Whether Hive 4's compaction or overwrite had committed. */
+export function sees(
+  { transactions, writeIds }: Snapshot,
+  { visibilityTransaction, lastWriteId }: AcidFolder,
+): boolean {
+  return visibilityTransaction === undefined
+    ? isCommitted(lastWriteId, writeIds)
+    : isCommitted(visibilityTransaction, transactions);
 }
 
 /**

@@ -13,7 +13,7 @@ import type { Warehouse } from '../../store.ts';
 import { isCommitted } from '../folders.ts';
 import { Transaction } from '../transaction.ts';
 import { insertOnlyFiles, type PartitionFiles, partitionFiles } from './files.ts';
-import { filesUnsteady } from './listing.ts';
+import { filesUnsteady, sees } from './listing.ts';
 import { partitionRows } from './partition-rows.ts';
 import { assertOrc, planPartition, planScan, type ScanPlan } from './plan.ts';
 
@@ -21,6 +21,10 @@ interface Place {
   /** Absent for a table without partitions. */
   readonly partition?: string;
   readonly location: string;
+}
+
+interface Listed extends Place {
+  readonly files: PartitionFiles;
 }
 
 interface Reading extends Warehouse {
@@ -57,7 +61,8 @@ export async function scanAcidTable(warehouse: Warehouse, request: ScanRequest):
     const plan = planScan(table, request, (await metastore.facts()).defaultPartitionName);
     await metastore.holdCleaner(transaction.id, table.name);
     const reading = await beginReading(warehouse, transaction, plan, request);
-    return { fields: plan.selected, batches: () => batchesOf(reading), close };
+    const listed = await listingsOf(reading, request.signal);
+    return { fields: plan.selected, batches: () => batchesOf(reading, listed), close };
   } catch (error) {
     await close();
     throw error;
@@ -102,18 +107,39 @@ async function lockForReading(
   }
 }
 
-async function* batchesOf(reading: Reading): AsyncGenerator<readonly Column[]> {
+async function* batchesOf(
+  reading: Reading,
+  listed: AsyncIterable<Listed> | Listed[],
+): AsyncGenerator<readonly Column[]> {
   const { metastore, storage, plan, snapshot } = reading;
   const byName = (await metastore.facts()).majorVersion < 4;
   const isVisible = (writeId: number): boolean => isCommitted(writeId, snapshot.writeIds);
+  for await (const { partition, files } of listed) {
+    const known = partition === undefined ? { values: new Map(), filter: plan.filter } : planPartition(plan, partition);
+    yield* partitionRows(storage, files, plan, known, { isVisible, byName });
+  }
+}
+
+/** Partitions are listed as they are reached, unless `assertNotReplaced` would then fail every long read. */
+async function listingsOf(reading: Reading, signal?: AbortSignal): Promise<AsyncIterable<Listed> | Listed[]> {
+  const { majorVersion } = await reading.metastore.facts();
+  if (majorVersion < 4 || reading.snapshot.writeIds.aborted.size === 0) return listInTurn(reading);
+  const all: Listed[] = [];
+  for await (const listed of listInTurn(reading)) {
+    signal?.throwIfAborted();
+    all.push(listed);
+  }
+  return all;
+}
+
+async function* listInTurn(reading: Reading): AsyncGenerator<Listed> {
   for (const places of slicesOf(reading.places, PARTITIONS_LISTED_AT_ONCE)) {
-    const files = await Promise.all(places.map(({ location }) => filesAt(reading, location)));
+    const listed = await Promise.all(
+      places.map(async (place) => ({ ...place, files: await filesAt(reading, place.location) })),
+    );
     await assertStillProtected(reading);
-    for (const [index, { partition }] of places.entries()) {
-      const known =
-        partition === undefined ? { values: new Map(), filter: plan.filter } : planPartition(plan, partition);
-      yield* partitionRows(storage, files[index], plan, known, { isVisible, byName });
-    }
+    await assertNotReplaced(reading, listed);
+    yield* listed;
   }
 }
 
@@ -158,6 +184,15 @@ async function assertStillProtected({ metastore, transaction, plan }: Reading): 
     if (!hasCode(error, 'TXN_ABORTED', 'TXN_UNKNOWN')) throw error;
     throw filesUnsteady(`Hive ended the transaction that kept the files of ${qualifiedName(plan.table.name)}.`, error);
   });
+}
+
+/** Hive 4's cleaner of aborted writes waits for no reader, and also removes what a compaction or an overwrite replaced. */
+async function assertNotReplaced({ metastore, plan, snapshot }: Reading, listed: readonly Listed[]): Promise<void> {
+  if (listed.every(({ files }) => files.unseen.length === 0) || (await metastore.facts()).majorVersion < 4) return;
+  const now = await metastore.snapshot(plan.table.name);
+  if (snapshot.writeIds.aborted.size + now.writeIds.aborted.size === 0) return;
+  const replaced = listed.find(({ files }) => files.unseen.some((folder) => sees(now, folder)));
+  if (replaced) throw filesUnsteady(`${replaced.location} was compacted or overwritten before it could be listed.`);
 }
 
 function* slicesOf<Item>(items: readonly Item[], size: number): Generator<Item[]> {

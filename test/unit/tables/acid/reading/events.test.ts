@@ -96,6 +96,7 @@ it('lists only the folders that are wanted, and names the base all the same', as
     base: 'base_2',
     inserts: [{ path: `${location}/delta_3_3/bucket_0_1`, size: 1, firstWriteId: 3, lastWriteId: 3 }],
     deletes: [{ path: `${location}/delete_delta_4_4/bucket_0`, size: 1, firstWriteId: 4, lastWriteId: 4 }],
+    unseen: [],
   });
 });
 

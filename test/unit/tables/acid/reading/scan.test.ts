@@ -32,6 +32,7 @@ async function tableOn(majorVersion: number) {
       mkdirSync(join(location, folder), { recursive: true });
       writeFileSync(join(location, folder, '000000_0'), await orcBytes(fieldsOf({ id: 'int' }), [[[String(id)]]]));
     },
+    clean: (folder: string) => rmSync(join(location, folder), { recursive: true }),
     open: (where = 'TRUE') =>
       scanAcidTable({ metastore, storage: storageWith({}) }, { table: name, where: parseCondition(where), agent: '' }),
   };
@@ -87,4 +88,27 @@ it.each([
   hive.onLock = (names) => names.includes('p=2') && hive.partitions.push('p=3');
   await (await hive.open('p > 1')).close();
   expect(hive.calls.join(' ')).toBe(calls);
+});
+
+it.each([
+  ['base_3_v12', 'before', [2]],
+  ['base_3_v12', 'after', []],
+  ['base_3', 'after', []],
+])('fails if %s lets the cleaner of a write that aborted %s the snapshot take a folder', async (base, _, aborted) => {
+  const hive = await tableOn(4);
+  hive.now.writeIds = ids(1 + aborted.length, aborted);
+  const scan = await hive.open();
+  await hive.write(`p=2/${base}`, 9);
+  hive.clean('p=2/delta_1_1_0000');
+  hive.now = { transactions: ids(12), writeIds: ids(3, [2]) };
+  await expect(idsOf(scan)).rejects.toMatchObject({ code: 'FILES_UNSTEADY' });
+});
+
+it.each([[[]], [[2]]])('reads past a compaction while its files stay, with the aborted writes %j', async (aborted) => {
+  const hive = await tableOn(4);
+  hive.now.writeIds = ids(2, aborted);
+  const scan = await hive.open();
+  await hive.write('p=2/base_3_v12', 9);
+  hive.now = { transactions: ids(12), writeIds: ids(3, aborted) };
+  expect(await idsOf(scan)).toEqual([1, 2]);
 });
