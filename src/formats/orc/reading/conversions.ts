@@ -32,8 +32,9 @@ export function convertingReader(
   source: Column,
   target: Column,
   name: string,
+  asHive3: boolean,
 ): ColumnReader | undefined {
-  const convert = conversionOf(source, target, name);
+  const convert = (asHive3 ? hive3ConversionOf : conversionOf)(source, target, name);
   return (
     convert && {
       open: (stripe) => reader.open(stripe),
@@ -78,6 +79,41 @@ function conversionOf(source: Column, target: Column, name: string): Conversion 
     if (Number.isNaN(source.values[row])) target.appendNull();
     else target.appendText(doubleText(source.values[row], name));
   };
+}
+
+/** Hive 3.1 takes a FLOAT for what Java prints, and prints a TIMESTAMP in the server's zone, which is not known here. */
+function hive3ConversionOf(source: Column, target: Column, name: string): Conversion | undefined {
+  if (source.type.kind === 'timestamp') return undefined;
+  const convert = conversionOf(source, target, name);
+  if (source.layout !== 'double' || source.type.kind !== 'float') return convert;
+  if (target.layout === 'double') return (row) => target.append(printedFloat(source, row, name));
+  return (
+    convert &&
+    ((row) => {
+      source.values[row] = printedFloat(source, row, name);
+      convert(row);
+    })
+  );
+}
+
+/** The number that Java 8 prints for a FLOAT. That is not always the shortest which stands for it. */
+function printedFloat(floats: DoubleColumn, row: number, name: string): number {
+  const value = floats.values[row];
+  const size = Math.abs(value);
+  if (size === 0 || !Number.isFinite(size)) return value;
+  const power = Math.floor(Math.log2(size));
+  if (power > 62 || power < -126 || (power < -11 && size === 2 ** power)) {
+    throw new Refusal(`column ${name} was a FLOAT, and Hive 3.1's digits for ${value} are not known`, REWRITE_FIX);
+  }
+  if (power >= 25) {
+    const unit = 10n ** BigInt(Math.floor((power - 25) * Math.log10(2)));
+    return Math.sign(value) * Number(((BigInt(size) + unit / 2n) / unit) * unit);
+  }
+  const shortest = Number(valueText(floats, row));
+  // Java rounds a tie to an even digit, and JavaScript away from zero.
+  const [, kept, last, exponent] = /^(.*)([02468])5(e.*)$/.exec(value.toExponential()) ?? [];
+  const isTie = kept !== undefined && shortest === Number(kept + (Number(last) + 1) + exponent);
+  return isTie ? Number(kept + last + exponent) : shortest;
 }
 
 function appendParsed(target: DoubleColumn, text: string, name: string): void {

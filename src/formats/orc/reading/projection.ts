@@ -22,7 +22,7 @@ export interface Wanted {
   readonly schema?: readonly Field[];
   /**
    * Read as Hive 3.1 does. It matches by name even with a `schema`, unless the file's names are `_col0`, `_col1` and so
-   * on, and it takes the days of every file as Gregorian.
+   * on. It takes the days of every file as Gregorian, and converts a FLOAT and a TIMESTAMP in its own way.
    */
   readonly byName?: boolean;
   /** Writers other than Java's mean Gregorian days without saying so. This reads them so, though Hive 4 does not. */
@@ -53,6 +53,7 @@ export class Projection {
   /** The file's columns that are read, with their stored types. */
   readonly columns = new Map<number, HiveType>();
   readonly #tail: Tail;
+  readonly #asHive3: boolean;
   /** The STRUCT that holds the table's columns, and those columns if they are matched by position. */
   readonly #row: FileColumn;
   readonly #positions: readonly Field[] | undefined;
@@ -62,6 +63,7 @@ export class Projection {
     const isAcid = isEventSchema(membersOf(root.type));
     const isGregorian = byName || (writersCalendar && !tail.statesCalendar && tail.writer !== JAVA_WRITER);
     this.#tail = isGregorian ? { ...tail, isHybridCalendar: false } : tail;
+    this.#asHive3 = byName === true;
     this.#row = isAcid ? root.children[ROW] : root;
     const hasNames = membersOf(this.#row.type).some(({ name }) => !/^_col\d+$/.test(name));
     const columns = isAcid && schema && isEventSchema(schema) ? membersOf(schema[ROW].type) : schema;
@@ -104,7 +106,7 @@ export class Projection {
     const direct = this.#directReader(stored, column, name);
     if (direct) return direct;
     const source = createColumn(stored.type);
-    const converting = convertingReader(this.#reader(stored, source, name), source, column, name);
+    const converting = convertingReader(this.#reader(stored, source, name), source, column, name, this.#asHive3);
     if (converting) return converting;
     throw new Refusal(
       `column ${name} is stored as ${typeName(stored.type)}, which hivestream does not convert to ${typeName(column.type)}`,
@@ -122,7 +124,8 @@ export class Projection {
       return fits ? new BytesReader(id, column, codec, type) : undefined;
     }
     const isWidened =
-      (type.kind !== 'tinyint' && widensInteger(type, wanted)) || (type.kind === 'float' && wanted.kind === 'double');
+      (type.kind !== 'tinyint' && widensInteger(type, wanted)) ||
+      (type.kind === 'float' && wanted.kind === 'double' && !this.#asHive3);
     if (type.kind !== wanted.kind && !isWidened) return undefined;
     switch (column.layout) {
       case 'int':

@@ -84,6 +84,28 @@ describe('a changed schema', () => {
   });
 
   it.each([
+    ['0.1', 0.1],
+    ['-432.953125', -432.95312],
+    ['134217728', 134_217_728],
+    ['-536870912', -536_870_910],
+    ['5394444800000000000', 5.3944448e18],
+  ])('has the FLOAT %s become what Java 8 prints, for Hive 3.1 only', async (text, printed) => {
+    const bytes = await orcBytes(fieldsOf({ a: 'float' }), [[[text]]]);
+    const read = async (a, byName) => Number((await orcRows(bytes, { fields: fieldsOf({ a }), byName }))[0][0]);
+    expect([await read('double', true), await read('double', false)]).toEqual([printed, Math.fround(Number(text))]);
+    if (Math.abs(printed) < 1e15) expect(await read('string', true)).toBe(printed);
+  });
+
+  it.each([
+    ['timestamp', '2020-01-01 00:00:00', 'string'],
+    ['float', '1e30', 'double'],
+  ])('is refused for Hive 3.1 from %s (%s) to %s', async (from, value, to) => {
+    const bytes = await orcBytes(fieldsOf({ a: from }), [[[value]]]);
+    const reading = orcRows(bytes, { fields: fieldsOf({ a: to }), byName: true });
+    await expect(reading).rejects.toMatchObject({ code: 'ORC_UNSUPPORTED' });
+  });
+
+  it.each([
     ['bigint', '1', 'int', 'column a is stored as bigint, which hivestream does not convert to int'],
     ['string', '2020-01-01', 'date', 'stored as string'],
     ['boolean', 'true', 'string', 'stored as boolean'],
