@@ -1,6 +1,7 @@
 import { deleteEvents, type RowIdRun } from '../../../formats/orc/delete-events.ts';
 import type { FileSpec } from '../../../formats/writing/file-format.ts';
 import type { Bitset } from '../../../upsert/bitset.ts';
+import { filesUnsteady } from '../reading/listing.ts';
 import type { FileWrite } from '../table-write.ts';
 import { compareStretches, type RowNumbers, type Stretch } from './row-numbers.ts';
 
@@ -9,6 +10,9 @@ export function deleteFiles(rows: Bitset, numbers: RowNumbers, spec: FileSpec): 
   const partitions = new Map<number, Map<number, Stretch[]>>();
   for (let row = rows.next(0, numbers.used); row < numbers.used; ) {
     const stretch = numbers.stretchOf(row);
+    // Hive 3.1's compactor can finish between two listings of one snapshot. The row then has another number.
+    if (numbers.isForgotten(stretch.partition))
+      throw filesUnsteady('A partition was compacted after the rows to delete from it had been found.');
     const buckets = partitions.get(stretch.partition) ?? new Map<number, Stretch[]>();
     const stretches = buckets.get(bucketOf(stretch)) ?? [];
     stretches.push(stretch);

@@ -85,6 +85,11 @@ export class RowNumbers {
     this.#partitions.delete(partition);
   }
 
+  /** Of a partition that has had rows. */
+  isForgotten(partition: number): boolean {
+    return !this.#partitions.has(partition);
+  }
+
   *liveIn(partition: number): Generator<number> {
     for (const stretch of this.#partitions.get(partition)?.stretches ?? []) {
       const { first, end } = this.#at(stretch);
