@@ -1,5 +1,10 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
+import { silentLogger } from '../../../../../src/log.ts';
 import { IndexedTable } from '../../../../../src/tables/acid/upsert/indexed-table.ts';
+import { Random } from '../../../../support/random.ts';
+import { HiveModel } from './hive-model.ts';
+import { clientOf, MemoryMetastore } from './memory-metastore.ts';
+import { MemoryStorage } from './memory-storage.ts';
 import { Scheduler } from './scheduler.ts';
 import { RUNS, simulate, simulateMany } from './simulate.ts';
 import { Upserts } from './upserts.ts';
@@ -63,6 +68,24 @@ test('a seed gives the same events again', slow, async () => {
   expect(second.history).toBe(first.history);
 });
 
+/** Chance seldom rebalances a partition that the last commit left alone, just before the next one changes it. */
+async function rebalanceBetweenCommits(): Promise<void> {
+  const [storage, random, note, logLength] = [new MemoryStorage(), new Random(1), () => {}, 100];
+  const metastore = new MemoryMetastore(storage, '4.2');
+  const hive = new HiveModel(metastore, storage, { sleep: async () => {} }, random, note);
+  const workload = new Upserts({ metastore, storage, hive, random, note, logLength });
+  const atOnce = async (_name, effect) => effect();
+  const warehouse = { metastore: clientOf(metastore, atOnce).real, storage: storage.client(atOnce), log: silentLogger };
+  const writer = workload.writer(warehouse, 'mirror');
+  for (let offset = 0; offset < logLength; offset++) {
+    await writer.commit([{ partition: 0, offset }], [{ partition: 0, offset: offset + 1 }]);
+    workload.judge('mirror', [offset + 1, 0]);
+    if (offset % 3 > 0) continue;
+    for (const [location, { table }] of metastore.partitions) await hive.compact(location, table, 'rebalance');
+    await hive.cleanCompactions();
+  }
+}
+
 describe('it finds the harm when a safeguard is taken out', slow, () => {
   const expectHarm = (sabotage?: Scenario['sabotage']) =>
     expect(simulateMany(200, { ...SHORT, faults: 0, sabotage })).rejects.toThrow(/: The key \w+ \d+ has /);
@@ -82,8 +105,9 @@ describe('it finds the harm when a safeguard is taken out', slow, () => {
     return expectHarm();
   });
 
-  test('looking at a partition again before its row ids are used', () => {
+  test('looking at a partition again before its row ids are used', async () => {
+    await rebalanceBetweenCommits();
     vi.spyOn(IndexedTable.prototype, 'verify').mockResolvedValue();
-    return expectHarm();
+    await expect(rebalanceBetweenCommits()).rejects.toThrow(/The key \w+ \d+ has /);
   });
 });
