@@ -9,7 +9,7 @@ import { locksOn, partitionNamesOf, type RegisteredWrite, type TableWrite } from
 import { abortIfOpen, Transaction } from '../transaction.ts';
 import type { Fences } from './fences.ts';
 import { ensurePartitions } from './partitions.ts';
-import { registerWrite } from './registration.ts';
+import { registerWrites } from './registration.ts';
 import { Staging } from './staging.ts';
 import { WriteIdAnchor } from './write-id-anchor.ts';
 
@@ -72,8 +72,7 @@ export class Committer {
       await transaction.lock(locks, async () => guard?.fences.evictOverdue(transaction.id) ?? false, request.signal);
       await guard?.verify();
       const writes = await revised(planned, transaction);
-      const registered: RegisteredWrite[] = [];
-      for (const write of writes) registered.push(await registerWrite(this.#warehouse, transaction, write));
+      const registered = await registerWrites(this.#warehouse, transaction, writes);
       await this.#anchor.secure(registered);
       const lock = lap();
       await staging.write(registered, () => metastore.heartbeat(transaction.id));
