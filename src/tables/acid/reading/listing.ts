@@ -59,7 +59,9 @@ export async function listSnapshot(
   const unseen = all.filter(
     (each) => (each.isBase || each.visibilityTransaction !== undefined) && !sees(snapshot, each),
   );
-  if (base || !wanted(0, 0)) return { base: base?.name, folders: listed, unseen };
+  // `wanted` is asked only about what exists, since that is how an index learns of a TRUNCATE.
+  const hasOriginals = originals.some(({ name }) => !isHidden(name));
+  if (base || !hasOriginals || !wanted(0, 0)) return { base: base?.name, folders: listed, unseen };
   return { folders: [{ files: await filesBelow(storage, location, originals) }, ...listed], unseen };
 }
 

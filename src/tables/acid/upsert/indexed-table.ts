@@ -11,6 +11,7 @@ import { readDeletes, readInserts } from '../reading/events.ts';
 import { type PartitionFiles, partitionFiles } from '../reading/files.ts';
 import type { WritableTable } from '../writable.ts';
 import { confirmListed, type HeldSnapshot } from './held-snapshot.ts';
+import { respelled } from './partition-spelling.ts';
 import { MOST_NUMBERS, RowNumbers } from './row-numbers.ts';
 
 /** A partition, or all of a table that has none. */
@@ -78,7 +79,8 @@ export class IndexedTable {
 
   /** Reads what has been committed since. After our own writes alone, only their partitions are looked at. */
   async catchUp(target: WritableTable, snapshot: HeldSnapshot): Promise<void> {
-    await this.#look(target, snapshot, this.#writtenByUsAlone(snapshot.writeIds), true);
+    const names = this.#writtenByUsAlone(snapshot.writeIds);
+    await this.#look(target, snapshot, names && (await this.#mayBeRenamed(target)) ? undefined : names, true);
     this.#complete = snapshot.writeIds;
     this.#ownWrites.clear();
   }
@@ -110,6 +112,13 @@ export class IndexedTable {
     const committed = written.filter((id) => isCommitted(id, now));
     if (!committed.every((id) => this.#ownWrites.has(id))) return undefined;
     return [...new Set(committed.flatMap((id) => this.#ownWrites.get(id) ?? []))];
+  }
+
+  /** Hive 3.1 renames a partition with no write id. Where that changes its rows' keys, no lookup would lead to it. */
+  async #mayBeRenamed({ table }: WritableTable): Promise<boolean> {
+    if (this.#key.partitionColumns.length === 0) return false;
+    const existing = new Set(await this.#warehouse.metastore.partitionNames(table.name));
+    return this.partitions().some(({ name }) => !existing.has(name));
   }
 
   async #look(
@@ -183,7 +192,8 @@ export class IndexedTable {
     const isVisible = (id: number): boolean =>
       isCommitted(id, now) && (!seen || id > seen.highWaterMark || seen.open.has(id));
     const reading = { fields: projected.map((place) => schema[place]), schema, isVisible, byName };
-    const partitionValues = this.#keyValuesOf(partition, target);
+    const values = respelled(partition.values, target.layout);
+    const partitionValues = this.#key.partitionColumns.map((place) => values[place]);
 
     partition.seen = undefined;
     for (const file of files.inserts) {
@@ -203,15 +213,6 @@ export class IndexedTable {
     }
     partition.base = files.base;
     partition.seen = now;
-  }
-
-  /** Hive may keep the partition `month=01` of an integer column, which we would spell `month=1`. */
-  #keyValuesOf({ values }: Place, { layout }: WritableTable): string[] {
-    return this.#key.partitionColumns.map((place) =>
-      layout.partitionColumns[place].type.kind.endsWith('int') && /^[+-]?\d+$/.test(values[place])
-        ? String(BigInt(values[place]))
-        : values[place],
-    );
   }
 
   async #clear(): Promise<void> {

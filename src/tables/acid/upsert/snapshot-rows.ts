@@ -11,6 +11,7 @@ import { filesUnsteady } from '../reading/listing.ts';
 import type { WritableTable } from '../writable.ts';
 import type { HeldSnapshot } from './held-snapshot.ts';
 import type { IndexedPartition, IndexedTable } from './indexed-table.ts';
+import { respelled } from './partition-spelling.ts';
 
 const MOST_FORMER_ROWS = 10_000;
 
@@ -59,7 +60,8 @@ export class SnapshotRows implements StoredRows {
   async addAllIn(partitionValues: readonly (string | undefined)[], to: Bitset): Promise<void> {
     await this.#indexed.verify(this.#target, this.#snapshot);
     for (const { number, values } of this.#indexed.partitions()) {
-      if (partitionValues.some((value, place) => value !== undefined && value !== values[place])) continue;
+      const own = respelled(values, this.#target.layout);
+      if (partitionValues.some((value, place) => value !== undefined && value !== own[place])) continue;
       for (const row of this.#indexed.numbers.liveIn(number)) to.add(row);
     }
   }
