@@ -56,7 +56,8 @@ function changedType(type: HiveType, change: ColumnChange): HiveType {
 export function isWider(type: HiveType, than: HiveType): boolean {
   switch (than.kind) {
     case 'decimal':
-      return type.kind === 'decimal' && type.scale === than.scale && type.precision > than.precision;
+      if (type.kind !== 'decimal' || type.precision <= than.precision) return false;
+      return type.scale >= than.scale && type.precision - type.scale >= than.precision - than.scale;
     case 'varchar':
       return type.kind === 'string' || (type.kind === 'varchar' && type.length > than.length);
     case 'char':

@@ -1,4 +1,5 @@
 import type { Column, RowBatch } from '../columns/column.ts';
+import { valueText } from '../columns/value-text.ts';
 import type { CopiedRecord, RejectedRecord } from '../formats/record.ts';
 import { type ChangeSet, type ColumnChange, isWider, MAP_KEYS } from '../schema/column-changes.ts';
 import type { Field, HiveType } from '../schema/types.ts';
@@ -13,6 +14,8 @@ const INTEGER_BITS = [
 ] as const;
 /** Few steps, so that growing values do not alter the table each time. Hive is quicker with up to 18 digits. */
 const PRECISIONS = [18, 28, 38];
+/** Places after a decimal's point that are tried in turn, since each leaves fewer before it. */
+const MORE_PLACES = [0, 4, 10, 38];
 const LENGTHS = [64, 256, 1024, 4096, 16_384, 65_535];
 
 export interface ScratchEncoder {
@@ -30,7 +33,7 @@ export class Widening {
   readonly #plan: EncodePlan;
   readonly #open: OpenScratch;
   readonly #found = new Map<string, ChangeSet>();
-  #scratch: ScratchEncoder | undefined;
+  readonly #scratches: ScratchEncoder[] = [];
 
   constructor(plan: EncodePlan, open: OpenScratch) {
     this.#plan = plan;
@@ -42,8 +45,7 @@ export class Widening {
     for (const reject of rejects) {
       if (this.#found.size >= MOST_SETS) return;
       if (reject.code !== 'OUT_OF_RANGE' && reject.code !== 'TOO_LONG') continue;
-      this.#scratch ??= await this.#open(widestPlan(this.#plan));
-      const changes = changesFor({ kind: 'struct', fields }, await this.#scratch.rowsOf(reject), []);
+      const changes = changesFor({ kind: 'struct', fields }, await this.#widestRowsOf(reject), []);
       if (changes.length > 0) this.#found.set(JSON.stringify(changes), changes);
     }
   }
@@ -54,20 +56,30 @@ export class Widening {
     this.#found.clear();
     return found;
   }
+
+  /** Only upserts reject a decimal for its places. */
+  async #widestRowsOf(record: CopiedRecord): Promise<RowBatch> {
+    const lastTry = this.#plan.upsert ? MORE_PLACES.length - 1 : 0;
+    for (let at = 0; ; at++) {
+      this.#scratches[at] ??= await this.#open(widestPlan(this.#plan, MORE_PLACES[at]));
+      const rows = await this.#scratches[at].rowsOf(record);
+      if (rows.length > 0 || at === lastTry) return rows;
+    }
+  }
 }
 
-function widestPlan(plan: EncodePlan): EncodePlan {
+function widestPlan(plan: EncodePlan, morePlaces: number): EncodePlan {
   const { layout } = plan;
-  const file = { ...layout.file, columns: layout.file.columns.map(widestField) };
-  const partitionColumns = layout.partitionColumns.map(widestField);
+  const file = { ...layout.file, columns: widestFields(layout.file.columns, morePlaces) };
+  const partitionColumns = widestFields(layout.partitionColumns, morePlaces);
   return { ...plan, layout: { ...layout, file, partitionColumns }, inferTypes: false, showsRows: false };
 }
 
-function widestField(field: Field): Field {
-  return { ...field, type: widest(field.type) };
+function widestFields(fields: readonly Field[], morePlaces: number): Field[] {
+  return fields.map((field) => ({ ...field, type: widest(field.type, morePlaces) }));
 }
 
-function widest(type: HiveType): HiveType {
+function widest(type: HiveType, morePlaces: number): HiveType {
   switch (type.kind) {
     case 'tinyint':
     case 'smallint':
@@ -76,17 +88,17 @@ function widest(type: HiveType): HiveType {
     case 'float':
       return { kind: 'double' };
     case 'decimal':
-      return { ...type, precision: 38 };
+      return { ...type, precision: 38, scale: type.scale + Math.min(morePlaces, 38 - type.precision) };
     case 'char':
       return { ...type, length: 255 };
     case 'varchar':
       return { kind: 'string' };
     case 'array':
-      return { ...type, element: widest(type.element) };
+      return { ...type, element: widest(type.element, morePlaces) };
     case 'map':
-      return { ...type, key: widest(type.key), value: widest(type.value) };
+      return { ...type, key: widest(type.key, morePlaces), value: widest(type.value, morePlaces) };
     case 'struct':
-      return { ...type, fields: type.fields.map(widestField) };
+      return { ...type, fields: widestFields(type.fields, morePlaces) };
     default:
       return type;
   }
@@ -122,8 +134,11 @@ function holding(type: HiveType, column: Column, row: number): HiveType {
     return length === undefined ? column.type : { kind: 'varchar', length };
   }
   if (column.layout === 'wideDecimal' && type.kind === 'decimal') {
-    const digits = String(column.bigIntAt(row)).replace('-', '').length;
-    return digits <= type.precision ? type : { ...type, precision: PRECISIONS.find((step) => step >= digits) ?? 38 };
+    const [, whole, fraction = ''] = /^-?0*(\d*)(?:\.(\d*?)0*)?$/.exec(valueText(column, row)) as string[];
+    const scale = Math.max(type.scale, fraction.length);
+    const digits = Math.max(type.precision - type.scale, whole.length) + scale;
+    if (digits === type.precision) return type;
+    return { ...type, precision: PRECISIONS.find((step) => step >= digits) ?? 38, scale };
   }
   if (column.layout !== 'long') return type;
   const value = column.bigIntAt(row);

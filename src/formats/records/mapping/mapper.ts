@@ -51,7 +51,7 @@ export class RowMapper {
     this.recordSize = limits.recordSize;
     this.roomForRows = limits.recordSize * 8;
     this.json = new JsonReader(limits.nesting);
-    this.plans = planColumns(batch, mapping, spec.steps?.envelope);
+    this.plans = planColumns(batch, mapping, spec.steps);
     const times = { zone: zoneOf(mapping.timezone), epochUnit: mapping.epochUnit };
     this.notes = new Notes(batch, inferTypes ? newGuess : undefined, staticValues, times);
     this.#alwaysChecked = this.plans.filter((plan) => plan.source || plan.notNull || plan.replacesNull);

@@ -6,6 +6,7 @@ import { configError, hasCode, messageOf } from '../../../errors.ts';
 import { typeName } from '../../../schema/type-names.ts';
 import type { Field, HiveType } from '../../../schema/types.ts';
 import { UTC, type Zone, zoneNamed } from '../../zone.ts';
+import type { DecodeSteps } from '../decoder.ts';
 import { parsePath } from '../paths.ts';
 import { Target } from '../routes.ts';
 import { type ValueSettings, ValueWriter } from '../values/writer.ts';
@@ -113,7 +114,11 @@ function planColumn(
 }
 
 /** Checks the settings against the table, and throws a config error that names the column. */
-export function planColumns(batch: RowBatch, mapping: MappingConfig, envelope: Envelope | undefined): ColumnPlan[] {
+export function planColumns(
+  batch: RowBatch,
+  mapping: MappingConfig,
+  { envelope, changes }: DecodeSteps = {},
+): ColumnPlan[] {
   const { fields } = batch;
   const settings = settingsByColumn(fields, mapping);
   zoneOf(mapping.timezone);
@@ -125,7 +130,8 @@ export function planColumns(batch: RowBatch, mapping: MappingConfig, envelope: E
       const time = timeSettings(field.type, settings[index], mapping);
       const dropsTimeOfDay = keptWhole.includes(origins[index]);
       const { nullIf, base64Scale } = settings[index];
-      const reading = { ...time, dropsTimeOfDay, nullIf, base64Scale };
+      // A mirror must equal its source, also after that has given a column more places.
+      const reading = { ...time, dropsTimeOfDay, nullIf, base64Scale, keepsDecimals: changes !== undefined };
       return planColumn(field, batch.children[index], settings[index], reading, envelope);
     } catch (error) {
       throw hasCode(error, 'CONFIG_INVALID') ? configError(`columns.${field.name}: ${messageOf(error)}`) : error;

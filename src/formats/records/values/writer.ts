@@ -15,7 +15,17 @@ import { UTC, type Zone } from '../../zone.ts';
 import { blame, type Fault, fault, shortened, shown, shownText } from '../rejections.ts';
 import { refuseMapKeys } from './map-keys.ts';
 import { Moment, type TimeKind } from './moment.ts';
-import { appendDecimal, appendFinite, appendInt, appendLong, appendUnscaled, boundOf, nonFiniteOf } from './numbers.ts';
+import {
+  appendDecimal,
+  appendFinite,
+  appendInt,
+  appendLong,
+  appendUnscaled,
+  boundOf,
+  fillsPlaces,
+  nonFiniteOf,
+  outOfRange,
+} from './numbers.ts';
 import { Numeral } from './numeral.ts';
 import { canonicalNumber, decimalText, shortestDecimal } from './scalars.ts';
 import { appendBase64, appendBoundedText, trimmedEnd, trimmedStart, truthOf } from './text.ts';
@@ -38,6 +48,8 @@ export interface ValueSettings {
   readonly nullIf?: readonly string[] | undefined;
   /** Text is the unscaled integer of a decimal with this scale, in base64. */
   readonly base64Scale?: number | undefined;
+  /** Rejects a decimal that came with its scale, if the column would round it. */
+  readonly keepsDecimals?: boolean;
 }
 
 const KINDS = {
@@ -95,6 +107,7 @@ export class ValueWriter {
   /** With `nullIf` or `base64Scale`, no shortcut may write to the column. */
   readonly hasRules: boolean;
   readonly base64Scale: number | undefined;
+  readonly #keepsDecimals: boolean;
   readonly #nullTexts: ReadonlySet<string>;
   /** In a column of numbers, -999 and -999.0 are one value. */
   readonly #nullNumbers: ReadonlySet<string | undefined>;
@@ -119,6 +132,7 @@ export class ValueWriter {
     this.base64Scale = isInStruct && !holdsNumbers ? undefined : settings.base64Scale;
     this.hasRules = this.#nullTexts.size > 0 || this.base64Scale !== undefined;
     this.scale = type.kind === 'decimal' ? type.scale : 0;
+    this.#keepsDecimals = type.kind === 'decimal' && (settings.keepsDecimals ?? false);
     this.bound = boundOf(type);
     if (format !== undefined) {
       this.#store = new FormattedStore(new ValueWriter(column, { zone }), new TimeFormat(format), zone);
@@ -230,7 +244,9 @@ export class ValueWriter {
   decimal(unscaled: bigint, scale: number): Rejection | undefined {
     const fits = this.kind === 'decimal' && scale === this.scale;
     if (fits && !appendUnscaled(this.column as LongColumn | WideDecimalColumn, unscaled)) return undefined;
-    return this.spelled(decimalText(unscaled, scale));
+    const text = decimalText(unscaled, scale);
+    const isRounded = this.#keepsDecimals && fillsPlaces(unscaled, scale - this.scale);
+    return isRounded ? blame(shownText(text), outOfRange(this.column.type)) : this.spelled(text);
   }
 
   date(days: number): Rejection | undefined {
