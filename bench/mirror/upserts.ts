@@ -50,8 +50,9 @@ async function merge(
   );
   const library = await rig.library();
   const columns = (await library.describeTable(target.name)).map(({ name }) => `\`${name}\``);
+  // Hive puts NOT of the first condition before the second, so neither may be NULL.
   const statement = `MERGE INTO ${target.name} t USING ${staging.name} s ON t.event_id = s.event_id
-    WHEN MATCHED AND s.deleted THEN DELETE
+    WHEN MATCHED AND s.deleted IS NOT NULL THEN DELETE
     WHEN MATCHED AND s.deleted IS NULL THEN UPDATE SET ${columns.slice(1).map((name) => `${name} = s.${name}`)}
     WHEN NOT MATCHED AND s.deleted IS NULL THEN INSERT VALUES (${columns.map((name) => `s.${name}`)})`;
   return rig.withFile(lines, async (file) => ({
