@@ -1,5 +1,16 @@
 import type { Rows } from '../support/hive.ts';
-import { ABORTED_ID, AMOUNTS, BAD_EVERY, type Feed, PIPELINES, type StoredRow, sumOf } from './records.ts';
+import type { Mirror } from './mirror.ts';
+import {
+  ABORTED_ID,
+  AMOUNTS,
+  BAD_EVERY,
+  type Feed,
+  MIRROR,
+  MIRROR_TABLES,
+  PIPELINES,
+  type StoredRow,
+  sumOf,
+} from './records.ts';
 import { Source } from './source.ts';
 import type { Span } from './statistics.ts';
 import { OFFSETS, REJECTS, type Session } from './warehouse.ts';
@@ -27,15 +38,21 @@ export interface Verdict {
 export class Audit {
   readonly tornBatches: string[] = [];
   readonly earlyWatermarks: string[] = [];
+  readonly doubledKeys: string[] = [];
+  readonly wrongKeys: string[] = [];
   /** Those that were done, by their ids. */
   readonly compactions = new Map<string, Span>();
   readonly #session: Session;
   readonly #database: string;
   readonly #feeds: readonly Feed[];
+  readonly #mirror?: Mirror;
   readonly #watermarks = new Set<string>();
   snapshots = 0;
+  /** The rows of the mirror's tables in all snapshots. */
+  comparedRows = 0;
 
-  constructor(session: Session, feeds: readonly Feed[]) {
+  constructor(session: Session, feeds: readonly Feed[], mirror?: Mirror) {
+    this.#mirror = mirror;
     this.#session = session;
     this.#database = session.database;
     this.#feeds = feeds;
@@ -47,19 +64,24 @@ export class Audit {
 
   /**
    * One statement, and so one snapshot, of the rows, the rejects and the offsets. A reader that saw part of a batch
-   * would count more or fewer records than the offsets table accounts for.
+   * would count more or fewer records than the offsets table accounts for, or find other rows for some keys.
    */
   async takeSnapshot(): Promise<void> {
     const counts = (pipeline: string, from: string, groups = '') => `
       SELECT ${pipeline}, ${PARTITION}, count(*), CAST(NULL AS STRING), CAST(NULL AS STRING)
       FROM ${this.#database}.${from} GROUP BY ${groups} topic, kafka_partition`;
+    const mirrored = this.#mirror ? MIRROR_TABLES : [];
+    const rowsOf = (table: string) => `
+      SELECT '${MIRROR}', concat('${table} ', id, ' ', serial, ' ', day), 1L, CAST(NULL AS STRING), CAST(NULL AS STRING)
+      FROM ${this.#database}.${table}`;
     // In Tez's local mode the first part shares state with the compactor's queries, so it is a small table that they do not read.
     const parts = [
       ...PIPELINES.toReversed().map((name) => counts(`'${name}'`, `${name} WHERE id >= ${ABORTED_ID}`)),
       counts('pipeline', REJECTS, 'pipeline,'),
+      ...mirrored.map(rowsOf),
       `SELECT ${STORED_ROWS} FROM ${this.#database}.${OFFSETS}`,
     ];
-    const rows = await this.#session.read([...PIPELINES, OFFSETS, REJECTS], parts.join(' UNION ALL '));
+    const rows = await this.#session.read([...PIPELINES, ...mirrored, OFFSETS, REJECTS], parts.join(' UNION ALL '));
     for (const feed of this.#feeds) {
       const stored = storedRows(rows, feed);
       const found = rows.filter(([pipeline, , , committedAt]) => pipeline === feed.name && committedAt === null);
@@ -69,13 +91,14 @@ export class Audit {
       }
       if (feed instanceof Source) this.#checkWatermarks(feed, stored);
     }
+    if (this.#mirror) await this.#checkKeys(this.#mirror, rows);
     this.snapshots++;
   }
 
   /** Whether every record is accounted for in the offsets table. */
   async isCaughtUp(): Promise<boolean> {
     const rows = await this.#offsets();
-    for (const feed of this.#feeds) {
+    for (const feed of this.#feeds.concat(this.#mirror ?? [])) {
       if (sumOf((await feed.expected(storedRows(rows, feed))).values()) !== feed.count) return false;
     }
     return true;
@@ -163,6 +186,17 @@ export class Audit {
 
   #offsets(): Promise<Rows> {
     return this.#session.read([OFFSETS], `SELECT ${STORED_ROWS} FROM ${this.#database}.${OFFSETS}`);
+  }
+
+  /** A reject of the mirror's is among these rows too, and so counts as a wrong key. */
+  async #checkKeys(mirror: Mirror, rows: Rows): Promise<void> {
+    const found = rows.flatMap(([pipeline, row, , committedAt]) =>
+      pipeline === MIRROR && committedAt === null ? `${row}` : [],
+    );
+    const { doubled, wrong } = await mirror.harmIn(found, storedRows(rows, mirror));
+    this.doubledKeys.push(...doubled);
+    this.wrongKeys.push(...wrong);
+    this.comparedRows += found.length;
   }
 
   /** Each is checked at the first commit that has it. */

@@ -151,9 +151,12 @@ export function faultsFor(servers: readonly string[]): FaultName[] {
 
 /** Every kind once, so that a short run has them all, and then each by its weight. */
 export class FaultSchedule {
+  /** Those that have struck, by kind. */
+  readonly tally: Record<string, number> = {};
   readonly #deck: readonly FaultName[];
   readonly #random: Random;
   readonly #due: FaultName[];
+  #taken = 0;
 
   constructor(kinds: readonly FaultName[], random: Random) {
     this.#deck = kinds.flatMap((kind) => Array<FaultName>(REPLICA_FAULTS[kind].weight).fill(kind));
@@ -161,11 +164,14 @@ export class FaultSchedule {
     this.#due = random.shuffled(kinds);
   }
 
-  /** Takes the next that can strike this replica, among the first `within` that are due. */
-  take({ feed }: Replica, within: number): FaultName | undefined {
+  /** Takes the next that can strike this replica, among the first `total` of the whole run. */
+  take({ feed }: Replica, total: number): FaultName | undefined {
+    const within = total - this.#taken;
     while (this.#due.length < within) this.#due.push(...this.#random.shuffled(this.#deck));
     const fitting = faultsFor(feed.name === 'posts' ? ['namenode'] : ['kafka', 'namenode']);
     const index = this.#due.slice(0, within).findIndex((kind) => fitting.includes(kind));
-    return index < 0 ? undefined : this.#due.splice(index, 1)[0];
+    if (index < 0) return undefined;
+    this.#taken++;
+    return this.#due.splice(index, 1)[0];
   }
 }

@@ -11,9 +11,14 @@ const IDS_IN_TWO_ERAS = 500_000;
 export const PIPELINES = ['events', 'clicks', 'posts'] as const;
 export type PipelineName = (typeof PIPELINES)[number];
 
-/** Sends a pipeline records with the ids 0, 1, 2… */
+/** A fourth pipeline, which routes upserts to these tables. It shares the offsets table too. */
+export const MIRROR = 'mirror';
+export const MIRROR_TABLES = ['by_day', 'by_bucket', 'whole'] as const;
+export type MirrorTable = (typeof MIRROR_TABLES)[number];
+
+/** Sends a pipeline records with the numbers 0, 1, 2… */
 export interface Feed {
-  readonly name: PipelineName;
+  readonly name: PipelineName | typeof MIRROR;
   /** The pipeline's settings that say where its records come from. */
   readonly settings: object;
   readonly count: number;
@@ -33,6 +38,10 @@ export interface StoredRow {
   readonly offset: number;
   readonly committedAt: number;
   readonly watermark?: number;
+}
+
+export function offsetOf(key: string, stored: readonly StoredRow[]): number {
+  return stored.reduce((most, row) => Math.max(most, row.key === key ? row.offset : 0), 0);
 }
 
 /** The partition of `events`. Each batch touches two, and new ones keep coming. */

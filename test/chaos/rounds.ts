@@ -5,8 +5,10 @@ import { waitFor } from '../support/servers.ts';
 import { Audit, type Verdict } from './audit.ts';
 import { type Crossing, crossCommits, untilItCommits } from './crossing.ts';
 import { type FaultName, FaultSchedule, faultsFor, REPLICA_FAULTS } from './faults.ts';
+import type { Mirror } from './mirror.ts';
+import { MirrorUsers } from './mirror-users.ts';
 import type { Poster } from './poster.ts';
-import { eraOf, type Feed, PIPELINES, sumOf } from './records.ts';
+import { eraOf, type Feed, MIRROR_TABLES, PIPELINES, sumOf } from './records.ts';
 import type { Replica, ReplicaOptions } from './replica.ts';
 import type { Source } from './source.ts';
 import { LONGEST_STALL_MS, type Stage } from './stage.ts';
@@ -23,6 +25,8 @@ export interface ChaosPlan extends Pick<ReplicaOptions, 'checkout' | 'nodeFlags'
   readonly seed: number;
   /** Besides the crossings and the restarts. */
   readonly faults: number;
+  /** Further ones, on the replicas of the mirror. */
+  readonly mirrorFaults: number;
   /** At least this many. */
   readonly records: number;
   /** Each is a crossing, a storm and a lull. The default is one. */
@@ -40,6 +44,9 @@ export interface Harm extends Verdict {
   readonly earlyWatermarks: readonly string[];
   readonly wrongStatistics: readonly string[];
   readonly toOtherUsers: readonly string[];
+  /** Of the mirror's tables, in any snapshot. */
+  readonly doubledKeys: readonly string[];
+  readonly wrongKeys: readonly string[];
 }
 
 /** The phases of one run, and what they found. */
@@ -47,18 +54,20 @@ export class Rounds {
   readonly #stage: Stage;
   readonly #plan: ChaosPlan;
   readonly #feeds: readonly [events: Source, clicks: Source, posts: Poster];
+  readonly #mirror?: Mirror;
+  readonly #allFeeds: readonly Feed[];
   readonly #replicas: readonly Replica[];
   readonly #session: Session;
   readonly #audit: Audit;
   readonly #users: Users;
+  readonly #mirrorUsers: MirrorUsers;
   readonly #statistics: StatisticsAudit;
   readonly #random: Random;
   readonly #schedule: FaultSchedule;
+  readonly #mirrorSchedule: FaultSchedule;
   readonly #closing = new AbortController();
-  readonly #faults: Record<string, number> = {};
   readonly #failedStatements: string[] = [];
   readonly #crossings: Crossing[] = [];
-  #begun = 0;
   #struck = 0;
   #restarts = 0;
   /** Faults wait while a server is down, when they would hit a replica that has nothing to lose. */
@@ -69,32 +78,38 @@ export class Rounds {
     plan: ChaosPlan,
     database: string,
     feeds: readonly [Source, Source, Poster],
+    mirror: Mirror | undefined,
     replicas: Replica[],
   ) {
     this.#stage = stage;
     this.#plan = plan;
     this.#feeds = feeds;
+    this.#mirror = mirror;
+    this.#allFeeds = mirror ? [...feeds, mirror] : feeds;
     this.#replicas = replicas;
     this.#session = new Session(stage, database);
-    this.#audit = new Audit(this.#session, feeds);
+    this.#audit = new Audit(this.#session, feeds, mirror);
     this.#users = new Users(this.#session, feeds, new Random(plan.seed, 'users'));
+    this.#mirrorUsers = new MirrorUsers(this.#session, new Random(plan.seed, 'mirror users'));
     this.#statistics = new StatisticsAudit(this.#session, this.#users.analyses, this.#audit.compactions);
     this.#random = new Random(plan.seed, 'run');
     const kinds = plan.only ? [plan.only] : faultsFor(Object.keys(stage.links[0]));
     this.#schedule = new FaultSchedule(kinds, new Random(plan.seed));
+    this.#mirrorSchedule = new FaultSchedule(kinds, new Random(plan.seed, 'mirror faults'));
   }
 
   async play() {
-    const { faults, rounds = 1, only } = this.#plan;
+    const { rounds = 1, only } = this.#plan;
     for (let round = 1; round <= rounds; round++) {
       await this.#during(
         async () => {
           if (!only) await this.#cross(round);
-          await this.#storm(Math.round((faults * round) / rounds));
+          await this.#storm(round / rounds);
         },
         (over) => this.#produce(over),
       );
       if (!only) await this.#lull();
+      if (!only && this.#mirror) await this.#rewriteMirror(this.#mirror);
       await this.#catchUp();
       if (round < rounds) await this.#letHiveForgetAborts();
       await this.#stopReplicas();
@@ -109,13 +124,24 @@ export class Rounds {
       earlyWatermarks: this.#audit.earlyWatermarks,
       wrongStatistics: [...this.#statistics.wrong],
       toOtherUsers: only ? [] : await this.#insisting(() => this.#users.harm()),
+      doubledKeys: this.#audit.doubledKeys,
+      wrongKeys: this.#audit.wrongKeys,
     };
     const logged = this.#replicas.flatMap((replica) => replica.log().map(({ msg }) => msg));
     return {
       harm,
       records: this.#records,
       abortedRecords: events.abortedCount + clicks.abortedCount,
-      faults: this.#faults,
+      faults: this.#schedule.tally,
+      mirror: this.#mirror && {
+        changes: this.#mirror.count,
+        faults: this.#mirrorSchedule.tally,
+        statements: this.#mirrorUsers.done,
+        compactions: [...this.#audit.compactions.values()].filter(({ place }) =>
+          MIRROR_TABLES.some((table) => place.startsWith(table)),
+        ).length,
+        comparedRows: this.#audit.comparedRows,
+      },
       crossings: this.#crossings,
       commits: logged.filter((message) => message === 'Committed').length,
       takeovers: logged.filter((message) => message === 'Aborted the transaction that held a fence').length,
@@ -135,7 +161,7 @@ export class Rounds {
   async close(): Promise<void> {
     this.#closing.abort();
     this.#session.close();
-    await Promise.all([...this.#replicas, ...this.#feeds].map((each) => each.close()));
+    await Promise.all([...this.#replicas, ...this.#allFeeds].map((each) => each.close()));
   }
 
   get #records(): number {
@@ -150,13 +176,18 @@ export class Rounds {
     this.#plan.onEvent?.(`a commit of ${first.name} crossed one of ${second.name}: ${this.#crossings.at(-1)}`);
   }
 
-  /** Strikes until the run has had that many faults, while Hive's other users read and write. */
-  async #storm(faults: number): Promise<void> {
+  /** Strikes until the run has had that share of its faults, while Hive's other users read and write. */
+  async #storm(share: number): Promise<void> {
     const { only } = this.#plan;
+    const [faults, mirrorFaults] = [this.#plan.faults, this.#plan.mirrorFaults].map((all) => Math.round(all * share));
+    const torment = (replica: Replica) =>
+      replica.feed === this.#mirror
+        ? this.#torment(replica, this.#mirrorSchedule, mirrorFaults)
+        : this.#torment(replica, this.#schedule, faults);
     await Promise.all(this.#replicas.map((replica) => replica.start().then(() => untilItCommits(replica))));
     const victims = only ? this.#replicas.slice(0, 1) : this.#replicas;
     await this.#during(
-      () => Promise.all([...victims.map((replica) => this.#torment(replica, faults)), this.#restartServers(faults)]),
+      () => Promise.all([...victims.map(torment), this.#restartServers(faults)]),
       async (over) => {
         if (!only) await Promise.all([this.#read(over), this.#write(over)]);
       },
@@ -164,26 +195,26 @@ export class Rounds {
   }
 
   /** A replica must commit again after each fault before it gets the next. */
-  async #torment(replica: Replica, faults: number): Promise<void> {
+  async #torment(replica: Replica, schedule: FaultSchedule, faults: number): Promise<void> {
     const random = new Random(this.#plan.seed, `${replica.name} ${faults}`);
     for (;;) {
-      const kind = this.#schedule.take(replica, faults - this.#begun);
+      const kind = schedule.take(replica, faults);
       if (kind === undefined) return;
-      this.#begun++;
       do {
         await this.#restart;
         await untilItCommits(replica);
         await pause(random.between(0, 500));
         this.#closing.signal.throwIfAborted();
       } while ((await REPLICA_FAULTS[kind].strike(replica, random)) === false);
-      this.#struck++;
-      this.#note(kind, replica.name);
+      if (schedule === this.#schedule) this.#struck++;
+      this.#note(schedule, kind, replica.name);
     }
   }
 
   async #restartServers(lastFault: number): Promise<void> {
     const { restarts, faults } = this.#plan;
     const [events, clicks] = this.#feeds;
+    const producers = [events, clicks, this.#mirror ?? []].flat();
     for (; this.#restarts < restarts.length; this.#restarts++) {
       const due = (faults * (this.#restarts + 0.5)) / restarts.length;
       if (due > lastFault) return;
@@ -191,11 +222,12 @@ export class Rounds {
       this.#closing.signal.throwIfAborted();
       const name = restarts[this.#restarts];
       const restart = () => this.#stage.sandbox.server(name).restart('SIGKILL');
-      const restarted = name === 'kafka' ? events.pausedFor(() => clicks.pausedFor(restart)) : restart();
+      const paused = producers.reduce((work, producer) => () => producer.pausedFor(work), restart);
+      const restarted = name === 'kafka' ? paused() : restart();
       // The replicas go on committing without HiveServer2.
       if (name !== 'hiveserver4') this.#restart = restarted;
       await restarted;
-      this.#note(`kill -9 of ${name}`, 'servers');
+      this.#note(this.#schedule, `kill -9 of ${name}`, 'servers');
     }
   }
 
@@ -209,12 +241,13 @@ export class Rounds {
         await pause(SEND_INTERVAL_MS, over);
       }
     };
-    await Promise.all(this.#feeds.map(feed));
+    await Promise.all(this.#allFeeds.map(feed));
     while (owed(0) > 0 && !this.#closing.signal.aborted) await this.#feeds[0].send(owed(0));
   }
 
   async #read(over: AbortSignal): Promise<void> {
-    const harm = () => [...this.#audit.tornBatches, ...this.#audit.earlyWatermarks];
+    const { tornBatches, earlyWatermarks, doubledKeys, wrongKeys } = this.#audit;
+    const harm = () => [...tornBatches, ...earlyWatermarks, ...doubledKeys, ...wrongKeys];
     while (!over.aborted) {
       const [startedAt, known] = [performance.now(), new Set(harm())];
       await this.#audit
@@ -235,6 +268,7 @@ export class Rounds {
     const deadline = Date.now() + LONGEST_STALL_MS;
     while (!over.aborted || !(this.#users.hasDoneEachKind || this.#closing.signal.aborted || Date.now() > deadline)) {
       await this.#users.act().catch(this.#noteFailure);
+      if (this.#mirror && !over.aborted) await this.#mirrorUsers.act().catch(this.#noteFailure);
       await pause(this.#users.hasDoneEachKind ? 5000 : 200, over);
     }
   }
@@ -264,6 +298,13 @@ export class Rounds {
     await this.#compareStatistics(questions);
   }
 
+  /** Each of Hive's ways to replace a table's files, under replicas whose indexes are built. Changes follow. */
+  async #rewriteMirror(mirror: Mirror): Promise<void> {
+    await this.#insisting(() => this.#mirrorUsers.runWhatIsLeft());
+    await this.#insisting(() => this.#compactAll(['by_day PARTITION (day = 1)']));
+    await mirror.send(FEWEST_IN_A_SEND * 10);
+  }
+
   async #compareStatistics(questions: readonly Question[]): Promise<void> {
     await this.#insisting(() => this.#audit.noteCompactions().then(() => this.#statistics.compare(questions)));
     const { answers, wrong } = this.#statistics;
@@ -275,18 +316,21 @@ export class Rounds {
     const { count } = this.#feeds[0];
     const places = [1, 2].map((back) => `events PARTITION (era = ${eraOf(count - back)})`);
     const partition = `PARTITION (pipeline = '${this.#random.pick(PIPELINES)}')`;
-    for (const batch of [[...places, 'clicks', 'posts', `${REJECTS} ${partition}`], [`${OFFSETS} ${partition}`]]) {
-      for (const place of batch) {
-        await this.#session.ask(`ALTER TABLE ${this.#session.database}.${place} COMPACT 'major'`).catch((error) => {
-          if (!/already (enqueued|scheduled)/.test(messageOf(error))) throw error;
-        });
-      }
-      await this.#until('the compactions', async () => !(await this.#audit.noteCompactions()));
+    await this.#compactAll([...places, 'clicks', 'posts', `${REJECTS} ${partition}`]);
+    await this.#compactAll([`${OFFSETS} ${partition}`]);
+  }
+
+  async #compactAll(places: readonly string[]): Promise<void> {
+    for (const place of places) {
+      await this.#session.ask(`ALTER TABLE ${this.#session.database}.${place} COMPACT 'major'`).catch((error) => {
+        if (!/already (enqueued|scheduled)/.test(messageOf(error))) throw error;
+      });
     }
+    await this.#until('the compactions', async () => !(await this.#audit.noteCompactions()));
   }
 
   async #catchUp(): Promise<void> {
-    await Promise.all(this.#feeds.map((feed) => feed.settle()));
+    await Promise.all(this.#allFeeds.map((feed) => feed.settle()));
     await this.#until('the replicas to catch up', () => this.#audit.isCaughtUp());
   }
 
@@ -334,8 +378,8 @@ export class Rounds {
     this.#plan.onEvent?.(`a statement failed: ${this.#failedStatements.at(-1)}`);
   };
 
-  #note(kind: string, victim: string): void {
-    this.#faults[kind] = (this.#faults[kind] ?? 0) + 1;
+  #note({ tally }: FaultSchedule, kind: string, victim: string): void {
+    tally[kind] = (tally[kind] ?? 0) + 1;
     this.#plan.onEvent?.(`${this.#struck} faults, ${this.#records} records; ${victim}: ${kind}`);
   }
 }

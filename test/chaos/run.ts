@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { messageOf } from '../../src/errors.ts';
 import { freePort } from '../../src/sandbox/ports.ts';
 import { Random } from '../support/random.ts';
+import { Mirror } from './mirror.ts';
 import { Poster } from './poster.ts';
 import { PIPELINES } from './records.ts';
 import { Replica } from './replica.ts';
@@ -18,6 +19,7 @@ const COMMITS_A_SECOND = 4;
 export const NO_HARM: Harm = {
   ...{ lost: 0, doubled: 0, misplaced: 0 },
   ...{ tornBatches: [], earlyWatermarks: [], wrongStatistics: [], toOtherUsers: [] },
+  ...{ doubledKeys: [], wrongKeys: [] },
 };
 
 export type ChaosReport = Awaited<ReturnType<Rounds['play']>> & {
@@ -28,26 +30,29 @@ export type ChaosReport = Awaited<ReturnType<Rounds['play']>> & {
 /** Sets up a run's tables, feeds and replicas, plays it, and keeps the logs if anything went wrong. */
 export async function runChaos(stage: Stage, plan: ChaosPlan): Promise<ChaosReport> {
   const database = await createTables(stage);
-  const ports = await Promise.all(stage.links.map(freePort));
+  const allLinks = [...stage.links, ...stage.mirrorLinks];
+  const ports = await Promise.all(allLinks.map(freePort));
   const feedIndex = (replica: number) => replica % PIPELINES.length;
   const feeds = [
     await Source.open('events', new Random(plan.seed, 'events')),
     await Source.open('clicks', new Random(plan.seed, 'clicks')),
     new Poster(
-      ports.filter((_, index) => PIPELINES[feedIndex(index)] === 'posts'),
+      stage.links.flatMap((_, index) => (PIPELINES[feedIndex(index)] === 'posts' ? ports[index] : [])),
       new Random(plan.seed, 'posts'),
     ),
   ] as const;
+  const mirror =
+    stage.mirrorLinks.length > 0 ? await Mirror.open(database, new Random(plan.seed, 'mirror')) : undefined;
   const folder = mkdtempSync(join(tmpdir(), 'hivestream-chaos-'));
-  const replicas = stage.links.map((links, index) => {
-    const feed = feeds[feedIndex(index)];
+  const replicas = allLinks.map((links, index) => {
+    const feed = mirror && index >= stage.links.length ? mirror : feeds[feedIndex(index)];
     const own = { name: `${feed.name}-${index}`, feed, links, port: ports[index] };
     return new Replica({
       ...plan,
       ...own,
       database,
       folder,
-      maxWaitMs: (stage.links.length * 1000) / COMMITS_A_SECOND,
+      maxWaitMs: (allLinks.length * 1000) / COMMITS_A_SECOND,
     });
   });
   const onEvent = (event: string) => {
@@ -61,7 +66,7 @@ export async function runChaos(stage: Stage, plan: ChaosPlan): Promise<ChaosRepo
   };
 
   onEvent(`seed ${plan.seed}; the logs are in ${folder}`);
-  const run = new Rounds(stage, { ...plan, onEvent }, database, feeds, replicas);
+  const run = new Rounds(stage, { ...plan, onEvent }, database, feeds, mirror, replicas);
   try {
     const report = await run.play().finally(() => run.close());
     if (JSON.stringify(report.harm) === JSON.stringify(NO_HARM)) {

@@ -5,7 +5,7 @@ import type { Random } from '../support/random.ts';
 import { servers, uniqueName } from '../support/servers.ts';
 import { append, batchOf, LARGEST_BATCH } from './bulk-producer.ts';
 import { IDLE_AFTER_MS, PartitionLog, passedRecords } from './partition-log.ts';
-import { ABORTED_ID, type Feed, type PipelineName, recordWith, type StoredRow } from './records.ts';
+import { ABORTED_ID, type Feed, offsetOf, type PipelineName, recordWith, type StoredRow } from './records.ts';
 
 const PLAIN_PARTITIONS = 4;
 const TRANSACTIONAL_PARTITIONS = 2;
@@ -89,10 +89,9 @@ export class Source implements Feed {
   }
 
   expected(stored: readonly StoredRow[]): Promise<Map<string, number>> {
-    const offsetOf = (key: string) => stored.reduce((most, row) => Math.max(most, row.key === key ? row.offset : 0), 0);
     // In turn, because Hive may have a record before its send is acknowledged.
     return this.#turns.add(
-      async () => new Map([...this.#logs].map(([key, log]) => [key, log.countBefore(offsetOf(key))])),
+      async () => new Map([...this.#logs].map(([key, log]) => [key, log.countBefore(offsetOf(key, stored))])),
     );
   }
 

@@ -47,6 +47,8 @@ const ROOMY_HEAP = ['-Xms1500m', '-XX:MetaspaceSize=256m'];
 export interface StageOptions {
   /** At least 3, which is one for each pipeline. */
   readonly replicas: number;
+  /** Further replicas, for the pipeline of upserts. With none, the run leaves it out. */
+  readonly mirrors: number;
   readonly postgres?: boolean;
   readonly hdfs?: boolean;
 }
@@ -61,6 +63,7 @@ export interface Links {
 export interface Stage {
   readonly sandbox: Sandbox;
   readonly links: readonly Links[];
+  readonly mirrorLinks: readonly Links[];
   /** Reached with no proxy. */
   readonly metastore: Metastore;
   /** Where databases keep their tables, if not on the local disk. */
@@ -72,7 +75,7 @@ export interface Stage {
 export async function openStage(options: StageOptions): Promise<Stage> {
   const sandbox = reportingSandbox();
   const doors = [];
-  for (let index = 0; index < options.replicas; index++) {
+  for (let index = 0; index < options.replicas + options.mirrors; index++) {
     const port = await freePort();
     doors.push({ name: `REPLICA${index}`, port, proxy: await TcpProxy.start(`127.0.0.1:${port}`, await freePort()) });
   }
@@ -103,5 +106,6 @@ export async function openStage(options: StageOptions): Promise<Stage> {
     await Promise.all([metastore, ...links.flatMap(Object.values)].map((each) => each.close()));
     await sandbox.stop();
   };
-  return { sandbox, links, metastore, warehouse: hdfs && `${hdfs.uri}/warehouse`, close };
+  const shares = { links: links.slice(0, options.replicas), mirrorLinks: links.slice(options.replicas) };
+  return { sandbox, ...shares, metastore, warehouse: hdfs && `${hdfs.uri}/warehouse`, close };
 }

@@ -1,12 +1,17 @@
 import PQueue from 'p-queue';
 import type { Metastore } from '../../src/clients/metastore/metastore.ts';
 import { hive4, type Rows } from '../support/hive.ts';
-import { PIPELINES } from './records.ts';
+import { type MirrorTable, PIPELINES } from './records.ts';
 import { type Stage, TRANSACTION_TIMEOUT_MS } from './stage.ts';
 
 export const OFFSETS = 'hivestream_offsets';
 export const REJECTS = 'hivestream_rejects';
 const AGENT = 'chaos: against hidden commits';
+const MIRROR_SHAPES: Record<MirrorTable, string> = {
+  by_day: ') PARTITIONED BY (day INT)',
+  by_bucket: ', day INT) CLUSTERED BY (id) INTO 2 BUCKETS',
+  whole: ', day INT)',
+};
 
 /** Creates a run's tables as a user would, in Hive, which gives them statistics. Returns their database. */
 export async function createTables({ warehouse }: Stage): Promise<string> {
@@ -15,6 +20,11 @@ export async function createTables({ warehouse }: Stage): Promise<string> {
     await hive4.query(`
       CREATE TABLE ${database}.${name} (id BIGINT, amount INT, topic STRING, kafka_partition INT, note INT
       ${name === 'events' ? ') PARTITIONED BY (' : ','} era INT) STORED AS ORC TBLPROPERTIES ('transactional'='true')`);
+  }
+  for (const [name, shape] of Object.entries(MIRROR_SHAPES)) {
+    await hive4.query(`
+      CREATE TABLE ${database}.${name} (id BIGINT, serial BIGINT, note INT ${shape}
+      STORED AS ORC TBLPROPERTIES ('transactional'='true')`);
   }
   hive4.close();
   return database;

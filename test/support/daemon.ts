@@ -52,11 +52,12 @@ export class Daemon {
   }
 
   /** Gives up at once if the daemon ends meanwhile, and shows its log on any failure. */
-  until(description: string, condition) {
-    return waitFor(description, () => {
+  until(description: string, condition, timeoutMilliseconds?: number) {
+    const whileRunning = () => {
       if (this.process.exitCode === null) return condition();
       throw new Error(`The daemon ended while waiting for ${description}`);
-    }).catch((cause) => {
+    };
+    return waitFor(description, whileRunning, timeoutMilliseconds).catch((cause) => {
       throw new Error([cause.message, ...this.log.map((line) => JSON.stringify(line))].join('\n'), { cause });
     });
   }

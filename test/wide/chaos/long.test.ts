@@ -9,7 +9,7 @@ import { waitFor } from '../../support/servers.ts';
 
 let stage: Stage;
 beforeAll(async () => {
-  stage = await openStage({ replicas: 7, postgres: true, hdfs: true });
+  stage = await openStage({ replicas: 7, mirrors: 2, postgres: true, hdfs: true });
 });
 afterAll(() => stage?.close());
 
@@ -66,9 +66,10 @@ test('Hive alone miscounts after an ANALYZE that ends behind an INSERT, and a co
 
 test('on PostgreSQL and HDFS nothing is lost, doubled or miscounted', { timeout: 1_800_000 }, async () => {
   const restarts = ['metastore4', 'kafka', 'namenode', 'hiveserver4'];
-  const report = await runChaos(stage, { seed: 2, faults: 80, records: 1_000_000, restarts });
+  const report = await runChaos(stage, { seed: 2, faults: 80, mirrorFaults: 20, records: 1_000_000, restarts });
   expect(report.harm, `The logs are in ${report.logs}`).toEqual(NO_HARM);
   expect(Object.keys(report.faults)).toEqual(expect.arrayContaining(faultsFor(['kafka', 'namenode'])));
+  expect(Object.keys(report.mirror.faults).sort()).toEqual(faultsFor(['kafka', 'namenode']).sort());
   expect(['cleaned', 'hidden']).toContain(report.crossings.at(-1));
   expect(Object.keys(report.statements)).toHaveLength(5);
   for (const tried of ['repeatedRequests', 'snapshots', 'watermarks', 'answersFromStatistics']) {
