@@ -8,15 +8,11 @@ import { keyOf } from '../../src/tables/key.ts';
 import { openStore } from '../../src/tables/open-store.ts';
 import { type Change, packChanges } from './changes.ts';
 import { hive4 } from './hive.ts';
-import { settingsFor } from './pipeline.ts';
 
 /** One writer, with an index of its own, that commits changes straight to the store. */
 export function upserter(table: string, key: string[], { hive = hive4, version = undefined, config = {} } = {}) {
   const name = parseTableName(table);
-  const runtime = openRuntime(
-    parseConfig(settingsFor({ name: 'u', topics: ['u'], table }, { hive, config })),
-    silentLogger,
-  );
+  const runtime = openRuntime(parseConfig({ hive: hive.addresses, ...config }), silentLogger);
   const store = openStore(runtime, { name: 'u', agent: 'upserter', table: name, offsetsTable: 'o', rejectsTable: 'r' });
   onTestFinished(() => store.close({ isStopping: true }).then(runtime.close));
   return async (changes: Change[], more = {}) => {

@@ -1,10 +1,15 @@
+import { childOf } from '../../clients/storage/storage.ts';
 import { count } from '../../errors.ts';
 import type { Table, TableName } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import { isInsertOnly, NO_MINOR_COMPACTION } from '../properties.ts';
 import type { Warehouse } from '../store.ts';
 import { whyNotMovable } from './commit/partitions.ts';
+import { acidFolders } from './folders.ts';
 import { isAscii, needsAsciiPaths, OUT_OF_REACH } from './locations.ts';
+
+/** Each costs a listing. Those with the last names are the likeliest to be written. */
+const LISTED_PARTITIONS = 100;
 
 /** Names each of these tables whose rows Hive's own compactor could delete, or else a table that it never visits. */
 export async function findRisks(
@@ -14,7 +19,11 @@ export async function findRisks(
 ): Promise<string | undefined> {
   const { metastore } = warehouse;
   const { majorVersion } = await metastore.facts();
-  const faults = [minorCompactionFault(table, majorVersion), await findNonAsciiPartitions(warehouse, table)];
+  const faults = [
+    minorCompactionFault(table, majorVersion),
+    await findNonAsciiPartitions(warehouse, table),
+    await findExposedOverwrite(warehouse, table),
+  ];
   for (const name of bookkeepingTables) {
     const own = await metastore.getTable(name);
     faults.push(own && minorCompactionFault(own, majorVersion));
@@ -35,6 +44,34 @@ export function minorCompactionFault(table: Table, hiveMajorVersion: number): st
 function missingCompaction({ name, properties }: Table): string | undefined {
   if (!Object.entries(properties).some((entry) => /^no_auto_compaction,true$/i.test(entry.join()))) return undefined;
   return `${qualifiedName(name)} has NO_AUTO_COMPACTION. Unset it, or compact the table on a schedule.`;
+}
+
+/** Hive 4.0's default compactor overlooks a base's file with an attempt number, unless a delta has the same bucket. */
+export async function findExposedOverwrite(
+  { metastore, storage }: Warehouse,
+  table: Table,
+): Promise<string | undefined> {
+  const { version } = await metastore.facts();
+  if (!version.startsWith('4.0.') || isInsertOnly(table) || table.storage.bucketColumns.length > 0) return undefined;
+  const places =
+    table.partitionColumns.length === 0
+      ? [table]
+      : await metastore.getPartitions(
+          table.name,
+          (await metastore.partitionNames(table.name)).slice(-LISTED_PARTITIONS),
+        );
+  for (const { location } of places.map((place) => place.storage)) {
+    const bases = acidFolders(await storage.list(location)).filter(({ isBase }) => isBase);
+    const [newest] = bases.sort((a, b) => b.lastWriteId - a.lastWriteId);
+    if (!newest) continue;
+    const base = childOf(location, newest.name);
+    if (!(await storage.list(base)).some(({ name }) => /^bucket_0*[1-9]\d*_\d+$/.test(name))) continue;
+    return (
+      `Hive 4.0.1's next major compaction can drop the rows in ${base}, which INSERT OVERWRITE wrote as several files. ` +
+      'Write them again with hive.acid.direct.insert.enabled=false.'
+    );
+  }
+  return undefined;
 }
 
 async function findNonAsciiPartitions(warehouse: Warehouse, table: Table): Promise<string | undefined> {

@@ -161,6 +161,14 @@ test('Hive 3.1', async () => {
     await expectRows('t', 3, old);
     await old.executeUpdate('ALTER TABLE t CHANGE note renamed string CASCADE');
     await expectRows('t', 3, old);
+
+    await old.executeUpdate(`CREATE TABLE floats (id int, a float) ${ACID}`);
+    await old.write(
+      [0.1, 2 ** 29].map((a, id) => ({ id, a })),
+      { table: 'floats' },
+    );
+    await old.executeUpdate('ALTER TABLE floats CHANGE a a double');
+    await expectRows('floats', 2, old);
   } finally {
     await old.close();
   }

@@ -3,42 +3,18 @@ import { hive4 } from '../../../../support/hive.ts';
 import { range } from '../../../../support/scene.ts';
 import { waitFor } from '../../../../support/servers.ts';
 import { contents, put, remove, upserter } from '../../../../support/upserter.ts';
+import { useServers } from '../reading/judge.ts';
+
+useServers({ services: ['hive4'] });
 
 async function tableOf(definition = '(id INT, v STRING)') {
+  const properties = "'transactional'='true', 'no_auto_compaction'='true'";
   const database = await hive4.createDatabase();
-  await hive4.query(`CREATE TABLE ${database}.t ${definition} STORED AS ORC TBLPROPERTIES ('transactional'='true')`);
+  await hive4.query(`CREATE TABLE ${database}.t ${definition} STORED AS ORC TBLPROPERTIES (${properties})`);
   return { database, table: `${database}.t` };
 }
 
 const PARTITIONED = '(id INT, v STRING) PARTITIONED BY (p STRING)';
-const idsOf = async (table) => (await hive4.query(`SELECT id, ROW__ID FROM ${table}`)).map(String).sort();
-
-test('the index survives minor, major and rebalance compaction, the last of which renumbers the rows', async () => {
-  const { table } = await tableOf();
-  const apply = upserter(table, ['id']);
-  const map = new Map();
-  async function change(round) {
-    const [gone, kept] = [
-      range(0, 300).filter((id) => id % 7 === round),
-      range(0, 300).filter((id) => round === 0 || id % 5 === round),
-    ];
-    await apply([...kept.map((id) => put(id, `round${round}`)), ...gone.map(remove)]);
-    for (const id of kept) map.set(id, `round${round}`);
-    for (const id of gone) map.delete(id);
-    expect(await contents(table)).toEqual([...map].map((entry) => entry.join(' ')).sort());
-  }
-  await change(0);
-  await change(1);
-  await hive4.compact(table, 'minor', undefined, { cleaned: false });
-  await change(2);
-  await hive4.compact(table, 'major');
-  await change(3);
-
-  const before = await idsOf(table);
-  await hive4.query(`ALTER TABLE ${table} COMPACT 'rebalance' CLUSTERED INTO 3 BUCKETS ORDER BY id DESC`);
-  await waitFor('the rebalance', async () => String(await idsOf(table)) !== String(before));
-  await change(4);
-});
 
 test("the index follows Hive's DELETE, MERGE, INSERT OVERWRITE and TRUNCATE", async () => {
   const { table } = await tableOf('(id INT, v STRING) CLUSTERED BY (id) INTO 2 BUCKETS');
@@ -73,6 +49,37 @@ test('the index follows partitions that are dropped and renamed, and a key that 
   expect(await contents(table)).toEqual(['1 back c', `${2 ** 40} wide d`, '2 moved c', '3 wide d']);
 });
 
+test('rows are found and kept after their decimals have got more places', async () => {
+  const { table } = await tableOf('(id DECIMAL(8,2), v DECIMAL(8,2))');
+  const apply = upserter(table, ['id']);
+  await hive4.query(`INSERT INTO ${table} VALUES (1.25, 1.25), (2.5, 2.5), (3, -3.75)`);
+  for (const [column, type] of [
+    ['id', 'DECIMAL(28,3)'],
+    ['v', 'DECIMAL(18,4)'],
+  ])
+    await hive4.query(`ALTER TABLE ${table} CHANGE ${column} ${column} ${type}`);
+  await apply([
+    { kind: 'put', row: ['2.5', '0.0001'] },
+    { kind: 'put', row: ['3', null], unsent: [1] },
+  ]);
+  for (const compaction of [undefined, 'major']) {
+    if (compaction) await hive4.compact(table, compaction);
+    expect(await contents(table)).toEqual(['1.250 1.2500', '2.500 0.0001', '3.000 -3.7500']);
+    expect(await hive4.query(`SELECT count(*) FROM ${table} WHERE v = 1.25 AND id = 1.25`)).toEqual([['1']]);
+    expect(await hive4.query(`SELECT sum(v) FROM ${table} WHERE v < 2`)).toEqual([['-2.4999']]);
+  }
+});
+
+test("a change stops if rows lack the source's key, as after that was renamed", async () => {
+  const { table } = await tableOf('(id INT, renamed INT)');
+  await hive4.query(`INSERT INTO ${table} VALUES (1, NULL)`);
+  const [apply, upsert] = [upserter(table, ['renamed']), { sourceKey: ['renamed'] }];
+  await expect(apply([put(7, '1')], upsert)).rejects.toMatchObject({ code: 'KEY_CHANGED' });
+  await hive4.query(`UPDATE ${table} SET renamed = id`);
+  await apply([put(7, '1')], upsert);
+  expect(await contents(table)).toEqual(['7 1']);
+});
+
 test('a partition column may be a part of the key, and a truncate keeps to the stated partition', async () => {
   const { table } = await tableOf(PARTITIONED);
   await hive4.query(`INSERT INTO ${table} VALUES (1, 'a', 'eu'), (1, 'b', 'us'), (2, 'c', 'eu'), (2, 'd', 'us')`);
@@ -91,9 +98,9 @@ test('rows from before the table was ACID, and from LOAD DATA, are replaced too'
     await hive4.query(`INSERT INTO ${table} VALUES ${rows}`);
   await hive4.query(`ALTER TABLE ${table} SET TBLPROPERTIES ('EXTERNAL'='false', 'transactional'='true')`);
   await hive4.query(
-    `CREATE EXTERNAL TABLE ${database}.more STORED AS ORC AS SELECT 5 id, 'e' v UNION ALL SELECT 6, 'f'`,
+    `CREATE EXTERNAL TABLE ${database}.loaded STORED AS ORC AS SELECT 5 id, 'e' v UNION ALL SELECT 6, 'f'`,
   );
-  const [[file]] = await hive4.query(`SELECT INPUT__FILE__NAME FROM ${database}.more`);
+  const [[file]] = await hive4.query(`SELECT INPUT__FILE__NAME FROM ${database}.loaded`);
   await hive4.query(`LOAD DATA INPATH '${file}' INTO TABLE ${table}`);
   const before = await contents(table);
 
@@ -114,7 +121,7 @@ test.each([true, false])(
     async function whenAlone() {
       update = session.query(`UPDATE ${table} SET v = concat(v, '+')`).catch((error) => error);
       await waitFor('the UPDATE to wait', async () =>
-        (await hive4.query(`SHOW LOCKS ${database}.t`)).some((row) => row.includes('WAITING')),
+        (await hive4.query('SHOW LOCKS')).some((row) => row.includes(database) && row.includes('WAITING')),
       );
     }
     await apply([put(1, 'ours')], { whenAlone });

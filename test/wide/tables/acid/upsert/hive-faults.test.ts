@@ -1,0 +1,55 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { checkDeltaLimit } from '../../../../../src/admin/check/upserts.ts';
+import { parseConfig } from '../../../../../src/config/load.ts';
+import { silentLogger } from '../../../../../src/log.ts';
+import { openRuntime } from '../../../../../src/pipeline/runtime.ts';
+import { findExposedOverwrite } from '../../../../../src/tables/acid/risks.ts';
+import { hive3, hive4 } from '../../../../support/hive.ts';
+import { contents, put, upserter } from '../../../../support/upserter.ts';
+import { ACID, database, metastore, run, useServers } from '../reading/judge.ts';
+
+/** Faults of Hive's compactors that the manual and `check` warn of. */
+
+useServers({ services: ['hive4', 'hive3'], hiveSettings: { 'hive.compactor.max.num.delta': 2 } });
+
+function runtimeOn(hive) {
+  const runtime = openRuntime(parseConfig({ hive: hive.addresses }), silentLogger);
+  onTestFinished(() => runtime.close());
+  return runtime;
+}
+
+async function compactedAfterTwoUpserts(hive) {
+  const table = `${await hive.createDatabase()}.t`;
+  await hive.query(`CREATE TABLE ${table} (id INT, v STRING) ${ACID}`);
+  const apply = upserter(table, ['id'], { hive });
+  for (const v of ['old', 'new']) await apply([put(1, v)]);
+  expect(await contents(table, hive)).toEqual(['1 new']);
+  await hive.compact(table, 'major');
+  return contents(table, hive);
+}
+
+test('Hive 3.1 loses a replaced row when it compacts more folders than its limit, and Hive 4 does not', async () => {
+  expect([await compactedAfterTwoUpserts(hive3), await compactedAfterTwoUpserts(hive4)]).toEqual([[], ['1 new']]);
+  expect(await checkDeltaLimit(runtimeOn(hive3))).toEqual({ warning: expect.stringContaining('more than 2 delta') });
+});
+
+test.each([
+  [true, 3],
+  [true, 1],
+  [false, 3],
+])('a major compaction after an overwrite, with direct insert %s and %i files', async (isDirect, files) => {
+  const [table, isExposed] = [`seeded_${isDirect}_${files}`, isDirect && files > 1];
+  await run(
+    `CREATE TABLE ${table} (id INT) ${ACID}`,
+    `SET mapreduce.job.reduces=${files}`,
+    `SET hive.acid.direct.insert.enabled=${isDirect}`,
+    `INSERT OVERWRITE TABLE ${table} SELECT * FROM (SELECT explode(array(1, 2, 3, 4, 5, 6)) id) ids DISTRIBUTE BY id`,
+    'SET mapreduce.job.reduces=-1',
+    'SET hive.acid.direct.insert.enabled=true',
+  );
+  await upserter(`${database}.${table}`, ['id'])([{ kind: 'put', row: ['7'] }]);
+  expect(await contents(table)).toHaveLength(7);
+  const warning = await findExposedOverwrite(runtimeOn(hive4), await metastore.getTable({ database, table }));
+  await hive4.compact(`${database}.${table}`, 'major');
+  expect([(await contents(table)).length < 7, warning !== undefined]).toEqual([isExposed, isExposed]);
+});
