@@ -5,6 +5,7 @@ import { decimalText, shortestDecimal } from '../../formats/records/values/scala
 import type { Row, Value } from '../types.ts';
 import type { Page } from './pages.ts';
 
+/** Is given the rows in their order. */
 type Reader = (row: number) => Value;
 
 const DAY = 86_400;
@@ -12,6 +13,7 @@ const DAY = 86_400;
 const PAGE_ROWS = 500;
 /** A slice may keep the whole of its text alive, so only a short text is sliced. */
 const LONGEST_SLICED_TEXT = 2 ** 19;
+const BEYOND_ASCII = /[\x80-\xff]/g;
 const SECONDS = Array.from({ length: 60 }, (_, second) => `:${twoDigits(second)}`);
 const MINUTES = Array.from({ length: 1440 }, (_, minute) => ` ${twoDigits(minute / 60)}:${twoDigits(minute % 60)}`);
 const MILLISECONDS = Array.from({ length: 1000 }, (_, millis) => fractionOf(millis * 1e6));
@@ -134,8 +136,17 @@ function bytesReader(column: BytesColumn): Reader {
   const { type, data, offsets } = column;
   if (type.kind === 'binary') return (row) => Buffer.from(data.subarray(offsets[row], offsets[row + 1]));
   if (type.kind === 'char') return (row) => column.textAt(row) + ' '.repeat(paddingOf(column, row));
-  if (column.end > LONGEST_SLICED_TEXT || !isAscii(data.subarray(0, column.end))) return (row) => column.textAt(row);
+  if (column.end > LONGEST_SLICED_TEXT) return (row) => column.textAt(row);
   // A slice costs far less than a call to decode.
   const all = data.toString('latin1', 0, column.end);
-  return (row) => all.slice(offsets[row], offsets[row + 1]);
+  const sliceAt: Reader = (row) => all.slice(offsets[row], offsets[row + 1]);
+  if (isAscii(data.subarray(0, column.end))) return sliceAt;
+  let nextBeyondAscii = -1;
+  return (row) => {
+    if (nextBeyondAscii < offsets[row]) {
+      BEYOND_ASCII.lastIndex = offsets[row];
+      nextBeyondAscii = BEYOND_ASCII.test(all) ? BEYOND_ASCII.lastIndex - 1 : all.length;
+    }
+    return nextBeyondAscii < offsets[row + 1] ? column.textAt(row) : sliceAt(row);
+  };
 }

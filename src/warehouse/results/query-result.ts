@@ -2,6 +2,7 @@ import type { RecordBatch } from 'apache-arrow';
 import { HivestreamError } from '../../errors.ts';
 import type { ArrowOptions, ResultColumn, Row } from '../types.ts';
 import { flatten } from './flatten.ts';
+import { rowMaker } from './page-rows.ts';
 import type { TypedResult } from './pages.ts';
 import { describeFields } from './result-fields.ts';
 
@@ -45,16 +46,8 @@ export class QueryResult implements AsyncIterable<Row> {
   }
 
   async *#rowPages(): AsyncGenerator<Row[], void> {
-    const names = this.columns.map(({ name }) => name);
-    // A copy of this has every key already, so that a column named __proto__ is an ordinary one.
-    const blank: Row = Object.fromEntries(names.map((name) => [name, null]));
-    for await (const page of this.#take().pages()) {
-      yield page[0].map((_, index) => {
-        const row = { ...blank };
-        for (let column = 0; column < names.length; column++) row[names[column]] = page[column][index];
-        return row;
-      });
-    }
+    const rowsOf = rowMaker(this.columns.map(({ name }) => name));
+    for await (const page of this.#take().pages()) yield rowsOf(page);
   }
 
   #take(): TypedResult {

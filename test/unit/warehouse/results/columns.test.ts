@@ -3,6 +3,7 @@ import { arrowBatches } from '../../../../src/warehouse/results/arrow.ts';
 import { arrowOfColumns } from '../../../../src/warehouse/results/column-arrow.ts';
 import { pagesOf } from '../../../../src/warehouse/results/column-values.ts';
 import { flatten } from '../../../../src/warehouse/results/flatten.ts';
+import { rowMaker } from '../../../../src/warehouse/results/page-rows.ts';
 import { AWKWARD, batchOf, fieldsOf } from '../../../support/rows.ts';
 
 it.each([
@@ -10,6 +11,7 @@ it.each([
   ['date', AWKWARD.date],
   ['string', AWKWARD.string],
   ['string', ['', 'plain', 'longer than thirteen']],
+  ['string', ['é', '', 'plain', 'ends in é', 'plain too', '🐝 begins']],
   ['decimal(18,2)', ['0.00', '-0.01', '100.50', '90071992547409.91', '-90071992547409.93', '9999999999999999.99']],
   ['decimal(18,18)', ['0.000000000000000001', '-0.999999999999999999']],
 ])('gives %s as its text, over several pages', (type, texts) => {
@@ -30,6 +32,12 @@ it.each([
   const direct = (text) => ticks(arrowOfColumns(fields, [batchOf(fields, [[text]]).children], { timestampUnit }));
   expect(await direct(fits)).toEqual(await ticks(arrowBatches(fields, [[[fits]]], { timestampUnit })));
   await expect(direct(unfit)).rejects.toMatchObject({ code: 'RESULT_OUT_OF_RANGE' });
+});
+
+it('gives rows whose names are any text', () => {
+  const names = ['__proto__', 'constructor', '": 1, "', '\\', '}); throw 1; ({', '\u2028\n', ''];
+  const [row] = rowMaker(names)(names.map((_, at) => [at]));
+  expect(Object.entries(row)).toEqual(names.map((name, at) => [name, at]));
 });
 
 it('flattens as a generator would, also for calls that overlap, and ends its source', async () => {
