@@ -9,12 +9,13 @@ export const MIRROR: Readonly<Record<string, (rig: Rig, records: number) => Prom
   direct: directReads,
 };
 
-/** The sandbox's Hive is set up to start quickly. As a rival it gets the optimising compiler, and all cores to collect. */
+/** The sandbox's Hive is set up to start quickly. As a rival it gets the optimising compiler, all cores to collect, and a heap that MERGE does not fill. */
 export const RIVAL_JAVA_FLAGS: readonly string[] = [
   '-XX:TieredStopAtLevel=4',
   '-XX:-UseSerialGC',
   '-XX:+UseParallelGC',
-  '-Xms1g',
+  '-Xms4g',
+  '-Xmx12g',
 ];
 
 /** And room to sort. */
