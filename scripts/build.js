@@ -25,3 +25,4 @@ await bundle({ index: 'src/index.ts', 'cli/main': 'src/cli/main.ts' }, 'modules/
 await bundle({ 'modules/worker': 'src/workers/worker.ts' }, 'modules/worker/[name].js');
 chmodSync('dist/cli/main.js', 0o755);
 copyFileSync('node_modules/vega-datasets/data/earthquakes.json', 'dist/modules/earthquakes.json');
+copyFileSync('src/sandbox/shop-recording.jsonl', 'dist/modules/shop-recording.jsonl');

@@ -173,3 +173,9 @@ it('runs the demo with its live feed, and cleans up on Ctrl-C', { timeout: LONG 
   const ports = [...output.matchAll(/127\.0\.0\.1:(\d+)/g)].map(([, port]) => Number(port));
   expect(await Promise.all(ports.map(isListening))).toEqual([false, false, false, false]);
 });
+
+it('mirrors the recorded database in its demo', { timeout: LONG }, async () => {
+  const stdout = await hivestream(fromTarball, 'demo', '--replay');
+  expect(stdout).toMatch(/30 +Niels +Aarhus +NULL +30 +Niels +Aarhus +NULL/);
+  expect(stdout).toContain('They are equal, value by value: 7 rows in 3 tables.');
+});
