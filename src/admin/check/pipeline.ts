@@ -16,7 +16,7 @@ import { checkRecords } from './records.ts';
 import { checkRegistry } from './registry.ts';
 import { checkRouted } from './routed.ts';
 import { checkNewTable, checkStorage, checkTable } from './table.ts';
-import { checkDeltaLimit, checkIndexFolder, checkKeys, checkTruncates, type TriedTable } from './upserts.ts';
+import { checkCompactorLimit, checkIndexFolder, checkKeys, checkTruncates, type TriedTable } from './upserts.ts';
 
 export async function* checkPipeline(
   pipeline: PipelineConfig,
@@ -87,7 +87,7 @@ export async function* checkPipeline(
     for (const line of checkTruncates(pipeline, found, truncates)) yield { ...line, subject: about('truncates') };
     yield await examine(about('index'), () => checkIndexFolder(pipeline));
     const { majorVersion } = await runtime.metastore.facts();
-    if (majorVersion < 4) yield await examine(about('compactor'), () => checkDeltaLimit(runtime));
+    if (majorVersion < 4) yield await examine(about('compactor'), () => checkCompactorLimit(runtime));
   }
   if (mayHaveOffsets && !pipeline.http && topics?.status === 'ok') {
     yield await examine(about('offsets'), () => checkOffsets(pipeline, runtime));

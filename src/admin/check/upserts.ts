@@ -1,7 +1,7 @@
 import { statfs } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import type { TopicDescription } from '../../clients/kafka/kafka.ts';
-import { readSetting } from '../../clients/metastore/facts.ts';
+import { findCompactorLimitRisk } from '../../clients/metastore/health.ts';
 import type { PipelineConfig } from '../../config/pipeline.ts';
 import { asHivestreamError, count, type HivestreamError, messageOf } from '../../errors.ts';
 import type { Truncate } from '../../formats/records/decoder.ts';
@@ -15,8 +15,6 @@ import { atMetastore } from './metastore.ts';
 import { condensed, type TableRemark } from './table-remarks.ts';
 
 const SHOWN_KEYS = 12;
-const DELTA_LIMIT = 'hive.compactor.max.num.delta';
-const AMPLE_DELTAS = 100_000;
 /** Linux's number for a file system that is kept in memory. */
 const TMPFS = 0x01021994;
 
@@ -99,15 +97,10 @@ export function checkTruncates(
   return [{ status: 'warning', code, message }];
 }
 
-/** Hive 3.1 compacts more folders than its limit in parts, and may cut between a delete delta and its delta. */
-export async function checkDeltaLimit({ config }: Runtime): Promise<Verdict> {
-  const limit = Number(await atMetastore(config, {}, (calls) => readSetting(calls, DELTA_LIMIT, '500')));
-  if (limit >= AMPLE_DELTAS) return `${DELTA_LIMIT} is ${limit}.`;
-  return {
-    warning:
-      `Hive 3.1's compactor can lose the rows of a commit once a partition has more than ${limit} delta folders, ` +
-      `and each commit adds two. Set ${DELTA_LIMIT} to ${AMPLE_DELTAS} in the metastore.`,
-  };
+/** For Hive 3.1. */
+export async function checkCompactorLimit({ config }: Runtime): Promise<Verdict> {
+  const warning = await atMetastore(config, {}, findCompactorLimitRisk);
+  return warning ? { warning } : 'Its limit on folders is high enough for upserts.';
 }
 
 /** Only a warning, since an index that fits its share of `memory` needs no file. */

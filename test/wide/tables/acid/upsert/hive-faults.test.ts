@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { checkDeltaLimit } from '../../../../../src/admin/check/upserts.ts';
+import { checkCompactorLimit } from '../../../../../src/admin/check/upserts.ts';
 import { parseConfig } from '../../../../../src/config/load.ts';
 import { silentLogger } from '../../../../../src/log.ts';
 import { openRuntime } from '../../../../../src/pipeline/runtime.ts';
@@ -30,7 +30,9 @@ async function compactedAfterTwoUpserts(hive) {
 
 test('Hive 3.1 loses a replaced row when it compacts more folders than its limit, and Hive 4 does not', async () => {
   expect([await compactedAfterTwoUpserts(hive3), await compactedAfterTwoUpserts(hive4)]).toEqual([[], ['1 new']]);
-  expect(await checkDeltaLimit(runtimeOn(hive3))).toEqual({ warning: expect.stringContaining('more than 2 delta') });
+  expect(await checkCompactorLimit(runtimeOn(hive3))).toEqual({
+    warning: expect.stringContaining('more than 2 delta'),
+  });
 });
 
 test.each([
