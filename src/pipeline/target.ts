@@ -39,7 +39,8 @@ function changeSettingsOf(config: PipelineConfig): ChangeSettings | undefined {
   const { mode, key, transform, table } = config;
   const routesByRow = templateOf(table)?.sources.some((source) => source !== '$table' && source !== '$topic') ?? false;
   const readsKey = hasSourceKey(config) && !Array.isArray(key);
-  return mode === 'upsert' ? { readsKey, followsOldRow: routesByRow || (key ?? transform) !== undefined } : undefined;
+  const followsOldRow = routesByRow || (key ?? transform) !== undefined;
+  return mode === 'upsert' ? { readsKey, followsOldRow, key } : undefined;
 }
 
 function upsertPlanOf({ mode, key = {}, version }: PipelineConfig, name: TableName): UpsertPlan | undefined {

@@ -163,9 +163,9 @@ export class Judge {
     const key = this.#formerKeys.get(`${this.#list.orders[change]} ${this.#list.places[change]}`);
     if (key === undefined) return undefined;
     const keyChange = this.#keyChangeOf(key, change);
-    if (this.#formerRows.has(keyChange)) return this.#formerRows.get(keyChange);
+    // If the change is being sent again, its former key may by now hold another row.
     const row = await stored.former(keyChange);
-    return row === undefined ? undefined : { stored: row };
+    return row === undefined ? this.#formerRows.get(keyChange) : { stored: row };
   }
 
   /** Names a change of key, from either half. */

@@ -1,7 +1,7 @@
-import type { Column, RowBatch } from '../columns/column.ts';
+import type { RowBatch } from '../columns/column.ts';
 import { Rejection } from '../formats/record.ts';
 import type { ChangeMark, ChangeName, ChangeRows, KeyPlaces } from '../formats/records/decoder.ts';
-import { PLACEHOLDER } from '../formats/records/steps/debezium-gaps.ts';
+import { isUnavailableAt } from '../formats/records/steps/debezium-gaps.ts';
 import type { Segment } from '../formats/writing/file-format.ts';
 import { keyOf } from '../tables/key.ts';
 import { CHANGE, ChangeBlock, ChangeMarks, givesRow } from '../upsert/changes.ts';
@@ -87,7 +87,7 @@ export class StagedChanges implements ChangeRows {
     }
     if (this.#plan.steps?.envelope !== 'debezium') {
       for (let place = 0; place < children.length; place++) {
-        if (isPlaceholder(children[place], row)) return unknownPlaceholder(fields[place].name);
+        if (isUnavailableAt(children[place], row)) return unknownPlaceholder(fields[place].name);
       }
     }
     if (key.version === undefined || children[key.version].present[row] === 1 || !this.givesRow(row)) return undefined;
@@ -133,16 +133,11 @@ export class StagedChanges implements ChangeRows {
   }
 }
 
-function isPlaceholder(column: Column, row: number): boolean {
-  if (column.layout !== 'bytes' || column.offsets[row + 1] - column.offsets[row] !== PLACEHOLDER.length) return false;
-  return PLACEHOLDER.equals(column.data.subarray(column.offsets[row], column.offsets[row + 1]));
-}
-
 function unknownPlaceholder(column: string): Rejection {
   return new Rejection(
     'VALUE_UNAVAILABLE',
     `Column ${column}: this is Debezium's placeholder for an unchanged value. To keep the stored value, set ` +
-      '`envelope: debezium`, and give ExtractNewRecordState add.fields=op.',
+      '`envelope: debezium`, and give ExtractNewRecordState add.fields=op,lsn.',
   );
 }
 

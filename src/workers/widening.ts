@@ -57,7 +57,7 @@ export class Widening {
     return found;
   }
 
-  /** Only upserts reject a decimal for its places. */
+  /** Only upserts from an envelope reject a decimal for its places. */
   async #widestRowsOf(record: CopiedRecord): Promise<RowBatch> {
     const lastTry = this.#plan.upsert ? MORE_PLACES.length - 1 : 0;
     for (let at = 0; ; at++) {
@@ -138,7 +138,9 @@ function holding(type: HiveType, column: Column, row: number): HiveType {
     const scale = Math.max(type.scale, fraction.length);
     const digits = Math.max(type.precision - type.scale, whole.length) + scale;
     if (digits === type.precision) return type;
-    return { ...type, precision: PRECISIONS.find((step) => step >= digits) ?? 38, scale };
+    // Digits that are given to the whole part in advance could never become places.
+    if (scale > type.scale) return { ...type, precision: Math.min(digits, 38), scale };
+    return { ...type, precision: PRECISIONS.find((step) => step >= digits) ?? 38 };
   }
   if (column.layout !== 'long') return type;
   const value = column.bigIntAt(row);

@@ -31,6 +31,8 @@ export interface ChangeSettings {
   readonly readsKey: boolean;
   /** Whether an update may give its row another key or table although the source's key stays. */
   readonly followsOldRow: boolean;
+  /** The setting, if it is given. */
+  readonly key?: string[] | Readonly<Record<string, string[]>> | undefined;
 }
 
 /** `upsert/changes.ts` says what each does. */

@@ -181,6 +181,16 @@ describe('a value that was not sent', () => {
     expect(await t.refusals(rekey(1, 2, 0))).toEqual([[0, 'VALUE_UNAVAILABLE']]);
   });
 
+  it('stays with its row when a swap of keys is sent again', async () => {
+    const t = table();
+    await t.insert([row(1, 0, 'a'), row(2, 0, 'b')]);
+    const move = (from, to, tie) => [{ ...leave(from, tie), order: tie * 2 }, ...rekey(from, to, tie * 2 + 1, tie)];
+    for (let sent = 0; sent < 2; sent++) {
+      await t.apply([...move(1, 9, 1), ...move(2, 1, 2), ...move(9, 2, 3)]);
+      expect(t.rows()).toEqual([row(1, 0, 'b'), row(2, 0, 'a')]);
+    }
+  });
+
   it('is followed back through any number of changes', async () => {
     const t = table();
     await t.insert([row(0, 0, 'first')]);

@@ -85,6 +85,16 @@ describe('with no envelope', () => {
     expect([changes, codes]).toEqual([[`put 2 ${UNSENT}!`], ['VALUE_UNAVAILABLE']]);
   });
 
+  test.each([
+    ['array<string>', [UNSENT]],
+    ['array<bigint>', [...Buffer.from(UNSENT)]],
+    ['map<string,string>', { [UNSENT]: UNSENT }],
+    ['string', JSON.stringify({ [UNSENT]: UNSENT })],
+  ])('so is its form for %s', async (type, v) => {
+    const { codes } = await changesOf(planWith({ key: ['id'] }, `id:int,v:${type}`), [[null, { id: 1, v }]]);
+    expect(codes).toEqual(['VALUE_UNAVAILABLE']);
+  });
+
   test('a record with no whole key, or with no version, is rejected', async () => {
     const plan = planWith({ key: ['id', 'p'], version: 'n' }, 'id:int,n:int', 'p:string');
     const rows = [
@@ -129,6 +139,12 @@ describe('from Debezium', () => {
       (await changesOf(plan({ where: { v: 'open', id: [1, 3] } }), [gone(1), gone(2), [{ id: 3 }, null]])).changes,
     ).toEqual(['remove 1 -', 'remove 3 -']);
     expect((await changesOf(plan({ where: { $op: 'insert' } }), [gone(1), [{ id: 3 }, null]])).changes).toEqual([]);
+  });
+
+  test('`where` goes by the whole of a deleted row, if others may have its key', async () => {
+    const gone = [true, false].map((live, id) => [{ id }, debezium('d', null, { id, v: `v${id}`, live })]);
+    const removed = async (key) => (await changesOf(plan({ key, where: { live: true } }), gone)).changes;
+    expect([await removed(['v']), await removed(['id'])]).toEqual([['remove - v0'], ['remove 0 -', 'remove 1 -']]);
   });
 
   test("a delete's version counts unless it may be made up", async () => {
@@ -207,6 +223,12 @@ describe('from Debezium', () => {
       [{ id: 2 }, debezium('c', { id: 2, v: UNSENT }), { '__debezium.oldkey': '{"id":1}' }],
     ]);
     expect(ties.map((tie) => (tie === 0 ? 'none' : tie === ties.at(-1)))).toEqual(['none', false, true, true, true]);
+    const unwrapped = [{}, { __lsn: 5 }].map((added) => [
+      { id: 1 },
+      { id: 1, __op: 'd', ...added },
+      { '__debezium.newkey': '{"id":2}' },
+    ]);
+    expect((await changesOf(plan(), unwrapped)).ties.map(Boolean)).toEqual([false, true]);
   });
 
   test('an update leaves the keys that its old row had', async () => {
@@ -224,9 +246,8 @@ describe('from Debezium', () => {
       'vacate 1 b',
       'put 1 a',
     ]);
-    expect((await changesOf(exploded, [[{ id: 1 }, debezium('d', null, { id: 1, v: null })]])).codes).toEqual([
-      'NULL_KEY',
-    ]);
+    const gone = [null, []].map((v) => [{ id: 1 }, debezium('d', null, { id: 1, v })]);
+    expect((await changesOf(exploded, gone)).codes).toEqual(['NULL_KEY', 'NULL_KEY']);
   });
 
   test('a truncate is reported, unless `where` skips it', async () => {

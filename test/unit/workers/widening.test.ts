@@ -54,26 +54,20 @@ test.each([
 });
 
 test.each([
-  ['decimal(8,2)', 12_345, 4, ['v to decimal(18,4)']],
-  ['decimal(8,2)', 12_300, 4, []],
-  ['decimal(18,2)', 1, 3, ['v to decimal(28,3)']],
-  ['decimal(3,2)', 123_456_789, 3, ['v to decimal(18,3)']],
-  ['decimal(8,2)', 1, 30, ['v to decimal(38,30)']],
-  ['decimal(38,2)', 1, 3, []],
-])(
-  'upserts give %s more places for %i at the scale %i, and appends round it',
-  async (type, unscaled, scale, wanted) => {
-    const plain = layoutWith(`id:int,v:${type},full:decimal(38,10)`);
-    const layout = { ...plain, file: { ...plain.file, acid: true } };
-    const bytes = Buffer.from(unscaled.toString(16).padStart(8, '0'), 'hex');
-    const records = [{ id: 1, v: bytes.toString('base64'), full: '9'.repeat(28) }];
-    const settings = { columns: { v: { base64Scale: scale } } };
-    const upserts = { ...settings, mode: 'upsert', key: ['id'] };
-    expect(await needs(layout, records, upserts)).toEqual(wanted);
-    expect((await encode(layout, records, upserts)).goodRows).toBe(unscaled === 12_300 ? 1 : 0);
-    expect((await encode(layout, records, settings)).goodRows).toBe(type === 'decimal(3,2)' ? 0 : 1);
-  },
-);
+  ['decimal(8,2)', 1.2345, ['v to decimal(10,4)'], 0],
+  ['decimal(8,2)', '1.2300', [], 1],
+  ['decimal(18,2)', 0.001, ['v to decimal(19,3)'], 0],
+  ['decimal(8,2)', 1e-30, ['v to decimal(36,30)'], 0],
+  ['decimal(38,2)', 0.001, [], 0],
+])('a mirror gives %s the places for %s, and an append rounds it', async (type, v, wanted, stored) => {
+  const plain = layoutWith(`id:int,v:${type},full:decimal(38,10)`);
+  const layout = { ...plain, file: { ...plain.file, acid: true } };
+  const records = [{ type: 'insert', table: 't', data: { id: 1, v, full: '9'.repeat(28) } }];
+  const upserts = { envelope: 'maxwell', mode: 'upsert', key: ['id'] };
+  expect(await needs(layout, records, upserts)).toEqual(wanted);
+  expect((await encode(layout, records, upserts)).goodRows).toBe(stored);
+  expect((await encode(layout, records, { envelope: 'maxwell' })).goodRows).toBe(1);
+});
 
 test('each record counts apart, alike ones once, and only until the flush', async () => {
   const layout = layoutWith('a:tinyint,b:int');

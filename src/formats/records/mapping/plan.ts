@@ -131,7 +131,7 @@ export function planColumns(
       const dropsTimeOfDay = keptWhole.includes(origins[index]);
       const { nullIf, base64Scale } = settings[index];
       // A mirror must equal its source, also after that has given a column more places.
-      const reading = { ...time, dropsTimeOfDay, nullIf, base64Scale, keepsDecimals: changes !== undefined };
+      const reading = { ...time, dropsTimeOfDay, nullIf, base64Scale, keepsDecimals: Boolean(changes && envelope) };
       return planColumn(field, batch.children[index], settings[index], reading, envelope);
     } catch (error) {
       throw hasCode(error, 'CONFIG_INVALID') ? configError(`columns.${field.name}: ${messageOf(error)}`) : error;

@@ -3,6 +3,7 @@ import type { Envelope } from '../../../config/steps.ts';
 import { type RecordCursor, Rejection } from '../../record.ts';
 import type { ChangeSettings, DecodeSpec, FormatDecoder, Item, Truncate } from '../decoder.ts';
 import { headersOf, keyOf } from '../mapping/sources.ts';
+import { entryNamed } from '../paths.ts';
 import { asRejection, reject } from '../rejections.ts';
 import {
   elementsOf,
@@ -15,7 +16,8 @@ import {
   textIn,
   textOf,
 } from '../values/typed.ts';
-import { fieldsAt, fillersIn, unavailableIn, valueNeeded } from './debezium-gaps.ts';
+import { isUnwrapped } from './debezium.ts';
+import { fieldsAt, fillersIn, sourceField, unavailableIn, valueNeeded } from './debezium-gaps.ts';
 import { RecordKeys } from './record-key.ts';
 
 const NO_FIELDS: TypedValue = new Map();
@@ -100,6 +102,18 @@ export class ChangeSteps {
     if (blind) throw valueNeeded(`\`${blind[0]}\``, 'to tell which rows the change has');
   }
 
+  /** Whether other rows of the source may have this delete's key, and it has the whole row to tell them by. */
+  mayShareKey({ value, sourceKey, table = '', fillers = [] }: Item): boolean {
+    const { key = {} } = this.#settings;
+    const stated = Array.isArray(key)
+      ? key
+      : Object.entries(key).find(([name]) => name.toLowerCase() === table.toLowerCase())?.[1];
+    const names = stated?.map((name) => name.toLowerCase());
+    // A column of another name may stand for the source's key.
+    if (!names || !sourceKey || names.some((name) => fillers.includes(name) || !entryNamed(value, name))) return false;
+    return sourceKey.some((field) => !names.includes(field.toLowerCase()));
+  }
+
   /** What of a delete `where` can go by. Beside its key, Debezium may have made the old row up. */
   certainPartOf(item: Item): Item {
     const { sourceKey, value } = item;
@@ -163,10 +177,10 @@ function headerOf(record: RecordCursor, wanted: string): Uint8Array | undefined 
   return headersOf(record).findLast(([name]) => name === wanted)?.[1];
 }
 
-/** Both halves of a change of key have one place in the database's log. An unwrapped row has at most its time. */
-function tieOf({ envelope }: Item): number {
-  const place = ['source', '__lsn', '__source_lsn', '__source_ts_ms'].map((name) => memberOf(envelope, name) ?? null);
-  return createHash('sha256').update(textOf(place)).digest().readInt32LE() | 1;
+/** Both halves of a change of key have one place in the database's log. An unwrapped row may not say which. */
+function tieOf({ envelope }: Item): number | undefined {
+  const place = isUnwrapped(envelope ?? null) ? sourceField(envelope, 'lsn') : memberOf(envelope, 'source');
+  return place ? createHash('sha256').update(textOf(place)).digest().readInt32LE() | 1 : undefined;
 }
 
 /** Such as `{"database":"shop","table":"orders","pk.id":7}`. */

@@ -1,12 +1,14 @@
 import { asBuffer } from '../../../bytes.ts';
+import type { Column } from '../../../columns/column.ts';
+import { valueText } from '../../../columns/value-text.ts';
 import type { Rejection } from '../../record.ts';
 import { parsePath } from '../paths.ts';
 import { reject } from '../rejections.ts';
-import { entriesOf, Logical, memberOf, type TypedValue, textIn, textOf } from '../values/typed.ts';
+import { entriesOf, Logical, memberOf, type TypedValue, textOf } from '../values/typed.ts';
 
 // What Debezium puts where the database sent no value: a placeholder in an update, and a filler in a delete.
 
-export const PLACEHOLDER: Buffer = Buffer.from('__debezium_unavailable_value');
+const PLACEHOLDER = Buffer.from('__debezium_unavailable_value');
 /** As text, as bytes in JSON, as the UUID made from those, and as an hstore. */
 const PLACEHOLDER_TEXTS = new Set([
   PLACEHOLDER.toString(),
@@ -14,6 +16,9 @@ const PLACEHOLDER_TEXTS = new Set([
   'b68a35a7-17ad-35b3-af2a-ae46edb4545a',
   `{"${PLACEHOLDER}":"${PLACEHOLDER}"}`,
 ]);
+const TEXT_BY_LENGTH = Array.from({ length: 100 }, (_, length) =>
+  [...PLACEHOLDER_TEXTS].find((text) => text.length === length),
+);
 
 const FILLER_TEXT = /^(|null|false|[0.:-]+Z?|\{\}|\[\]|AA==|(1970-01-01|1969-12-31).*)$/s;
 /** Their logs have the whole of a deleted row. */
@@ -27,7 +32,30 @@ export function isUnavailable(value: TypedValue): boolean {
   for (const [, part] of entriesOf(value) ?? []) if (parts.push(part) > PLACEHOLDER.length) return false;
   if (parts.length === 1) return isUnavailable(parts[0]);
   // An array of numbers gets the placeholder's bytes, in the type of its elements.
-  return parts.length === PLACEHOLDER.length && parts.every((part, at) => Number(textOf(part)) === PLACEHOLDER[at]);
+  return parts.length === PLACEHOLDER.length && parts.every((part, at) => isByte(part, PLACEHOLDER[at]));
+}
+
+function isByte(value: TypedValue, byte: number): boolean {
+  return (value instanceof Logical && isByte(value.sent, byte)) || Number(textOf(value)) === byte;
+}
+
+/** As `isUnavailable`, for a value that is in its column already. */
+export function isUnavailableAt(column: Column, row: number): boolean {
+  if (column.layout !== 'bytes' && column.layout !== 'list' && column.layout !== 'map') return false;
+  const start = column.offsets[row];
+  const length = column.offsets[row + 1] - start;
+  if (column.layout === 'bytes') {
+    const text = length < TEXT_BY_LENGTH.length ? TEXT_BY_LENGTH[length] : undefined;
+    return text !== undefined && column.data[start] === text.charCodeAt(0) && column.textAt(row) === text;
+  }
+  const parts = column.layout === 'list' ? column.elements : column.values;
+  if (length === 1) return isUnavailableAt(parts, start);
+  const isNumber = parts.layout === 'int' || parts.layout === 'long' || parts.layout === 'double';
+  return (
+    length === PLACEHOLDER.length &&
+    isNumber &&
+    PLACEHOLDER.every((byte, at) => Number(valueText(parts, start + at)) === byte)
+  );
 }
 
 /** Whether a placeholder is anywhere within. */
@@ -50,6 +78,15 @@ export function fieldsAt(path: string): string[] {
   return own.startsWith('$') ? [] : [parsePath(own)[0], own];
 }
 
+/** From the envelope, or from what `add.fields` has put into an unwrapped row. */
+export function sourceField(envelope: TypedValue | undefined, name: string): TypedValue | undefined {
+  return (
+    memberOf(envelope, `__${name}`) ??
+    memberOf(envelope, `__source_${name}`) ??
+    memberOf(memberOf(envelope, 'source'), name)
+  );
+}
+
 export function valueNeeded(place: string, purpose: string): Rejection {
   return reject(
     'VALUE_UNAVAILABLE',
@@ -62,7 +99,7 @@ export function valueNeeded(place: string, purpose: string): Rejection {
  * default, zero or 1970. These are the fields beside the key that look so, in lower case.
  */
 export function fillersIn(row: TypedValue, envelope: TypedValue | undefined, key: readonly string[] = []): string[] {
-  if (WHOLE_ROW_CONNECTORS.has(textIn(memberOf(envelope, 'source'), 'connector') ?? '')) return [];
+  if (WHOLE_ROW_CONNECTORS.has(textOf(sourceField(envelope, 'connector') ?? null))) return [];
   return [...(entriesOf(row) ?? [])].flatMap(([name, value]) =>
     !key.includes(textOf(name)) && FILLER_TEXT.test(textOf(value)) ? textOf(name).toLowerCase() : [],
   );

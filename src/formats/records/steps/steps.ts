@@ -6,6 +6,7 @@ import { isObject } from '../values/typed.ts';
 import type { Screen } from '../values/write-value.ts';
 import { avroJsonScreen } from './avro-json.ts';
 import { ChangeSteps } from './changes.ts';
+import { fieldsAt } from './debezium-gaps.ts';
 import { envelopeOpener, payloadCorrector } from './envelopes.ts';
 import { Explode } from './explode.ts';
 import { loadTransform, type RunTransform } from './transform.ts';
@@ -19,7 +20,7 @@ const TRUNCATE = reject(
 
 const NOTHING_TO_EXPLODE = reject(
   'NULL_KEY',
-  'The delete lacks the array that `explode` made its rows from. For PostgreSQL, set REPLICA IDENTITY FULL.',
+  'The delete has a missing or empty array where `explode` made its rows from one. For PostgreSQL, set REPLICA IDENTITY FULL.',
 );
 
 /** What a pipeline's settings do to a record's values on their way to the columns. */
@@ -45,6 +46,7 @@ export async function openSteps(
   const open = envelopeOpener(spec, mapper.notes) ?? (mayReadPayload ? payloadCorrector() : undefined);
   const where = new Where(steps);
   const explode = steps.explode === undefined ? undefined : new Explode(steps.explode, mapper.roomForRows);
+  const exploded = steps.explode === undefined ? [] : fieldsAt(steps.explode);
   const transform =
     steps.transform === undefined ? undefined : await loadTransform(steps.transform, limits.nesting, watch);
   const ofFormat = formatScreen(format);
@@ -54,7 +56,10 @@ export async function openSteps(
   const changes = steps.changes && new ChangeSteps(spec, steps.changes, decoder);
 
   function isKept(record: RecordCursor, item: Item): boolean {
-    if (changes && item.op === 'delete') return where.keeps(record, changes.certainPartOf(item), true);
+    if (changes && item.op === 'delete') {
+      const isWhole = record.valueStart >= 0 && changes.mayShareKey(item);
+      return isWhole ? where.keeps(record, item) : where.keeps(record, changes.certainPartOf(item), true);
+    }
     changes?.assertJudgeable(item);
     // What is no object has no field to be judged by, and is rejected as a row.
     const isJudged = isObject(item.value) || item.op === 'truncate' || transform !== undefined;
@@ -63,7 +68,8 @@ export async function openSteps(
 
   function* changeRows(record: RecordCursor, item: Item, own: ChangeSteps): Generator<Item> {
     if (item.op === 'truncate') return yield own.truncate(record, item);
-    if (item.op === 'delete' && explode && !explode.hasListIn(item)) throw NOTHING_TO_EXPLODE;
+    const isMadeUp = item.fillers?.some((field) => exploded.includes(field));
+    if (item.op === 'delete' && explode && (isMadeUp || !explode.hasListIn(item))) throw NOTHING_TO_EXPLODE;
     const former = own.formerOf(item);
     try {
       if (former) yield* explode?.rowsOf(former) ?? [former];

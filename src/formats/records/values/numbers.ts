@@ -20,11 +20,6 @@ export function boundOf(type: HiveType): number {
   return type.kind === 'smallint' ? 2 ** 15 : 2 ** 31;
 }
 
-/** Whether it has other digits than zeros in this many of its last places. */
-export function fillsPlaces(unscaled: bigint, places: number): boolean {
-  return places > 0 && /[1-9]/.test(String(unscaled).slice(-places));
-}
-
 export function appendInt(column: IntColumn, numeral: Numeral, bound: number): Fault | undefined {
   let value = numeral.scaledQuickly(0);
   if (Number.isNaN(value)) {

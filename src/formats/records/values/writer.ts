@@ -22,7 +22,6 @@ import {
   appendLong,
   appendUnscaled,
   boundOf,
-  fillsPlaces,
   nonFiniteOf,
   outOfRange,
 } from './numbers.ts';
@@ -48,7 +47,7 @@ export interface ValueSettings {
   readonly nullIf?: readonly string[] | undefined;
   /** Text is the unscaled integer of a decimal with this scale, in base64. */
   readonly base64Scale?: number | undefined;
-  /** Rejects a decimal that came with its scale, if the column would round it. */
+  /** Rejects a number that a DECIMAL would round. */
   readonly keepsDecimals?: boolean;
 }
 
@@ -132,7 +131,7 @@ export class ValueWriter {
     this.base64Scale = isInStruct && !holdsNumbers ? undefined : settings.base64Scale;
     this.hasRules = this.#nullTexts.size > 0 || this.base64Scale !== undefined;
     this.scale = type.kind === 'decimal' ? type.scale : 0;
-    this.#keepsDecimals = type.kind === 'decimal' && (settings.keepsDecimals ?? false);
+    this.#keepsDecimals = settings.keepsDecimals ?? false;
     this.bound = boundOf(type);
     if (format !== undefined) {
       this.#store = new FormattedStore(new ValueWriter(column, { zone }), new TimeFormat(format), zone);
@@ -244,9 +243,7 @@ export class ValueWriter {
   decimal(unscaled: bigint, scale: number): Rejection | undefined {
     const fits = this.kind === 'decimal' && scale === this.scale;
     if (fits && !appendUnscaled(this.column as LongColumn | WideDecimalColumn, unscaled)) return undefined;
-    const text = decimalText(unscaled, scale);
-    const isRounded = this.#keepsDecimals && fillsPlaces(unscaled, scale - this.scale);
-    return isRounded ? blame(shownText(text), outOfRange(this.column.type)) : this.spelled(text);
+    return this.spelled(decimalText(unscaled, scale));
   }
 
   date(days: number): Rejection | undefined {
@@ -336,6 +333,7 @@ export class ValueWriter {
       case 'double':
         return appendFinite(this.column as DoubleColumn, value.toDouble());
       case 'decimal':
+        if (this.#keepsDecimals && value.scaled(this.scale)?.exact === false) return outOfRange(this.column.type);
         return appendDecimal(this.column as LongColumn | WideDecimalColumn, value, this.scale, this.bound);
       case 'float':
         return appendFinite(this.column as DoubleColumn, value.toFloat());
