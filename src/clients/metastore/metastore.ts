@@ -56,6 +56,8 @@ export interface LockHolder {
   /** Zero for a lock outside any transaction. */
   readonly transactionId: number;
   readonly acquired: boolean;
+  /** Whether the lock that was last found in its way is still there. */
+  readonly isBlocked: boolean;
   readonly agent: string;
 }
 

@@ -90,10 +90,12 @@ export class Transactions {
 
   async showLocks(database: string): Promise<LockHolder[]> {
     const locks = await readLocks(this.#calls, { database });
+    const ids = new Set(locks.map((lock) => lock.long(1)));
     return locks.map((lock) => ({
       table: lock.text(3) ?? '',
       transactionId: lock.long(7) ?? 0,
       acquired: lock.int(5) === LOCK_STATE.acquired,
+      isBlocked: lock.int(5) === LOCK_STATE.waiting && ids.has(lock.long(14)),
       agent: lock.text(13) ?? '',
     }));
   }

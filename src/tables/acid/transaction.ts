@@ -86,8 +86,14 @@ export class Transaction {
       }
       await pause(backoff.next(), signal);
       // On Derby, Hive 4's check_lock can deadlock with another's commit, so it is asked only when it may succeed.
-      if (!(await isBlocked())) lock = await this.#metastore.checkLock(this.id, lock.lockId);
+      if ((await isBlocked()) || (await this.#isShownBlocked(components[0].table.database))) continue;
+      lock = await this.#metastore.checkLock(this.id, lock.lockId);
     }
+  }
+
+  async #isShownBlocked(database: string): Promise<boolean> {
+    const locks = await this.#metastore.showLocks(database);
+    return locks.some(({ transactionId, isBlocked }) => transactionId === this.id && isBlocked);
   }
 
   /** Committing twice is harmless, so a lost reply is answered by asking again. */

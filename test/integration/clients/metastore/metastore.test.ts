@@ -179,8 +179,8 @@ describe.concurrent.each([
     const { lockId, acquired } = await metastore.lock(waiter, fence, 'waiter');
     expect(acquired).toBe(false);
     expect((await metastore.showLocks(database)).filter((lock) => lock.table === 'fence_0')).toEqual([
-      { table: 'fence_0', transactionId: holder, acquired: true, agent: 'it_s me' },
-      { table: 'fence_0', transactionId: waiter, acquired: false, agent: 'waiter' },
+      { table: 'fence_0', transactionId: holder, acquired: true, isBlocked: false, agent: 'it_s me' },
+      { table: 'fence_0', transactionId: waiter, acquired: false, isBlocked: true, agent: 'waiter' },
     ]);
 
     await metastore.heartbeat(holder);
