@@ -6,6 +6,7 @@ import { HivestreamError, hasCode } from '../errors.ts';
 import { pause } from '../time.ts';
 import { isFree, isListening } from './ports.ts';
 
+const PORT_RELEASE_MS = 10_000;
 const START_TIMEOUT_MS = 600_000;
 
 /** Runs its arguments, and ends its own process group when standard input closes: when we end, however we do. */
@@ -123,6 +124,9 @@ export class Server {
 
   async restart(signal?: 'SIGKILL' | 'SIGTERM'): Promise<void> {
     await this.stop(signal);
+    // A child that it had just forked can hold the port a moment longer.
+    const deadline = Date.now() + PORT_RELEASE_MS;
+    while (!(await isFree(this.spec.port)) && Date.now() < deadline) await pause(50);
     await this.start();
   }
 

@@ -52,7 +52,10 @@ export class Hive {
       const rows = await compactions();
       return !rows.some(busy) && new Set(rows.map(([id]) => id));
     });
-    await this.query(`ALTER TABLE ${table} ${partitionSpec ? `PARTITION (${partitionSpec})` : ''} COMPACT '${type}'`);
+    // Hive 4 refuses one while an earlier compaction of the same writes waits for the cleaner.
+    const request = `ALTER TABLE ${table} ${partitionSpec ? `PARTITION (${partitionSpec})` : ''} COMPACT '${type}'`;
+    const unlessEarly = (error) => (/already scheduled/.test(error.message) ? false : Promise.reject(error));
+    await waitFor(`Hive to accept a compaction of ${table}`, () => this.query(request).catch(unlessEarly));
     let rows: Rows = [];
     await waitFor(`${type} compaction of ${table}`, async () => {
       rows = (await compactions()).filter(([id]) => !earlier.has(id));

@@ -13,7 +13,7 @@ import { hive4 } from '../../support/hive.ts';
 import { withAdmin } from '../../support/kafka.ts';
 import { settingsFor } from '../../support/pipeline.ts';
 import { Random } from '../../support/random.ts';
-import { SERVERS_VARIABLE, servers, uniqueName, waitFor } from '../../support/servers.ts';
+import { SERVERS_VARIABLE, servers, uniqueName } from '../../support/servers.ts';
 import { reportingSandbox, startTestServers } from '../../support/start-servers.ts';
 import { differences, mirrorContents, sourceContents } from './contents.ts';
 import { Shop } from './shop.ts';
@@ -117,10 +117,7 @@ test.concurrent.for(Object.keys(CAPTURES))(
     }
 
     async function compact(type: 'minor' | 'major', ...tables: string[]) {
-      // Hive refuses while a compaction of its own waits for the cleaner.
-      const unlessBusy = (error) => (/already scheduled/.test(error.message) ? false : Promise.reject(error));
-      for (const table of tables)
-        await waitFor('a compaction', () => compactor.compact(`${mirror}.${table}`, type).then(() => true, unlessBusy));
+      for (const table of tables) await compactor.compact(`${mirror}.${table}`, type);
     }
 
     shop.change(100);
