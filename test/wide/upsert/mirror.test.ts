@@ -13,7 +13,7 @@ import { hive4 } from '../../support/hive.ts';
 import { withAdmin } from '../../support/kafka.ts';
 import { settingsFor } from '../../support/pipeline.ts';
 import { Random } from '../../support/random.ts';
-import { SERVERS_VARIABLE, servers, uniqueName } from '../../support/servers.ts';
+import { SERVERS_VARIABLE, servers, uniqueName, waitFor } from '../../support/servers.ts';
 import { reportingSandbox, startTestServers } from '../../support/start-servers.ts';
 import { differences, mirrorContents, sourceContents } from './contents.ts';
 import { Shop } from './shop.ts';
@@ -116,8 +116,13 @@ test.concurrent.for(Object.keys(CAPTURES))(
       daemon = await new Daemon(settingsFor({ ...pipeline, batch: { maxWait: '300ms' } })).listening();
     }
 
+    /** Hive refuses a table that it has just compacted of its own accord, until that has changed again. */
     async function compact(type: 'minor' | 'major', ...tables: string[]) {
-      for (const table of tables) await compactor.compact(`${mirror}.${table}`, type);
+      const changeIfRefused = (error) => (/ refused /.test(error.message) ? shop.change(50) : Promise.reject(error));
+      for (const table of tables) {
+        const isDone = () => compactor.compact(`${mirror}.${table}`, type).then(() => true, changeIfRefused);
+        await waitFor(`Hive to compact ${table}`, isDone, PATIENCE_MS);
+      }
     }
 
     shop.change(100);
