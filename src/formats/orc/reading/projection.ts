@@ -24,7 +24,7 @@ export interface Wanted {
    * Read as Hive 3.1 does. It matches by name even with a `schema`, unless the file's names are `_col0`, `_col1` and so
    * on. It takes the days of every file as Gregorian, and converts a FLOAT and a TIMESTAMP in its own way.
    */
-  readonly byName?: boolean;
+  readonly asHive3?: boolean;
   /** Writers other than Java's mean Gregorian days without saying so. This reads them so, though Hive 4 does not. */
   readonly writersCalendar?: boolean;
 }
@@ -58,16 +58,16 @@ export class Projection {
   readonly #row: FileColumn;
   readonly #positions: readonly Field[] | undefined;
 
-  constructor(tail: Tail, { fields, schema, byName, writersCalendar }: Wanted) {
+  constructor(tail: Tail, { fields, schema, asHive3, writersCalendar }: Wanted) {
     const { root } = tail;
     const isAcid = isEventSchema(membersOf(root.type));
-    const isGregorian = byName || (writersCalendar && !tail.statesCalendar && tail.writer !== JAVA_WRITER);
+    const isGregorian = asHive3 || (writersCalendar && !tail.statesCalendar && tail.writer !== JAVA_WRITER);
     this.#tail = isGregorian ? { ...tail, isHybridCalendar: false } : tail;
-    this.#asHive3 = byName === true;
+    this.#asHive3 = asHive3 === true;
     this.#row = isAcid ? root.children[ROW] : root;
     const hasNames = membersOf(this.#row.type).some(({ name }) => !/^_col\d+$/.test(name));
     const columns = isAcid && schema && isEventSchema(schema) ? membersOf(schema[ROW].type) : schema;
-    this.#positions = byName && hasNames ? undefined : columns;
+    this.#positions = asHive3 && hasNames ? undefined : columns;
     if (root.obstacle) throw new Refusal(`its row ${root.obstacle}`);
     this.batch = new StructColumn(fields);
     this.readers = this.#memberReaders(root, this.batch, '');

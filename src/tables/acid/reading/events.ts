@@ -16,7 +16,7 @@ export interface RowReading {
   /** All the table's columns. */
   readonly schema: readonly Field[];
   /** Hive 3.1 matches a file's columns to the table's by name, and Hive 4 by position. */
-  readonly byName?: boolean;
+  readonly asHive3?: boolean;
   /** Asked of currentTransaction. */
   isVisible(writeId: number): boolean;
   /** False lets a stripe or a row group be skipped. */
@@ -89,11 +89,11 @@ async function* originalRows(
   reading: RowReading,
 ): AsyncGenerator<InsertBatch> {
   if (!reading.isVisible(original.writeId)) return;
-  const { fields, schema, byName, keep } = reading;
+  const { fields, schema, asHive3, keep } = reading;
   const ids = new IdBuffer();
   const keepRange = ({ firstRow, rows, bounds }: RowRange): boolean =>
     keep?.({ ids: () => originalRange(original, firstRow, rows), bounds: (column) => bounds([column]) }) ?? true;
-  for await (const { firstRow, batch } of orc.batches({ fields, schema, byName, keep: keep && keepRange })) {
+  for await (const { firstRow, batch } of orc.batches({ fields, schema, asHive3, keep: keep && keepRange })) {
     yield {
       ids: ids.counting(original.writeId, original.bucket, original.firstRowId + firstRow, batch.length),
       rows: batch,
@@ -118,14 +118,14 @@ async function* events(
 ): AsyncGenerator<InsertBatch> {
   if (orc.rows === 0) return;
   if (!isEventSchema(orc.fields)) throw notEvents(`${path} lacks the columns that Hive gives an ACID file.`);
-  const { schema, byName, keep } = reading;
+  const { schema, asHive3, keep } = reading;
   const fields = membersOf(eventType({ kind: 'struct', fields: reading.fields }));
   const ids = new IdBuffer();
   let gathered: StructColumn | undefined;
   for await (const { batch } of orc.batches({
     fields,
     schema,
-    byName,
+    asHive3,
     keep: keep && ((range) => keep(eventRange(range))),
   })) {
     const [operations, writeIds, buckets, rowIds, current, rows] = batch.children as EventColumns;

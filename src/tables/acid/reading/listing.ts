@@ -65,11 +65,14 @@ export async function listSnapshot(
   return { folders: [{ files: await filesBelow(storage, location, originals) }, ...listed], unseen };
 }
 
+/** A cleaner may have removed what a folder replaced that an earlier snapshot did not see, and that has committed `now`. */
+export function assertNotReplaced(location: string, unseen: readonly AcidFolder[], now: Snapshot): void {
+  if (unseen.some((folder) => sees(now, folder)))
+    throw filesUnsteady(`${location} was compacted or overwritten before it could be listed.`);
+}
+
 /** Whether Hive 4's compaction or overwrite had committed. */
-export function sees(
-  { transactions, writeIds }: Snapshot,
-  { visibilityTransaction, lastWriteId }: AcidFolder,
-): boolean {
+function sees({ transactions, writeIds }: Snapshot, { visibilityTransaction, lastWriteId }: AcidFolder): boolean {
   return visibilityTransaction === undefined
     ? isCommitted(lastWriteId, writeIds)
     : isCommitted(visibilityTransaction, transactions);

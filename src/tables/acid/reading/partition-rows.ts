@@ -19,7 +19,7 @@ export async function* partitionRows(
   files: PartitionFiles,
   { schema, selected }: ScanPlan,
   { values, filter }: PartitionPlan,
-  view: Pick<RowReading, 'isVisible' | 'byName'>,
+  view: Pick<RowReading, 'isVisible' | 'asHive3'>,
 ): AsyncGenerator<readonly Column[]> {
   const deleted = new DeletedRows();
   for await (const ids of inTurn(files.deletes, (file) => readDeletes(storage, file, view.isVisible))) deleted.add(ids);

@@ -13,7 +13,7 @@ import type { Warehouse } from '../../store.ts';
 import { isCommitted } from '../folders.ts';
 import { Transaction } from '../transaction.ts';
 import { insertOnlyFiles, type PartitionFiles, partitionFiles } from './files.ts';
-import { filesUnsteady, sees } from './listing.ts';
+import { assertNotReplaced, filesUnsteady } from './listing.ts';
 import { partitionRows } from './partition-rows.ts';
 import { assertOrc, planPartition, planScan, type ScanPlan } from './plan.ts';
 
@@ -112,15 +112,15 @@ async function* batchesOf(
   listed: AsyncIterable<Listed> | Listed[],
 ): AsyncGenerator<readonly Column[]> {
   const { metastore, storage, plan, snapshot } = reading;
-  const byName = (await metastore.facts()).majorVersion < 4;
+  const asHive3 = (await metastore.facts()).majorVersion < 4;
   const isVisible = (writeId: number): boolean => isCommitted(writeId, snapshot.writeIds);
   for await (const { partition, files } of listed) {
     const known = partition === undefined ? { values: new Map(), filter: plan.filter } : planPartition(plan, partition);
-    yield* partitionRows(storage, files, plan, known, { isVisible, byName });
+    yield* partitionRows(storage, files, plan, known, { isVisible, asHive3 });
   }
 }
 
-/** Partitions are listed as they are reached, unless `assertNotReplaced` would then fail every long read. */
+/** Partitions are listed as they are reached, unless `assertNotCleaned` would then fail every long read. */
 async function listingsOf(reading: Reading, signal?: AbortSignal): Promise<AsyncIterable<Listed> | Listed[]> {
   const { majorVersion } = await reading.metastore.facts();
   if (majorVersion < 4 || reading.snapshot.writeIds.aborted.size === 0) return listInTurn(reading);
@@ -138,7 +138,7 @@ async function* listInTurn(reading: Reading): AsyncGenerator<Listed> {
       places.map(async (place) => ({ ...place, files: await filesAt(reading, place.location) })),
     );
     await assertStillProtected(reading);
-    await assertNotReplaced(reading, listed);
+    await assertNotCleaned(reading, listed);
     yield* listed;
   }
 }
@@ -187,12 +187,11 @@ async function assertStillProtected({ metastore, transaction, plan }: Reading): 
 }
 
 /** Hive 4's cleaner of aborted writes waits for no reader, and also removes what a compaction or an overwrite replaced. */
-async function assertNotReplaced({ metastore, plan, snapshot }: Reading, listed: readonly Listed[]): Promise<void> {
+async function assertNotCleaned({ metastore, plan, snapshot }: Reading, listed: readonly Listed[]): Promise<void> {
   if (listed.every(({ files }) => files.unseen.length === 0) || (await metastore.facts()).majorVersion < 4) return;
   const now = await metastore.snapshot(plan.table.name);
   if (snapshot.writeIds.aborted.size + now.writeIds.aborted.size === 0) return;
-  const replaced = listed.find(({ files }) => files.unseen.some((folder) => sees(now, folder)));
-  if (replaced) throw filesUnsteady(`${replaced.location} was compacted or overwritten before it could be listed.`);
+  for (const { location, files } of listed) assertNotReplaced(location, files.unseen, now);
 }
 
 function* slicesOf<Item>(items: readonly Item[], size: number): Generator<Item[]> {

@@ -136,8 +136,7 @@ export class IndexedTable {
 
     const unread: [IndexedPartition, PartitionFiles][] = [];
     await forEachFile(places, async (place) => unread.push(await this.#list(place, snapshot)), LISTINGS_AT_ONCE);
-    const locations = places.map(({ location }) => location);
-    await confirmListed(this.#warehouse, snapshot, locations);
+    await confirmListed(this.#warehouse, snapshot, unread);
     if (mayRenumber && this.numbers.forgotten * 2 > this.numbers.used) {
       await this.#clear();
       return this.#look(target, snapshot, undefined, false);
@@ -187,11 +186,11 @@ export class IndexedTable {
     const { seen } = partition;
     const { columns, version } = this.#key;
     const { columns: schema, hiveMajorVersion } = target.layout.file;
-    const byName = hiveMajorVersion < 4;
+    const asHive3 = hiveMajorVersion < 4;
     const projected = [...new Set([...columns, ...(version === undefined ? [] : [version])])];
     const isVisible = (id: number): boolean =>
       isCommitted(id, now) && (!seen || id > seen.highWaterMark || seen.open.has(id));
-    const reading = { fields: projected.map((place) => schema[place]), schema, isVisible, byName };
+    const reading = { fields: projected.map((place) => schema[place]), schema, isVisible, asHive3 };
     const values = respelled(partition.values, target.layout);
     const partitionValues = this.#key.partitionColumns.map((place) => values[place]);
 

@@ -68,7 +68,7 @@ export class SnapshotRows implements StoredRows {
 
   async read(rows: readonly number[], columns: readonly number[]): Promise<RowBatch> {
     const { columns: schema, hiveMajorVersion } = this.#target.layout.file;
-    const byName = hiveMajorVersion < 4;
+    const asHive3 = hiveMajorVersion < 4;
     const fields = columns.map((place) => schema[place]);
     const isVisible = (writeId: number): boolean => isCommitted(writeId, this.#snapshot.writeIds);
     const { numbers } = this.#indexed;
@@ -83,7 +83,7 @@ export class SnapshotRows implements StoredRows {
         fields,
         schema,
         isVisible,
-        byName,
+        asHive3,
       });
       if (found.includes(-1)) {
         if (partition) this.#indexed.forget(partition);

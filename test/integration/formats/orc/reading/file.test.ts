@@ -17,13 +17,13 @@ it('reads what Hive wrote as Hive does, also with row groups skipped', async () 
 });
 
 const HIVES = [
-  { version: 4, hive: hive4, byName: false },
-  { version: 3, hive: hive3, byName: true },
+  { version: 4, hive: hive4, asHive3: false },
+  { version: 3, hive: hive3, asHive3: true },
 ];
 
-it.each(HIVES)("reads another zone's timestamps and Julian dates as Hive $version does", async ({ hive, byName }) => {
+it.each(HIVES)("reads another zone's timestamps and Julian dates as Hive $version does", async ({ hive, asHive3 }) => {
   const sample = readFileSync(new URL('../../../../unit/formats/orc/reading/samples/los_angeles.orc', import.meta.url));
-  await (await orcTable(hive, PATTERN_FIELDS, undefined, sample)).expectAsHive({ byName });
+  await (await orcTable(hive, PATTERN_FIELDS, undefined, sample)).expectAsHive({ asHive3 });
 });
 
 it('shows bytes that are not UTF-8 as Hive does', async () => {
@@ -75,7 +75,7 @@ describe('a changed schema', () => {
 
   it.each(HIVES)(
     'matches renamed, moved and added columns and members as Hive $version does',
-    async ({ hive, byName }) => {
+    async ({ hive, asHive3 }) => {
       const stored = fieldsOf({
         a: 'int',
         b: 'int',
@@ -92,7 +92,7 @@ describe('a changed schema', () => {
         added: 'date',
       });
       const bytes = await orcBytes(stored, [[['1', '2', '3', ['4', '5'], [['6', '7']]]]]);
-      await (await orcTable(hive, wanted, undefined, bytes)).expectAsHive({ byName });
+      await (await orcTable(hive, wanted, undefined, bytes)).expectAsHive({ asHive3 });
     },
   );
 });

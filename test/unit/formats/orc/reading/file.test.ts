@@ -72,7 +72,7 @@ describe('a changed schema', () => {
     const wanted = schema.slice(1);
     const fields = acid ? [{ name: 'row', type: { kind: 'struct' as const, fields: wanted } }] : wanted;
     const bytes = await orcBytes(stored, [rows], {}, acid);
-    const read = async (byName: boolean) => (await orcRows(bytes, { fields, schema, byName })).flat(acid ? 2 : 1);
+    const read = async (asHive3: boolean) => (await orcRows(bytes, { fields, schema, asHive3 })).flat(acid ? 2 : 1);
     expect(await read(false)).toEqual(['2', ['four'], null]);
     expect(await read(true)).toEqual([null, ['four'], null]);
   });
@@ -80,7 +80,7 @@ describe('a changed schema', () => {
   it('is matched by position for Hive 3.1 too, if the file has no real names', async () => {
     const bytes = await orcBytes(fieldsOf({ _col0: 'int', _col1: 'int' }), [[['1', '2']]]);
     const schema = fieldsOf({ a: 'int', b: 'int' });
-    expect(await orcRows(bytes, { fields: [schema[1]], schema, byName: true })).toEqual([['2']]);
+    expect(await orcRows(bytes, { fields: [schema[1]], schema, asHive3: true })).toEqual([['2']]);
   });
 
   it.each([
@@ -91,7 +91,7 @@ describe('a changed schema', () => {
     ['5394444800000000000', 5.3944448e18],
   ])('has the FLOAT %s become what Java 8 prints, for Hive 3.1 only', async (text, printed) => {
     const bytes = await orcBytes(fieldsOf({ a: 'float' }), [[[text]]]);
-    const read = async (a, byName) => Number((await orcRows(bytes, { fields: fieldsOf({ a }), byName }))[0][0]);
+    const read = async (a, asHive3) => Number((await orcRows(bytes, { fields: fieldsOf({ a }), asHive3 }))[0][0]);
     expect([await read('double', true), await read('double', false)]).toEqual([printed, Math.fround(Number(text))]);
     if (Math.abs(printed) < 1e15) expect(await read('string', true)).toBe(printed);
   });
@@ -101,7 +101,7 @@ describe('a changed schema', () => {
     ['float', '1e30', 'double'],
   ])('is refused for Hive 3.1 from %s (%s) to %s', async (from, value, to) => {
     const bytes = await orcBytes(fieldsOf({ a: from }), [[[value]]]);
-    const reading = orcRows(bytes, { fields: fieldsOf({ a: to }), byName: true });
+    const reading = orcRows(bytes, { fields: fieldsOf({ a: to }), asHive3: true });
     await expect(reading).rejects.toMatchObject({ code: 'ORC_UNSUPPORTED' });
   });
 

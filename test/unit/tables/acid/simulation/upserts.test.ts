@@ -102,7 +102,7 @@ describe('it finds the harm when a safeguard is taken out', slow, () => {
 
   test('noticing a new base', () => {
     product.noticesBases = false;
-    return expectHarm();
+    return expect(rebalanceBetweenCommits()).rejects.toThrow(/The key \w+ \d+ has /);
   });
 
   test('looking at a partition again before its row ids are used', async () => {
