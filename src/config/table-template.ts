@@ -9,6 +9,9 @@ export interface TableTemplate {
   readonly sources: readonly string[];
 }
 
+/** The columns of every table's key, or of those that are named as in Hive. */
+export type KeySetting = string[] | Readonly<Record<string, string[]>>;
+
 export const TABLE_SETTING = /^(?:\w+\.)?(?:\w|\{[^{}]+\})+$/;
 /** Of the tables that hivestream keeps for itself, now or in a later release. */
 export const OWN_PREFIX = 'hivestream_';
@@ -28,6 +31,11 @@ export function templateOf(setting: string): TableTemplate | undefined {
 /** Without the database. Offsets are stored with it, so its spelling must never change. */
 export function templateText({ texts, sources }: TableTemplate): string {
   return texts.map((text, at) => (at < sources.length ? `${text}{${sources[at]}}` : text)).join('');
+}
+
+/** `table` is a bare name in lower case. */
+export function statedKeyOf(key: KeySetting | undefined, table: string): string[] | undefined {
+  return Array.isArray(key) ? key : Object.entries(key ?? {}).find(([name]) => name.toLowerCase() === table)?.[1];
 }
 
 /** Whether some values of the sources would give this name. */

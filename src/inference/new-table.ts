@@ -4,6 +4,7 @@ import { lacksNames } from '../config/format-facts.ts';
 import type { ColumnMapping, MappingConfig } from '../config/mapping.ts';
 import type { PipelineConfig } from '../config/pipeline.ts';
 import { stepsOf } from '../config/steps.ts';
+import { statedKeyOf } from '../config/table-template.ts';
 import { topicsOf } from '../config/topics.ts';
 import { configError, HivestreamError, hasCode, messageOf } from '../errors.ts';
 import type { CopiedRecord } from '../formats/record.ts';
@@ -37,7 +38,8 @@ export async function columnsForNewTable(
   );
   if (columns.length === 0)
     throw configError(`The table ${pipeline.table} would have no column besides its partitions.`, STATE_THEM);
-  const needed = [...keyFor(pipeline, parseTableName(pipeline.table).table), ...[pipeline.version ?? []].flat()];
+  const key = statedKeyOf(pipeline.key, parseTableName(pipeline.table).table) ?? [];
+  const needed = [...key, ...[pipeline.version ?? []].flat()];
   const lacking = lackingOf(needed, columns, pipeline);
   if (lacking === undefined) return columns;
   throw configError(
@@ -48,10 +50,6 @@ export async function columnsForNewTable(
 
 export function stepsForInference(pipeline: PipelineConfig): DecodeSteps {
   return { ...stepsOf(pipeline), changes: pipeline.mode === 'upsert' ? AS_CHANGES : undefined };
-}
-
-function keyFor({ key = {} }: PipelineConfig, table: string): readonly string[] {
-  return Array.isArray(key) ? key : (Object.entries(key).find(([name]) => name.toLowerCase() === table)?.[1] ?? []);
 }
 
 /** A table that was created without one of these could never be written. */
@@ -104,7 +102,8 @@ export async function inferRoutedColumns(
     return fields.length === 0 ? [] : columnsFrom(reading, fields, mappingWithin(fields, pipeline.columns));
   });
   // A routed table may do without the version column.
-  const lacking = columns.length > 0 ? lackingOf(keyFor(pipeline, onlyTable.name), columns, pipeline) : undefined;
+  const key = statedKeyOf(pipeline.key, onlyTable.name) ?? [];
+  const lacking = columns.length > 0 ? lackingOf(key, columns, pipeline) : undefined;
   if (columns.length > 0 && lacking === undefined) return columns;
   if (lacking !== undefined && createTable?.columns)
     throw configError(`\`createTable.columns\` lacks ${lacking}, which \`key\` names.`);

@@ -1,6 +1,6 @@
 import type { PipelineConfig } from '../config/pipeline.ts';
 import { hasSourceKey, stepsOf } from '../config/steps.ts';
-import { type TableTemplate, templateOf, templateText } from '../config/table-template.ts';
+import { statedKeyOf, type TableTemplate, templateOf, templateText } from '../config/table-template.ts';
 import { configError } from '../errors.ts';
 import { openFileFormat } from '../formats/open-format.ts';
 import type { ChangeSettings } from '../formats/records/decoder.ts';
@@ -37,15 +37,16 @@ export function rowSettingsOf(config: PipelineConfig): RowSettings {
 
 function changeSettingsOf(config: PipelineConfig): ChangeSettings | undefined {
   const { mode, key, transform, table } = config;
-  const routesByRow = templateOf(table)?.sources.some((source) => source !== '$table' && source !== '$topic') ?? false;
+  const template = templateOf(table);
+  const routesByRow = template?.sources.some((source) => source !== '$table' && source !== '$topic') ?? false;
   const readsKey = hasSourceKey(config) && !Array.isArray(key);
   const followsOldRow = routesByRow || (key ?? transform) !== undefined;
-  return mode === 'upsert' ? { readsKey, followsOldRow, key } : undefined;
+  const stated = template ? key : statedKeyOf(key, parseTableName(table).table);
+  return mode === 'upsert' ? { readsKey, followsOldRow, key: stated, template } : undefined;
 }
 
-function upsertPlanOf({ mode, key = {}, version }: PipelineConfig, name: TableName): UpsertPlan | undefined {
-  const own = Array.isArray(key) ? key : Object.entries(key).find(([table]) => table.toLowerCase() === name.table)?.[1];
-  return mode === 'upsert' ? { table: qualifiedName(name), key: own, version } : undefined;
+function upsertPlanOf({ mode, key, version }: PipelineConfig, name: TableName): UpsertPlan | undefined {
+  return mode === 'upsert' ? { table: qualifiedName(name), key: statedKeyOf(key, name.table), version } : undefined;
 }
 
 /** For one table of a routed pipeline. Of `columns` and `version`, it takes those for the columns that it has. */

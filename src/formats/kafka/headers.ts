@@ -1,5 +1,6 @@
 import { asBuffer } from '../../bytes.ts';
 import { ByteWriter } from '../byte-writer.ts';
+import type { RecordCursor } from '../record.ts';
 
 /** Reads a record's headers from Kafka's encoding: a count, then each name and value after its length. */
 export function readHeaders(bytes: Uint8Array): [name: string, value: Uint8Array | undefined][] {
@@ -27,6 +28,15 @@ export function readHeaders(bytes: Uint8Array): [name: string, value: Uint8Array
     headers.push([lengthAndBytes()?.toString() ?? '', lengthAndBytes()]);
   }
   return headers;
+}
+
+export function headersOf({ bytes, headersStart, headersEnd }: RecordCursor): ReturnType<typeof readHeaders> {
+  return readHeaders(bytes.subarray(headersStart, headersEnd));
+}
+
+/** Of several headers with one name, Kafka's own clients take the last. */
+export function headerOf(record: RecordCursor, wanted: string): Uint8Array | undefined {
+  return headersOf(record).findLast(([name]) => name === wanted)?.[1];
 }
 
 export function writeHeaders(headers: readonly (readonly [name: string, value: string | Uint8Array])[]): Buffer {

@@ -1,7 +1,7 @@
 import type { FormatConfig } from '../../config/format.ts';
 import type { DecodeLimits, MappingConfig } from '../../config/mapping.ts';
 import type { StepsConfig } from '../../config/steps.ts';
-import type { TableTemplate } from '../../config/table-template.ts';
+import type { KeySetting, TableTemplate } from '../../config/table-template.ts';
 import type { Field, HiveType } from '../../schema/types.ts';
 import { type RecordCursor, Rejection } from '../record.ts';
 import type { TypedValue } from './values/typed.ts';
@@ -32,7 +32,9 @@ export interface ChangeSettings {
   /** Whether an update may give its row another key or table although the source's key stays. */
   readonly followsOldRow: boolean;
   /** The setting, if it is given. */
-  readonly key?: string[] | Readonly<Record<string, string[]>> | undefined;
+  readonly key?: KeySetting | undefined;
+  /** Of a routed pipeline. It gives the names that `key` goes by. */
+  readonly template?: TableTemplate | undefined;
 }
 
 /** `upsert/changes.ts` says what each does. */

@@ -10,6 +10,7 @@ import { type Batch, MOST_RECORDS_IN_CHUNK } from '../sink/batch.ts';
 import type { OpenTarget, Sink } from '../sink/sink.ts';
 import { Wakeup } from '../wakeup.ts';
 import { BadRecordStop } from './bad-record-stop.ts';
+import { KeyChanges } from './key-changes.ts';
 import type { OffsetTracker, Reached } from './offset-tracker.ts';
 import { assertOrderCertain } from './truncates.ts';
 import { later } from './watermark.ts';
@@ -54,6 +55,7 @@ export class Tenure {
   readonly #wakeup = new Wakeup();
   readonly #positions: Map<string, Position>;
   readonly #fetched: KafkaChunk[] = [];
+  readonly #keyChanges: KeyChanges;
   readonly #batches = new Set<Batch>();
   #filling?: Filling;
   #isReading = false;
@@ -65,6 +67,7 @@ export class Tenure {
 
   constructor(settings: TenureSettings) {
     this.#settings = settings;
+    this.#keyChanges = new KeyChanges(settings.sink.config, settings.topics, settings.until);
     this.#positions = new Map(settings.start.map((position) => [partitionKey(position), position]));
   }
 
@@ -108,6 +111,7 @@ export class Tenure {
       return true;
     }
     if (this.#fetched.length === 0) {
+      for (const chunk of this.#keyChanges.takeOverdue()) this.#add(chunk);
       this.#read();
       return false;
     }
@@ -140,8 +144,10 @@ export class Tenure {
     const { reader, sink, health } = this.#settings;
     const startedAt = performance.now();
     const received = (chunks: KafkaChunk[]): void => {
+      const waitedMs = performance.now() - startedAt;
       this.#fetched.push(...chunks);
-      if (chunks.length > 0) sink.observer.spent('fetch', (performance.now() - startedAt) / 1000);
+      this.#keyChanges.waited(waitedMs);
+      if (chunks.length > 0) sink.observer.spent('fetch', waitedMs / 1000);
       else if (this.#batches.size === 0 && !this.#hiveWork && !this.#hiveFailure) health.working();
     };
     reader
@@ -156,6 +162,19 @@ export class Tenure {
   }
 
   #take(fetched: KafkaChunk): void {
+    const { maxRows } = this.#settings.sink.config.batch;
+    let chunk = fetched;
+    const room = Math.min(MOST_RECORDS_IN_CHUNK, maxRows - (this.#filling?.records ?? 0));
+    if (chunk.recordCount > room) {
+      const [head, tail] = splitChunk(chunk, room);
+      if (head !== chunk) release(chunk.bytes);
+      chunk = head;
+      this.#fetched.unshift(tail);
+    }
+    for (const each of this.#keyChanges.admit(chunk)) this.#add(each);
+  }
+
+  #add(chunk: KafkaChunk): void {
     const { sink, target, health } = this.#settings;
     this.#filling ??= {
       batch: sink.newBatch(target),
@@ -167,14 +186,6 @@ export class Tenure {
     const filling = this.#filling;
     this.#batches.add(filling.batch);
 
-    let chunk = fetched;
-    const room = Math.min(MOST_RECORDS_IN_CHUNK, sink.config.batch.maxRows - filling.records);
-    if (chunk.recordCount > room) {
-      const [head, tail] = splitChunk(chunk, room);
-      if (head !== chunk) release(chunk.bytes);
-      chunk = head;
-      this.#fetched.unshift(tail);
-    }
     const key = partitionKey(chunk);
     const { topic, partition, nextOffset: offset, leaderEpoch } = chunk;
     this.#positions.set(key, { topic, partition, offset, leaderEpoch, topicId: this.#positions.get(key)?.topicId });

@@ -145,6 +145,8 @@ describe('from Debezium', () => {
     const gone = [true, false].map((live, id) => [{ id }, debezium('d', null, { id, v: `v${id}`, live })]);
     const removed = async (key) => (await changesOf(plan({ key, where: { live: true } }), gone)).changes;
     expect([await removed(['v']), await removed(['id'])]).toEqual([['remove - v0'], ['remove 0 -', 'remove 1 -']]);
+    const forCopy = plan({ table: 'db.copy', key: { Copy: ['v'], t: ['id'] }, where: { live: true } });
+    expect((await changesOf(forCopy, gone)).changes).toEqual(['remove - v0']);
   });
 
   test("a delete's version counts unless it may be made up", async () => {

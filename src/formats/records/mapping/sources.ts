@@ -1,6 +1,6 @@
 import type { Envelope } from '../../../config/steps.ts';
 import { configError } from '../../../errors.ts';
-import { readHeaders } from '../../kafka/headers.ts';
+import { headerOf } from '../../kafka/headers.ts';
 import type { RecordCursor, Rejection } from '../../record.ts';
 import type { Item } from '../decoder.ts';
 import { TICKS_PER_SECOND } from '../logical-types.ts';
@@ -43,10 +43,6 @@ export function writeMillis(writer: ValueWriter, millis: number): Rejection | un
   return writer.instant(seconds, (millis - seconds * 1000) * 1e6);
 }
 
-export function headersOf({ bytes, headersStart, headersEnd }: RecordCursor): ReturnType<typeof readHeaders> {
-  return readHeaders(bytes.subarray(headersStart, headersEnd));
-}
-
 export function keyOf({ bytes, keyStart, keyEnd }: RecordCursor): Uint8Array | undefined {
   return keyStart < 0 ? undefined : bytes.subarray(keyStart, keyEnd);
 }
@@ -54,8 +50,7 @@ export function keyOf({ bytes, keyStart, keyEnd }: RecordCursor): Uint8Array | u
 /** What is known of a record beside its fields: `$offset` and the like. */
 export function recordPart(name: string, envelope: Envelope | undefined): Part {
   const [, kind, rest] = /^(\$header|\$envelope)\.(.+)$/s.exec(name) ?? [name, name, undefined];
-  // Of several headers with one name, Kafka's own clients take the last.
-  if (kind === '$header' && rest) return (record) => headersOf(record).findLast(([each]) => each === rest)?.[1];
+  if (kind === '$header' && rest) return (record) => headerOf(record, rest);
   if (kind === '$envelope' && rest) return envelopePart(rest, envelope);
   switch (name) {
     case '$topic':

@@ -1,8 +1,11 @@
 import { createHash } from 'node:crypto';
 import type { Envelope } from '../../../config/steps.ts';
+import { statedKeyOf } from '../../../config/table-template.ts';
+import { headerOf } from '../../kafka/headers.ts';
 import { type RecordCursor, Rejection } from '../../record.ts';
 import type { ChangeSettings, DecodeSpec, FormatDecoder, Item, Truncate } from '../decoder.ts';
-import { headersOf, keyOf } from '../mapping/sources.ts';
+import { keyOf } from '../mapping/sources.ts';
+import { type NameTable, tableNamer } from '../mapping/table-name.ts';
 import { entryNamed } from '../paths.ts';
 import { asRejection, reject } from '../rejections.ts';
 import {
@@ -17,7 +20,15 @@ import {
   textOf,
 } from '../values/typed.ts';
 import { isUnwrapped } from './debezium.ts';
-import { fieldsAt, fillersIn, sourceField, unavailableIn, valueNeeded } from './debezium-gaps.ts';
+import {
+  fieldsAt,
+  fillersIn,
+  NEW_KEY_HEADER,
+  OLD_KEY_HEADER,
+  sourceField,
+  unavailableIn,
+  valueNeeded,
+} from './debezium-gaps.ts';
 import { RecordKeys } from './record-key.ts';
 
 const NO_FIELDS: TypedValue = new Map();
@@ -29,6 +40,7 @@ export class ChangeSteps {
   readonly #envelope: Envelope | undefined;
   readonly #settings: ChangeSettings;
   readonly #keys: RecordKeys;
+  readonly #nameTable: NameTable | undefined;
   /** With Debezium, the key also tells which fields of a delete are true. */
   readonly #readsKey: boolean;
   /** The settings that cannot do without a field's value, each with the names that the field may have. */
@@ -42,6 +54,7 @@ export class ChangeSteps {
     this.#envelope = steps?.envelope;
     this.#settings = settings;
     this.#keys = new RecordKeys(format, decoder);
+    this.#nameTable = settings.template && tableNamer(settings.template, this.#envelope);
     this.#readsKey = settings.readsKey || this.#envelope === 'debezium';
     this.#needed = [
       ...Object.keys(steps?.where ?? {}).map((path) => [`where.${path}`, fieldsAt(path)] as const),
@@ -88,7 +101,7 @@ export class ChangeSteps {
     const sourceKey = this.#readsKey && item.op !== 'truncate' ? this.#sourceKey(item) : undefined;
     if (this.#envelope !== 'debezium') return { ...item, sourceKey };
     if (item.op === 'delete') {
-      const tie = headerOf(record, '__debezium.newkey') && tieOf(item);
+      const tie = headerOf(record, NEW_KEY_HEADER) && tieOf(item);
       return { ...item, sourceKey, tie, fillers: fillersIn(item.value, item.envelope, sourceKey) };
     }
     const formerKey = this.#formerKey(record, item);
@@ -103,12 +116,9 @@ export class ChangeSteps {
   }
 
   /** Whether other rows of the source may have this delete's key, and it has the whole row to tell them by. */
-  mayShareKey({ value, sourceKey, table = '', fillers = [] }: Item): boolean {
-    const { key = {} } = this.#settings;
-    const stated = Array.isArray(key)
-      ? key
-      : Object.entries(key).find(([name]) => name.toLowerCase() === table.toLowerCase())?.[1];
-    const names = stated?.map((name) => name.toLowerCase());
+  mayShareKey(record: RecordCursor, item: Item): boolean {
+    const { value, sourceKey, fillers = [] } = item;
+    const names = this.#statedKey(record, item)?.map((name) => name.toLowerCase());
     // A column of another name may stand for the source's key.
     if (!names || !sourceKey || names.some((name) => fillers.includes(name) || !entryNamed(value, name))) return false;
     return sourceKey.some((field) => !names.includes(field.toLowerCase()));
@@ -149,6 +159,17 @@ export class ChangeSteps {
     return this.#truncates.splice(0);
   }
 
+  #statedKey(record: RecordCursor, item: Item): readonly string[] | undefined {
+    const { key } = this.#settings;
+    if (key === undefined || Array.isArray(key)) return key;
+    try {
+      return statedKeyOf(key, this.#nameTable?.(record, item) ?? '');
+    } catch (thrown) {
+      // A later step may yet give the row its table.
+      return void asRejection(thrown);
+    }
+  }
+
   #sourceKey({ envelope }: Item): string[] | undefined {
     const listed = memberOf(envelope, this.#envelope === 'canal' ? 'pkNames' : 'primary_key_columns');
     if (this.#envelope !== 'debezium' && listed) return elementsOf(listed).map(textOf);
@@ -162,7 +183,7 @@ export class ChangeSteps {
   /** Debezium makes a delete and an insert of a changed key, and the insert lacks what an update would. */
   #formerKey(record: RecordCursor, { op, value }: Item): TypedValue | undefined {
     if (op !== 'insert' || unavailableIn(value).length === 0) return undefined;
-    const header = headerOf(record, '__debezium.oldkey');
+    const header = headerOf(record, OLD_KEY_HEADER);
     try {
       return header && this.#keys.readText(header).value;
     } catch (thrown) {
@@ -172,10 +193,6 @@ export class ChangeSteps {
 }
 
 const NO_KEY: Item = { value: null };
-
-function headerOf(record: RecordCursor, wanted: string): Uint8Array | undefined {
-  return headersOf(record).findLast(([name]) => name === wanted)?.[1];
-}
 
 /** Both halves of a change of key have one place in the database's log. An unwrapped row may not say which. */
 function tieOf({ envelope }: Item): number | undefined {

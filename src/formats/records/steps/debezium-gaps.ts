@@ -8,6 +8,10 @@ import { entriesOf, Logical, memberOf, type TypedValue, textOf } from '../values
 
 // What Debezium puts where the database sent no value: a placeholder in an update, and a filler in a delete.
 
+/** On the delete and the tombstone of a changed key, and on its insert. */
+export const NEW_KEY_HEADER = '__debezium.newkey';
+export const OLD_KEY_HEADER = '__debezium.oldkey';
+
 const PLACEHOLDER = Buffer.from('__debezium_unavailable_value');
 /** As text, as bytes in JSON, as the UUID made from those, and as an hstore. */
 const PLACEHOLDER_TEXTS = new Set([

@@ -57,7 +57,7 @@ export async function openSteps(
 
   function isKept(record: RecordCursor, item: Item): boolean {
     if (changes && item.op === 'delete') {
-      const isWhole = record.valueStart >= 0 && changes.mayShareKey(item);
+      const isWhole = record.valueStart >= 0 && changes.mayShareKey(record, item);
       return isWhole ? where.keeps(record, item) : where.keeps(record, changes.certainPartOf(item), true);
     }
     changes?.assertJudgeable(item);

@@ -115,6 +115,10 @@ export class Numeral {
     return { value: this.negative ? -rounded : rounded, exact: !/[1-9]/.test(rest) };
   }
 
+  isRoundedAt(scale: number): boolean {
+    return Number.isNaN(this.scaledQuickly(scale)) && this.scaled(scale)?.exact === false;
+  }
+
   /** The nearest double; infinite if there is none. */
   toDouble(): number {
     const significand = this.#significand;

@@ -333,7 +333,7 @@ export class ValueWriter {
       case 'double':
         return appendFinite(this.column as DoubleColumn, value.toDouble());
       case 'decimal':
-        if (this.#keepsDecimals && value.scaled(this.scale)?.exact === false) return outOfRange(this.column.type);
+        if (this.#keepsDecimals && value.isRoundedAt(this.scale)) return outOfRange(this.column.type);
         return appendDecimal(this.column as LongColumn | WideDecimalColumn, value, this.scale, this.bound);
       case 'float':
         return appendFinite(this.column as DoubleColumn, value.toFloat());

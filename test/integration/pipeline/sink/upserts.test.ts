@@ -6,6 +6,7 @@ import { produce } from '../../../support/kafka.ts';
 import { settingsFor, startPipeline } from '../../../support/pipeline.ts';
 import { debeziumMessages } from '../../../support/samples.ts';
 import { scene } from '../../../support/scene.ts';
+import { waitFor } from '../../../support/servers.ts';
 import { contents } from '../../../support/upserter.ts';
 
 const UPSERT = { mode: 'upsert', key: ['id'] };
@@ -44,7 +45,7 @@ test("Debezium's recording is mirrored, and its truncate stops the pipeline unle
     (await hive4.query(`SELECT id, name, length(big), length(bigbin) FROM ${table}`)).map(String).sort();
 
   await produce(one.topic, messages.slice(0, truncate));
-  // Small batches part a changed key from its delete, and an update from the value that it leaves out.
+  // Small batches part an update from the value that it leaves out.
   expect((await one.drain({ batch: { maxRows: 4 } })).rejects).toEqual([]);
   expect(await read(one)).toEqual(['1,updated,5,1', '20,insert,5,1', '40,toast unchanged,3000,3000', '6,edges,,']);
   await produce(one.topic, messages.slice(truncate));
@@ -53,6 +54,37 @@ test("Debezium's recording is mirrored, and its truncate stops the pipeline unle
 
   await produce(two.topic, messages);
   await expect(two.drain()).rejects.toThrow(/truncated.*2 partitions.*where: \{ \$op/);
+});
+
+/** As Debezium sends it for PostgreSQL. A `to` or a `from` makes it one half of a change of key. */
+function change(op, row, { to, from } = {}) {
+  const [before, after] = op === 'd' ? [row, null] : [null, row];
+  const [header, id] = to ? ['__debezium.newkey', to] : ['__debezium.oldkey', from];
+  return {
+    key: JSON.stringify({ id: row.id }),
+    value: JSON.stringify({ op, before, after, source: { table: 't', lsn: 7 } }),
+    headers: id ? { [header]: JSON.stringify({ id }) } : {},
+  };
+}
+
+test('a changed key keeps its large value, though a commit and a restart come before its insert', async () => {
+  const s = await scene({ mode: 'upsert', envelope: 'debezium', definition: '(id INT, big STRING)' });
+  const gone = change('d', { id: 1 }, { to: 2 });
+  await produce(s.topic, [change('c', { id: 1, big: 'kept' }), gone, { ...gone, value: null }]);
+  const running = s.start();
+  await waitFor('a commit', () => running.seen.commits.length > 0);
+  await running.stop();
+  await produce(s.topic, [change('c', { id: 2, big: '__debezium_unavailable_value' }, { from: 1 })]);
+  expect((await s.drain({ batch: { maxRows: 1 } })).rejects).toEqual([]);
+  expect(await contents(s.table)).toEqual(['2 kept']);
+});
+
+test('`where` goes by the whole of a deleted row if the key of its routed table may be shared', async () => {
+  const s = await scene({ mode: 'upsert', envelope: 'debezium', definition: '(id INT, name STRING)' });
+  const row = (id, live) => ({ id, name: 'a', live });
+  await produce(s.topic, [change('c', row(1, true)), change('c', row(2, false)), change('d', row(2, false))]);
+  await s.drain({ table: `${s.database}.even{$table}s`, key: { events: ['name'] }, where: { live: true } });
+  expect(await contents(s.table)).toEqual(['1 a']);
 });
 
 test('a replayed reject never replaces a newer change, nor brings a deleted row back', async () => {
