@@ -9,7 +9,7 @@ export interface StoredRows {
   find(keys: Int32Array): Promise<Matches>;
   /** Remembers the row that a change of key deletes, since its insert may come in a later commit. */
   noteFormer(keyChange: string, row: number): void;
-  /** That row, if it is remembered and can still be read. */
+  /** That row, if an earlier commit deleted it and it can still be read. */
   former(keyChange: string): Promise<number | undefined>;
   /** Adds the rows of the partitions that have these values. An undefined one stands for any. */
   addAllIn(partitionValues: readonly (string | undefined)[], to: Bitset): Promise<void>;

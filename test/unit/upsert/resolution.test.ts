@@ -24,7 +24,7 @@ function table({ isVersioned = false, mostAtOnce = undefined } = {}) {
       });
       return matches;
     },
-    noteFormer: (keyChange, row) => formerRows.set(keyChange, row),
+    noteFormer: (keyChange, row) => formerRows.set(keyChange, formerRows.get(keyChange) ?? row),
     former: async (keyChange) => formerRows.get(keyChange),
     async addAllIn(_, to) {
       for (const row of all.keys()) if (live.has(row)) to.add(row);

@@ -89,6 +89,9 @@ describe('with no envelope', () => {
     ['array<string>', [UNSENT]],
     ['array<bigint>', [...Buffer.from(UNSENT)]],
     ['map<string,string>', { [UNSENT]: UNSENT }],
+    ['array<date>', [...Buffer.from(UNSENT)].map((days) => new Date(days * 86_400_000).toISOString().slice(0, 10))],
+    ['string', [UNSENT]],
+    ['string', [...Buffer.from(UNSENT)]],
     ['string', JSON.stringify({ [UNSENT]: UNSENT })],
   ])('so is its form for %s', async (type, v) => {
     const { codes } = await changesOf(planWith({ key: ['id'] }, `id:int,v:${type}`), [[null, { id: 1, v }]]);
@@ -147,6 +150,18 @@ describe('from Debezium', () => {
     expect([await removed(['v']), await removed(['id'])]).toEqual([['remove - v0'], ['remove 0 -', 'remove 1 -']]);
     const forCopy = plan({ table: 'db.copy', key: { Copy: ['v'], t: ['id'] }, where: { live: true } });
     expect((await changesOf(forCopy, gone)).changes).toEqual(['remove - v0']);
+  });
+
+  test("under a part of the source's key, a delete that `where` cannot judge is rejected", async () => {
+    const key = { id: 7, serial: 1 };
+    const outcome = async (value, where = { v: 'eu' }) => {
+      const { changes, codes } = await changesOf(plan({ key: ['id'], where }), [[key, value]]);
+      return [...changes, ...codes];
+    };
+    const gone = (v) => debezium('d', null, { ...key, v, other: null });
+    expect([await outcome(gone('eu')), await outcome(gone('us'))]).toEqual([['remove 7 -'], []]);
+    expect([await outcome(gone(null)), await outcome(null)]).toEqual([['VALUE_UNAVAILABLE'], ['VALUE_UNAVAILABLE']]);
+    expect([await outcome(null, { serial: 1 }), await outcome(null, { serial: 2 })]).toEqual([['remove 7 -'], []]);
   });
 
   test("a delete's version counts unless it may be made up", async () => {

@@ -30,10 +30,15 @@ import {
   valueNeeded,
 } from './debezium-gaps.ts';
 import { RecordKeys } from './record-key.ts';
+import type { Where } from './where.ts';
 
 const NO_FIELDS: TypedValue = new Map();
 const MAXWELL_PREFIX = 'pk.';
 const KEYLESS_TOMBSTONE = reject('NULL_KEY', 'The record is a tombstone with no key, so it names no row to delete.');
+const UNJUDGED_DELETE = reject(
+  'VALUE_UNAVAILABLE',
+  "`key` is only a part of the source's, so `where` must tell whether this delete counts, and its field is missing, NULL, zero or empty. Use the source's whole key, or give the source table REPLICA IDENTITY FULL.",
+);
 
 /** What `mode: upsert` adds to a record's way: its key, tombstones, truncates, and the row as it was before. */
 export class ChangeSteps {
@@ -115,21 +120,24 @@ export class ChangeSteps {
     if (blind) throw valueNeeded(`\`${blind[0]}\``, 'to tell which rows the change has');
   }
 
-  /** Whether other rows of the source may have this delete's key, and it has the whole row to tell them by. */
-  mayShareKey(record: RecordCursor, item: Item): boolean {
-    const { value, sourceKey, fillers = [] } = item;
-    const names = this.#statedKey(record, item)?.map((name) => name.toLowerCase());
-    // A column of another name may stand for the source's key.
-    if (!names || !sourceKey || names.some((name) => fillers.includes(name) || !entryNamed(value, name))) return false;
-    return sourceKey.some((field) => !names.includes(field.toLowerCase()));
-  }
+  /**
+   * Beside its key, Debezium may have made the old row up, so `where` passes over those fields. But if other rows of the
+   * source may have the stated key, only they tell whose delete it is. Throws a Rejection if they cannot.
+   */
+  keepsDelete(record: RecordCursor, item: Item, where: Where): boolean {
+    const { sourceKey, fillers = [] } = item;
+    const [isDebezium, isTombstone] = [this.#envelope === 'debezium', record.valueStart < 0];
+    if (!sourceKey || (isTombstone && !isDebezium)) return where.keeps(record, item, true);
+    const own = sourceKey.map((field) => field.toLowerCase());
+    const stated = this.#statedKeyIn(record, item);
+    if (!stated || own.every((field) => stated.includes(field)))
+      return where.keeps(record, isDebezium ? withFields(item, (field) => own.includes(field)) : item, true);
+    if (where.keeps(record, item)) return true;
 
-  /** What of a delete `where` can go by. Beside its key, Debezium may have made the old row up. */
-  certainPartOf(item: Item): Item {
-    const { sourceKey, value } = item;
-    if (this.#envelope !== 'debezium' || !sourceKey) return item;
-    const entries = [...(entriesOf(value) ?? [])].filter(([name]) => sourceKey.includes(textOf(name)));
-    return { ...item, value: new Map(entries) };
+    const mayLackFields = isTombstone || (fillers.length > 0 && stated.every((name) => own.includes(name)));
+    const certain = withFields(item, (field) => !fillers.includes(field));
+    if (mayLackFields && where.keeps(record, certain, true)) throw UNJUDGED_DELETE;
+    return false;
   }
 
   /** The row before an update, if its key or its table may have been another. */
@@ -159,11 +167,14 @@ export class ChangeSteps {
     return this.#truncates.splice(0);
   }
 
-  #statedKey(record: RecordCursor, item: Item): readonly string[] | undefined {
+  /** In lower case, if the row truly has all its fields. A column of another name may stand for the source's key. */
+  #statedKeyIn(record: RecordCursor, item: Item): string[] | undefined {
     const { key } = this.#settings;
-    if (key === undefined || Array.isArray(key)) return key;
+    if (key === undefined) return undefined;
     try {
-      return statedKeyOf(key, this.#nameTable?.(record, item) ?? '');
+      const stated = Array.isArray(key) ? key : statedKeyOf(key, this.#nameTable?.(record, item) ?? '');
+      const names = stated?.map((name) => name.toLowerCase());
+      return names?.every((name) => entryNamed(item.value, name) && !item.fillers?.includes(name)) ? names : undefined;
     } catch (thrown) {
       // A later step may yet give the row its table.
       return void asRejection(thrown);
@@ -193,6 +204,12 @@ export class ChangeSteps {
 }
 
 const NO_KEY: Item = { value: null };
+
+/** `isWanted` is given names in lower case. */
+function withFields(item: Item, isWanted: (field: string) => boolean): Item {
+  const entries = [...(entriesOf(item.value) ?? [])].filter(([name]) => isWanted(textOf(name).toLowerCase()));
+  return { ...item, value: new Map(entries) };
+}
 
 /** Both halves of a change of key have one place in the database's log. An unwrapped row may not say which. */
 function tieOf({ envelope }: Item): number | undefined {

@@ -13,15 +13,18 @@ export const NEW_KEY_HEADER = '__debezium.newkey';
 export const OLD_KEY_HEADER = '__debezium.oldkey';
 
 const PLACEHOLDER = Buffer.from('__debezium_unavailable_value');
-/** As text, as bytes in JSON, as the UUID made from those, and as an hstore. */
+/** As text, as bytes in JSON, and as the UUID made from those. */
+const SCALAR_TEXTS = [PLACEHOLDER.toString(), PLACEHOLDER.toString('base64'), 'b68a35a7-17ad-35b3-af2a-ae46edb4545a'];
+/** With those of an hstore and of arrays, as a STRING column has them. */
 const PLACEHOLDER_TEXTS = new Set([
-  PLACEHOLDER.toString(),
-  PLACEHOLDER.toString('base64'),
-  'b68a35a7-17ad-35b3-af2a-ae46edb4545a',
+  ...SCALAR_TEXTS,
   `{"${PLACEHOLDER}":"${PLACEHOLDER}"}`,
+  ...SCALAR_TEXTS.map((text) => `["${text}"]`),
+  `[${PLACEHOLDER.join()}]`,
 ]);
-const TEXT_BY_LENGTH = Array.from({ length: 100 }, (_, length) =>
-  [...PLACEHOLDER_TEXTS].find((text) => text.length === length),
+const LONGEST_TEXT = Math.max(...[...PLACEHOLDER_TEXTS].map(({ length }) => length));
+const TEXTS_BY_LENGTH = Array.from({ length: LONGEST_TEXT + 1 }, (_, length) =>
+  [...PLACEHOLDER_TEXTS].filter((text) => text.length === length),
 );
 
 const FILLER_TEXT = /^(|null|false|[0.:-]+Z?|\{\}|\[\]|AA==|(1970-01-01|1969-12-31).*)$/s;
@@ -29,7 +32,7 @@ const FILLER_TEXT = /^(|null|false|[0.:-]+Z?|\{\}|\[\]|AA==|(1970-01-01|1969-12-
 const WHOLE_ROW_CONNECTORS = new Set(['mysql', 'mariadb', 'sqlserver']);
 
 export function isUnavailable(value: TypedValue): boolean {
-  if (typeof value === 'string') return value.length < 100 && PLACEHOLDER_TEXTS.has(value);
+  if (typeof value === 'string') return value.length <= LONGEST_TEXT && PLACEHOLDER_TEXTS.has(value);
   if (value instanceof Logical) return isUnavailable(value.sent);
   if (value instanceof Uint8Array) return PLACEHOLDER.equals(asBuffer(value));
   const parts: TypedValue[] = [];
@@ -49,17 +52,20 @@ export function isUnavailableAt(column: Column, row: number): boolean {
   const start = column.offsets[row];
   const length = column.offsets[row + 1] - start;
   if (column.layout === 'bytes') {
-    const text = length < TEXT_BY_LENGTH.length ? TEXT_BY_LENGTH[length] : undefined;
-    return text !== undefined && column.data[start] === text.charCodeAt(0) && column.textAt(row) === text;
+    if (length > LONGEST_TEXT) return false;
+    for (const text of TEXTS_BY_LENGTH[length])
+      if (column.data[start] === text.charCodeAt(0) && column.textAt(row) === text) return true;
+    return false;
   }
   const parts = column.layout === 'list' ? column.elements : column.values;
   if (length === 1) return isUnavailableAt(parts, start);
-  const isNumber = parts.layout === 'int' || parts.layout === 'long' || parts.layout === 'double';
-  return (
-    length === PLACEHOLDER.length &&
-    isNumber &&
-    PLACEHOLDER.every((byte, at) => Number(valueText(parts, start + at)) === byte)
-  );
+  return length === PLACEHOLDER.length && PLACEHOLDER.every((byte, at) => numberAt(parts, start + at) === byte);
+}
+
+/** A DATE gives its count of days. */
+function numberAt(column: Column, row: number): number | undefined {
+  if (column.layout === 'int' || column.layout === 'double') return column.values[row];
+  return column.layout === 'long' ? Number(valueText(column, row)) : undefined;
 }
 
 /** Whether a placeholder is anywhere within. */

@@ -56,10 +56,7 @@ export async function openSteps(
   const changes = steps.changes && new ChangeSteps(spec, steps.changes, decoder);
 
   function isKept(record: RecordCursor, item: Item): boolean {
-    if (changes && item.op === 'delete') {
-      const isWhole = record.valueStart >= 0 && changes.mayShareKey(record, item);
-      return isWhole ? where.keeps(record, item) : where.keeps(record, changes.certainPartOf(item), true);
-    }
+    if (changes && item.op === 'delete') return changes.keepsDelete(record, item, where);
     changes?.assertJudgeable(item);
     // What is no object has no field to be judged by, and is rejected as a row.
     const isJudged = isObject(item.value) || item.op === 'truncate' || transform !== undefined;

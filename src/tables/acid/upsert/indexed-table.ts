@@ -32,6 +32,7 @@ export interface IndexedPartition extends Place {
 }
 
 const LISTINGS_AT_ONCE = 16;
+const MOST_FORMER_ROWS = 10_000;
 
 /**
  * The index of one table's keys, and the way to bring it up to a snapshot. It is only ever filled from the table's
@@ -73,8 +74,14 @@ export class IndexedTable {
     return [...this.#byNumber.values()];
   }
 
-  wrote(writeId: number, partitionNames: readonly string[]): void {
+  wrote(writeId: number, partitionNames: readonly string[], formerRows: Iterable<readonly [string, number]>): void {
     this.#ownWrites.set(writeId, partitionNames);
+    // A change that is sent again may find another row under its former key.
+    for (const [keyChange, row] of formerRows) if (!this.formerRows.has(keyChange)) this.formerRows.set(keyChange, row);
+    for (const oldest of this.formerRows.keys()) {
+      if (this.formerRows.size <= MOST_FORMER_ROWS) break;
+      this.formerRows.delete(oldest);
+    }
   }
 
   /** Reads what has been committed since. After our own writes alone, only their partitions are looked at. */

@@ -13,10 +13,10 @@ import type { HeldSnapshot } from './held-snapshot.ts';
 import type { IndexedPartition, IndexedTable } from './indexed-table.ts';
 import { respelled } from './partition-spelling.ts';
 
-const MOST_FORMER_ROWS = 10_000;
-
 /** The rows of one snapshot, found through an index that has caught up with it. */
 export class SnapshotRows implements StoredRows {
+  /** The rows that this commit's changes of key delete. */
+  readonly formerRows = new Map<string, number>();
   readonly #storage: Storage;
   readonly #indexed: IndexedTable;
   readonly #target: WritableTable;
@@ -42,12 +42,7 @@ export class SnapshotRows implements StoredRows {
   }
 
   noteFormer(keyChange: string, row: number): void {
-    const { formerRows } = this.#indexed;
-    if (!formerRows.has(keyChange)) formerRows.set(keyChange, row);
-    for (const oldest of formerRows.keys()) {
-      if (formerRows.size <= MOST_FORMER_ROWS) break;
-      formerRows.delete(oldest);
-    }
+    this.formerRows.set(keyChange, row);
   }
 
   async former(keyChange: string): Promise<number | undefined> {

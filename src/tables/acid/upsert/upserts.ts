@@ -46,16 +46,19 @@ export class Upserts {
     if (!indexed.isBuilt) await this.#build(target, indexed, catchUp);
 
     let written: PartitionWrite[] = [];
+    let stored: SnapshotRows;
     return {
       partitions: partitions
         .filter(({ files }) => files.some(({ bucket }) => bucket !== NO_BUCKET))
         .map(({ values }) => ({ values, files: [] })),
       revise: async (transaction) => {
         await upsert.whenAlone?.();
-        written = await resolve(rows, upsert, indexed, await catchUp(transaction), onCounted);
+        stored = await catchUp(transaction);
+        written = await resolve(rows, upsert, indexed, stored, onCounted);
         return written;
       },
-      committed: (writeId) => indexed.wrote(writeId, partitionNamesOf({ table: target.table, partitions: written })),
+      committed: (writeId) =>
+        indexed.wrote(writeId, partitionNamesOf({ table: target.table, partitions: written }), stored.formerRows),
     };
   }
 
