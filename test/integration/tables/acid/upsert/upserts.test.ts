@@ -52,3 +52,19 @@ test("starts from Hive's rows, and keeps up with its UPDATE and with a compactio
   await apply([remove(14), put(3, 'after')]);
   expect(await contents(table)).toEqual([' keyless', '1 new', '11 moved', '2 ours', '3 after']);
 });
+
+test('a changed key takes its large value from the last deleted row, and not from one that a failed commit saw', async () => {
+  const table = await tableOf('(id INT, v STRING)');
+  const apply = upserter(table, ['id']);
+  const unsent = (id) => ({ ...put(id, null), unsent: [1] });
+  const leave = { ...remove(1), tie: 1 };
+  await apply([put(1, 'old')]);
+  await expect(apply([leave, unsent(9)])).rejects.toMatchObject({ code: 'CHANGES_REFUSED' });
+  await hive4.query(`UPDATE ${table} SET v = 'new'`);
+  await apply([leave]);
+  await apply([
+    { ...remove(1), kind: 'formerKey' },
+    { ...unsent(2), kind: 'rekey', order: 0, place: 1, tie: 1 },
+  ]);
+  expect(await contents(table)).toEqual(['2 new']);
+});
