@@ -21,6 +21,19 @@ export class Bitset {
     this.size++;
   }
 
+  addRange(start: number, end: number): void {
+    for (let value = start; value < end; value++) {
+      this.add(value);
+      const page = this.#pages[value >>> PAGE_BITS] as Int32Array;
+      const isAloneInWord = page[wordOf(value)] === 1 && (value & 31) === 0;
+      if (!isAloneInWord || value + 32 > end) continue;
+      page[wordOf(value)] = -1;
+      this.#pageSizes[value >>> PAGE_BITS] += 31;
+      this.size += 31;
+      value += 31;
+    }
+  }
+
   delete(value: number): void {
     const index = value >>> PAGE_BITS;
     const page = this.#pages[index];

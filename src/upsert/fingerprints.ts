@@ -20,6 +20,7 @@ export function fingerprintsOf(
   columns: readonly Column[],
   partitionValues: readonly string[],
   rows: number,
+  states: Int32Array = new Int32Array(rows * FINGERPRINT_STRIDE),
 ): Int32Array {
   const start = SECRET.slice();
   for (const value of partitionValues) {
@@ -27,8 +28,8 @@ export function fingerprintsOf(
     text.appendText(value);
     absorbBytes(start, text, 1);
   }
-  const states = new Int32Array(rows * FINGERPRINT_STRIDE);
-  for (let at = 0; at < states.length; at++) states[at] = start[at & 3];
+  if (rows > 0) states.set(start);
+  for (let filled = FINGERPRINT_STRIDE; filled < states.length; filled *= 2) states.copyWithin(filled, 0, filled);
   for (const column of columns) absorbColumn(states, column, rows);
   return states;
 }

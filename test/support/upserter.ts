@@ -10,10 +10,15 @@ import { type Change, packChanges } from './changes.ts';
 import { hive4 } from './hive.ts';
 
 /** One writer, with an index of its own, that commits changes straight to the store. */
-export function upserter(table: string, key: string[], { hive = hive4, version = undefined, config = {} } = {}) {
+export function upserter(
+  table: string,
+  key: string[],
+  { hive = hive4, version = undefined, config = {}, indexMemory = undefined } = {},
+) {
   const name = parseTableName(table);
   const runtime = openRuntime(parseConfig({ hive: hive.addresses, ...config }), silentLogger);
-  const store = openStore(runtime, { name: 'u', agent: 'upserter', table: name, offsetsTable: 'o', rejectsTable: 'r' });
+  const writer = { name: 'u', agent: 'upserter', table: name, offsetsTable: 'o', rejectsTable: 'r', indexMemory };
+  const store = openStore(runtime, writer);
   onTestFinished(() => store.close({ isStopping: true }).then(runtime.close));
   return async (changes: Change[], more = {}) => {
     const opened = await store.open(name);

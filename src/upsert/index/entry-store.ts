@@ -1,4 +1,4 @@
-import { readSync, writeSync } from 'node:fs';
+import { readSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { release } from '../../bytes.ts';
 import { HivestreamError, messageOf } from '../../errors.ts';
@@ -9,20 +9,39 @@ export interface IndexMemory {
   left: number;
 }
 
-/** Words that are written once, and then read in any order. No call waits, since a lookup makes many small ones. */
+/** Words that are written once, and then read in any order. No read waits, since a lookup makes many small ones. */
 export interface EntryStore {
-  write(words: Int32Array, start: number): void;
+  write(words: Int32Array, start: number): Promise<void>;
   /** Valid until the next read. */
-  read(start: number, count: number, scratch: ReadBuffer): Int32Array;
+  read(start: number, count: number, scratch: Scratch): Int32Array;
   close(): Promise<void>;
 }
 
-export class ReadBuffer {
+export class Scratch {
   #words = new Int32Array(0);
 
   take(count: number): Int32Array {
     if (this.#words.length < count) this.#words = new Int32Array(count * 2);
     return this.#words.subarray(0, count);
+  }
+}
+
+/** Writes one buffer while the next is filled. After a failure, each call fails. */
+export class WriteBehind {
+  readonly #buffers = [new Scratch(), new Scratch()];
+  #writing: Promise<void> = Promise.resolve();
+
+  async write(store: EntryStore, start: number, count: number, fill: (words: Int32Array) => void): Promise<void> {
+    const words = this.#buffers.reverse()[0].take(count);
+    fill(words);
+    await this.#writing;
+    this.#writing = store.write(words, start);
+    this.#writing.catch(() => undefined);
+  }
+
+  /** Nothing can be read before this. */
+  finish(): Promise<void> {
+    return this.#writing;
   }
 }
 
@@ -35,7 +54,7 @@ function inMemory(size: number, memory: IndexMemory): EntryStore {
   const stored = new Int32Array(size);
   memory.left -= size * 4;
   return {
-    write: (words, start) => stored.set(words, start),
+    write: async (words, start) => stored.set(words, start),
     read: (start, count) => stored.subarray(start, start + count),
     close: async () => {
       memory.left += size * 4;
@@ -46,26 +65,27 @@ function inMemory(size: number, memory: IndexMemory): EntryStore {
 
 async function onDisk(): Promise<EntryStore> {
   const file = await openUnnamedFile().catch(fail);
-  function transfer(move: typeof writeAt, words: Int32Array, start: number): Int32Array {
-    try {
-      for (let done = 0; done < words.byteLength; ) {
-        const moved = move(file.fd, words, done, words.byteLength - done, start * 4 + done);
-        if (moved === 0) throw new Error('the file was cut short');
-        done += moved;
-      }
-    } catch (error) {
-      fail(error);
-    }
-    return words;
-  }
   return {
-    write: (words, start) => void transfer(writeAt, words, start),
-    read: (start, count, scratch) => transfer(readSync, scratch.take(count), start),
+    async write(words, start) {
+      for (let done = 0; done < words.byteLength; )
+        done += (await file.write(words, done, words.byteLength - done, start * 4 + done).catch(fail)).bytesWritten;
+    },
+    read(start, count, scratch) {
+      const words = scratch.take(count);
+      try {
+        for (let done = 0; done < words.byteLength; ) {
+          const read = readSync(file.fd, words, done, words.byteLength - done, start * 4 + done);
+          if (read === 0) throw new Error('the file was cut short');
+          done += read;
+        }
+      } catch (error) {
+        fail(error);
+      }
+      return words;
+    },
     close: () => file.close().catch(() => undefined),
   };
 }
-
-const writeAt: (fd: number, words: Int32Array, offset: number, length: number, position: number) => number = writeSync;
 
 function fail(error: unknown): never {
   throw new HivestreamError('SPOOL_FAILED', `The index of keys cannot be kept in ${tmpdir()}: ${messageOf(error)}.`, {

@@ -3,7 +3,7 @@ import { resized } from '../../columns/column-base.ts';
 import { Bitset } from '../bitset.ts';
 import { FINGERPRINT_STRIDE, fingerprintsOf } from '../fingerprints.ts';
 import { VERSION_WORDS, writeVersion } from '../versions.ts';
-import { type IndexMemory, ReadBuffer } from './entry-store.ts';
+import { type IndexMemory, WriteBehind } from './entry-store.ts';
 import { Run } from './run.ts';
 
 /** Is given the number of a probe, a row with that key, and where that row's version is. */
@@ -27,7 +27,7 @@ const SPARE_DELETED_ROWS = 100_000;
 
 /**
  * Leads from a key to the numbers of all rows that have had it. It only grows: the caller knows which rows are live.
- * An entry is a fingerprint, a row's number, and its version if the table has one.
+ * An entry is a fingerprint, a row's number, and its version if the table has one. After SPOOL_FAILED, make a new index.
  */
 export class KeyIndex {
   readonly #width: number;
@@ -37,7 +37,7 @@ export class KeyIndex {
   #settledRuns = 0;
   #fresh: Int32Array = new Int32Array(0);
   #freshWords = 0;
-  #sorted = new ReadBuffer();
+  #writer = new WriteBehind();
   readonly #keyless = new Bitset();
 
   constructor(hasVersions: boolean, memory: IndexMemory) {
@@ -46,12 +46,18 @@ export class KeyIndex {
   }
 
   /** They can be found after `settle`. A row with a NULL in its key is left out, since no change can name it. */
-  async add({ numbers, key, partitionValues, version }: KeyedRows): Promise<void> {
-    const width = this.#width;
-    const needed = this.#freshWords + numbers.length * width;
+  async add(rows: KeyedRows): Promise<void> {
+    const needed = this.#freshWords + rows.numbers.length * this.#width;
     if (needed > this.#fresh.length) this.#fresh = resized(this.#fresh, Math.max(needed, this.#fresh.length * 2));
-    const fresh = this.#fresh;
-    const fingerprints = fingerprintsOf(key, partitionValues, numbers.length);
+    this.#freshWords = this.#writeEntries(rows, needed);
+    if (this.#freshWords >= WORDS_IN_FRESH_RUN) await this.#flush();
+  }
+
+  /** Returns where the entries end. The fingerprints are made at the end of their room, and moved forward. */
+  #writeEntries({ numbers, key, partitionValues, version }: KeyedRows, end: number): number {
+    const [fresh, width] = [this.#fresh, this.#width];
+    const fingerprints = fresh.subarray(end - numbers.length * FINGERPRINT_STRIDE, end);
+    fingerprintsOf(key, partitionValues, numbers.length, fingerprints);
     const withNulls = key.filter((column) => column.hasNulls());
     let at = this.#freshWords;
     for (let row = 0; row < numbers.length; row++) {
@@ -66,14 +72,14 @@ export class KeyIndex {
       if (version) writeVersion(version, row, fresh, at + FINGERPRINT_STRIDE);
       at += width;
     }
-    this.#freshWords = at;
-    if (at >= WORDS_IN_FRESH_RUN) await this.#flush();
+    return at;
   }
 
   async settle(live: Bitset): Promise<void> {
     await this.#flush();
+    await this.#writer.finish();
     this.#fresh = new Int32Array(0);
-    this.#sorted = new ReadBuffer();
+    this.#writer = new WriteBehind();
     let [newer, first] = [0, this.#runs.length];
     for (let index = this.#runs.length - 1; index >= 0; index--) {
       if (newer > 0 && newer >= this.#runs[index].count * MERGE_SHARE) first = index;
@@ -106,12 +112,13 @@ export class KeyIndex {
 
   async #flush(): Promise<void> {
     if (this.#freshWords === 0) return;
-    this.#runs.push(await Run.of(this.#fresh.subarray(0, this.#freshWords), this.#width, this.#memory, this.#sorted));
+    this.#runs.push(await Run.of(this.#fresh.subarray(0, this.#freshWords), this.#width, this.#memory, this.#writer));
     this.#freshWords = 0;
     if (this.#runs.length - this.#settledRuns >= MOST_FRESH_RUNS) await this.#mergeFrom(this.#settledRuns++);
   }
 
   async #mergeFrom(first: number, keeps?: (row: number) => boolean): Promise<void> {
+    await this.#writer.finish();
     const parts = this.#runs.slice(first);
     this.#runs = [...this.#runs.slice(0, first), await Run.merge(parts, this.#memory, keeps)];
     for (const part of parts) await part.close();

@@ -1,6 +1,6 @@
 import { setImmediate as breathe } from 'node:timers/promises';
 import { bitsFor, FINGERPRINT_STRIDE, leadingBits } from '../fingerprints.ts';
-import { type EntryStore, type IndexMemory, openEntryStore, ReadBuffer } from './entry-store.ts';
+import { type EntryStore, type IndexMemory, openEntryStore, Scratch, WriteBehind } from './entry-store.ts';
 
 /** Is given the number of a probe, and an entry with its fingerprint. */
 export type OnMatch = (probe: number, entries: Int32Array, at: number) => void;
@@ -22,10 +22,10 @@ export class Run {
   readonly #slots: Uint32Array;
   readonly #store: EntryStore;
 
-  /** `width` is the words of an entry. */
-  static async of(entries: Int32Array, width: number, memory: IndexMemory, scratch: ReadBuffer): Promise<Run> {
+  /** `width` is the words of an entry. The run can be read once `writer` has finished. */
+  static async of(entries: Int32Array, width: number, memory: IndexMemory, writer: WriteBehind): Promise<Run> {
     const run = new Run(entries.length / width, width, await openEntryStore(entries.length, memory));
-    return run.#filled(async () => run.#append(entries, 0, 2 ** run.#bits, scratch));
+    return run.#filled(() => run.#append(entries, 0, 2 ** run.#bits, writer));
   }
 
   /** `keeps` is asked about the last word of each fingerprint's stride. */
@@ -35,7 +35,7 @@ export class Run {
     const merged = new Run(total, width, await openEntryStore(total * width, memory));
     const bits = bitsFor(total, ENTRIES_IN_SLICE);
     const slotsInSlice = 2 ** (merged.#bits - bits);
-    const [read, gathered, sorted] = [new ReadBuffer(), new ReadBuffer(), new ReadBuffer()];
+    const [read, gathered, writer] = [new Scratch(), new Scratch(), new WriteBehind()];
     return merged.#filled(async () => {
       for (let slice = 0; slice < 2 ** bits; slice++) {
         const spans = runs.map((run) => run.#spanOf(slice, bits));
@@ -47,9 +47,10 @@ export class Run {
           const isWhole = run.#bits >= bits && !keeps;
           length = isWhole ? length + part.length : sift(entries, length, part.length, width, slice, bits, keeps);
         }
-        merged.#append(entries.subarray(0, length), slice * slotsInSlice, slotsInSlice, sorted);
+        await merged.#append(entries.subarray(0, length), slice * slotsInSlice, slotsInSlice, writer);
         await breathe();
       }
+      await writer.finish();
     });
   }
 
@@ -62,7 +63,7 @@ export class Run {
 
   /** `probes` are fingerprints in the order of their first words. Neighbours share a read. */
   async find(probes: Int32Array, onMatch: OnMatch): Promise<void> {
-    const [slots, bits, scratch] = [this.#slots, this.#bits, new ReadBuffer()];
+    const [slots, bits, scratch] = [this.#slots, this.#bits, new Scratch()];
     for (let first = 0, reads = 1; first < probes.length; reads++) {
       const start = slots[leadingBits(probes[first], bits)];
       let [end, after] = [start, first];
@@ -104,8 +105,16 @@ export class Run {
     }
   }
 
-  /** Adds all the entries of the next slots, with a counting sort. */
-  #append(entries: Int32Array, firstSlot: number, slotCount: number, scratch: ReadBuffer): void {
+  /** Adds all the entries of the next slots. */
+  async #append(entries: Int32Array, firstSlot: number, slotCount: number, writer: WriteBehind): Promise<void> {
+    await writer.write(this.#store, this.count * this.#width, entries.length, (sorted) =>
+      this.#sort(entries, firstSlot, slotCount, sorted),
+    );
+    this.count += entries.length / this.#width;
+  }
+
+  /** A counting sort, which also notes where each slot starts. */
+  #sort(entries: Int32Array, firstSlot: number, slotCount: number, sorted: Int32Array): void {
     const width = this.#width;
     const bits = this.#bits;
     const next = new Uint32Array(slotCount + 1);
@@ -114,13 +123,14 @@ export class Run {
       next[slot] += next[slot - 1];
       this.#slots[firstSlot + slot] = this.count + next[slot];
     }
-    const sorted = scratch.take(entries.length);
     for (let at = 0; at < entries.length; at += width) {
       const to = next[leadingBits(entries[at], bits) - firstSlot]++ * width;
-      for (let word = 0; word < width; word++) sorted[to + word] = entries[at + word];
+      sorted[to] = entries[at];
+      sorted[to + 1] = entries[at + 1];
+      sorted[to + 2] = entries[at + 2];
+      sorted[to + 3] = entries[at + 3];
+      for (let word = FINGERPRINT_STRIDE; word < width; word++) sorted[to + word] = entries[at + word];
     }
-    this.#store.write(sorted, this.count * width);
-    this.count += entries.length / width;
   }
 
   /** The entries of the slots that hold a slice. */
@@ -129,7 +139,7 @@ export class Run {
     return [this.#slots[Math.floor(slice * slotsInSlice)], this.#slots[Math.ceil((slice + 1) * slotsInSlice)]];
   }
 
-  #read(start: number, end: number, scratch: ReadBuffer): Int32Array {
+  #read(start: number, end: number, scratch: Scratch): Int32Array {
     return this.#store.read(start * this.#width, (end - start) * this.#width, scratch);
   }
 }

@@ -1,6 +1,6 @@
 import type { IdSnapshot } from '../../../clients/metastore/metastore.ts';
 import { forEachFile } from '../../../clients/storage/files.ts';
-import { unsupportedTable } from '../../../errors.ts';
+import { hasCode, unsupportedTable } from '../../../errors.ts';
 import { qualifiedName } from '../../../schema/table-names.ts';
 import type { TableKey } from '../../../upsert/changes.ts';
 import type { IndexMemory } from '../../../upsert/index/entry-store.ts';
@@ -150,8 +150,13 @@ export class IndexedTable {
     }
     // If this fails, the next look is at all partitions.
     this.#complete = undefined;
-    for (const [partition, files] of unread) await this.#read(target, partition, files, snapshot.writeIds);
-    await this.index.settle(this.numbers.live);
+    try {
+      for (const [partition, files] of unread) await this.#read(target, partition, files, snapshot.writeIds);
+      await this.index.settle(this.numbers.live);
+    } catch (error) {
+      if (hasCode(error, 'SPOOL_FAILED')) await this.#clear();
+      throw error;
+    }
     this.#complete = complete;
   }
 

@@ -39,16 +39,20 @@ export class RowNumbers {
     const numbers = new Uint32Array(count);
     let last = this.#count > 0 ? this.#at(this.#count - 1) : undefined;
     if (last?.partition !== partition) last = undefined;
-    for (let row = 0; row < count; row++) {
+    const follows = (row: number): boolean =>
+      rowIds[row] === rowIds[row - 1] + 1 && writeIds[row] === writeIds[row - 1] && buckets[row] === buckets[row - 1];
+    for (let row = 0; row < count; ) {
       const isAlike = last?.writeId === writeIds[row] && last.bucket === buckets[row];
       let number = last && isAlike ? last.first + rowIds[row] - last.firstRowId : -1;
       if (number < this.used || number > this.used + LONGEST_GAP) {
         number = this.used;
         last = this.#start(partition, writeIds[row], buckets[row], rowIds[row]);
       }
-      this.used = number + 1;
-      this.live.add(number);
-      numbers[row] = number;
+      const first = number;
+      do numbers[row++] = number++;
+      while (row < count && follows(row));
+      this.used = number;
+      this.live.addRange(first, number);
     }
     return numbers;
   }

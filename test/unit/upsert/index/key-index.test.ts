@@ -69,3 +69,16 @@ it('steps through a set of numbers, also across pages and at the top of its rang
   for (let at = set.next(0, 2 ** 32); at < 2 ** 32; at = set.next(at + 1, 2 ** 32)) seen.push(at);
   expect([seen, set.size, set.next(1, 20)]).toEqual([members, members.length, 20]);
 });
+
+it('adds a range of numbers as it would add each', () => {
+  const dice = new Dice(1);
+  const [set, members] = [new Bitset(), new Set<number>()];
+  for (let round = 0; round < 40; round++) {
+    const start = 62_000 + dice.below(8000);
+    const end = start + dice.pick([0, 1, 32, 64, 300]);
+    set.addRange(start, end);
+    for (let member = start; member < end; member++) members.add(member);
+  }
+  expect(set.size).toBe(members.size);
+  expect([...Array(71_000).keys()].filter((value) => set.has(value) !== members.has(value))).toEqual([]);
+});

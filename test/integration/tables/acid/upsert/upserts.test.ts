@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { openUnnamedFile } from '../../../../../src/temporary-file.ts';
 import { hive4 } from '../../../../support/hive.ts';
 import { range, VERSIONS } from '../../../../support/scene.ts';
 import { contents, put, remove, upserter } from '../../../../support/upserter.ts';
@@ -67,4 +68,18 @@ test('a changed key takes its large value from the last deleted row, and not fro
     { ...unsent(2), kind: 'rekey', order: 0, place: 1, tie: 1 },
   ]);
   expect(await contents(table)).toEqual(['2 new']);
+});
+
+test('an index that could not be written to disk fails its commit, and is built again for the next', async () => {
+  const table = await tableOf('(id INT, v STRING)');
+  const apply = upserter(table, ['id'], { indexMemory: 0 });
+  await apply([put(1, 'old')]);
+  const file = await openUnnamedFile();
+  await file.close();
+  const write = vi.spyOn(Object.getPrototypeOf(file), 'write').mockRejectedValueOnce(new Error('no space left'));
+  await expect(apply([put(1, 'lost')]).finally(() => write.mockRestore())).rejects.toMatchObject({
+    code: 'SPOOL_FAILED',
+  });
+  await apply([put(1, 'new')]);
+  expect(await contents(table)).toEqual(['1 new']);
 });
