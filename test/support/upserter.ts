@@ -13,10 +13,10 @@ import { hive4 } from './hive.ts';
 export function upserter(
   table: string,
   key: string[],
-  { hive = hive4, version = undefined, config = {}, indexMemory = undefined } = {},
+  { hive = hive4, version = undefined, config = {}, indexMemory = undefined, log = silentLogger } = {},
 ) {
   const name = parseTableName(table);
-  const runtime = openRuntime(parseConfig({ hive: hive.addresses, ...config }), silentLogger);
+  const runtime = openRuntime(parseConfig({ hive: hive.addresses, ...config }), log);
   const writer = { name: 'u', agent: 'upserter', table: name, offsetsTable: 'o', rejectsTable: 'r', indexMemory };
   const store = openStore(runtime, writer);
   onTestFinished(() => store.close({ isStopping: true }).then(runtime.close));

@@ -1,7 +1,7 @@
 import { statfs } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import type { TopicDescription } from '../../clients/kafka/kafka.ts';
-import { findCompactorLimitRisk } from '../../clients/metastore/health.ts';
+import { compactorLimitRisk } from '../../clients/metastore/facts.ts';
 import type { PipelineConfig } from '../../config/pipeline.ts';
 import { asHivestreamError, count, type HivestreamError, messageOf } from '../../errors.ts';
 import type { Truncate } from '../../formats/records/decoder.ts';
@@ -11,7 +11,6 @@ import type { Runtime } from '../../pipeline/runtime.ts';
 import { openUnnamedFile } from '../../temporary-file.ts';
 import type { SampleTrial } from '../sample-trial.ts';
 import { type Line, listed, type Remark, type Verdict } from './finding.ts';
-import { atMetastore } from './metastore.ts';
 import { condensed, type TableRemark } from './table-remarks.ts';
 
 const SHOWN_KEYS = 12;
@@ -98,8 +97,8 @@ export function checkTruncates(
 }
 
 /** For Hive 3.1. */
-export async function checkCompactorLimit({ config }: Runtime): Promise<Verdict> {
-  const warning = await atMetastore(config, {}, findCompactorLimitRisk);
+export async function checkCompactorLimit({ metastore }: Runtime): Promise<Verdict> {
+  const warning = compactorLimitRisk(await metastore.facts());
   return warning ? { warning } : 'Its limit on folders is high enough for upserts.';
 }
 

@@ -16,6 +16,17 @@ export const FORGETS_OPEN_WRITES: string =
   'With both metastore.txn.use.minhistorywriteid and metastore.txn.use.minhistorylevel on, this version of Hive can ' +
   'show the rows of open and aborted transactions, and a crash can double rows. Turn the second one off.';
 
+const FOLDER_LIMIT = 'hive.compactor.max.num.delta';
+const AMPLE_FOLDERS = 100_000;
+
+export function compactorLimitRisk({ foldersCompactedAtOnce: limit = AMPLE_FOLDERS }: ServerFacts): string | undefined {
+  if (limit >= AMPLE_FOLDERS) return undefined;
+  return (
+    `Hive 3.1's compactor can lose the rows of a commit once a partition has more than ${limit} delta folders, ` +
+    `and each commit of upserts adds two. Set ${FOLDER_LIMIT} to ${AMPLE_FOLDERS} in the metastore.`
+  );
+}
+
 /** One of the server's own settings, or the fallback if it has none. */
 export async function readSetting(calls: MetastoreCalls, name: string, fallback: string): Promise<string> {
   const reply = await calls.read({ method: 'get_config_value', parameters: { 1: text(name), 2: text(fallback) } });
@@ -44,6 +55,7 @@ export async function readFacts(calls: MetastoreCalls, given: HiveConfig): Promi
       /^4\.[01]\./.test(version) &&
       (await isSwitchedOn(calls, 'hive.txn.use.minhistorywriteid')) &&
       (await isSwitchedOn(calls, 'hive.txn.use.minhistorylevel')),
+    foldersCompactedAtOnce: majorVersion < 4 ? Number(await readSetting(calls, FOLDER_LIMIT, '500')) : undefined,
   };
 }
 

@@ -1,7 +1,7 @@
 import type { TableName } from '../../schema/table.ts';
 import { struct } from '../transport/thrift-struct.ts';
 import type { MetastoreCalls } from './calls.ts';
-import { isSwitchedOn, readSetting } from './facts.ts';
+import { isSwitchedOn } from './facts.ts';
 import { readLocks } from './transactions.ts';
 
 export interface Compaction {
@@ -38,15 +38,4 @@ export async function readCompactions(calls: MetastoreCalls): Promise<Compaction
 /** When the metastore's database granted this transaction's lock on the table, in epoch milliseconds. */
 export async function readLockTime(calls: MetastoreCalls, id: number, name: TableName): Promise<number | undefined> {
   return (await readLocks(calls, name)).find((lock) => lock.long(7) === id)?.long(9);
-}
-
-/** Hive 3.1 compacts more folders than its limit in parts, and may cut between a delete delta and its delta. */
-export async function findCompactorLimitRisk(calls: MetastoreCalls): Promise<string | undefined> {
-  const [setting, ample] = ['hive.compactor.max.num.delta', 100_000];
-  const limit = Number(await readSetting(calls, setting, '500'));
-  if (limit >= ample) return undefined;
-  return (
-    `Hive 3.1's compactor can lose the rows of a commit once a partition has more than ${limit} delta folders, ` +
-    `and each commit of upserts adds two. Set ${setting} to ${ample} in the metastore.`
-  );
 }

@@ -96,6 +96,8 @@ export interface ServerFacts {
   readonly needsAsciiPaths: boolean;
   /** Its housekeeper deletes the write ids of open transactions, which then read as committed. */
   readonly forgetsOpenWrites: boolean;
+  /** Hive 3.1 compacts more folders than this in parts, and may cut between a delete delta and its delta. */
+  readonly foldersCompactedAtOnce?: number | undefined;
 }
 
 /**

@@ -1,14 +1,14 @@
+import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
 import { checkCompactorLimit } from '../../../../../src/admin/check/upserts.ts';
 import { parseConfig } from '../../../../../src/config/load.ts';
 import { silentLogger } from '../../../../../src/log.ts';
 import { openRuntime } from '../../../../../src/pipeline/runtime.ts';
-import { findExposedOverwrite } from '../../../../../src/tables/acid/risks.ts';
 import { hive3, hive4 } from '../../../../support/hive.ts';
 import { contents, put, upserter } from '../../../../support/upserter.ts';
-import { ACID, database, metastore, run, useServers } from '../reading/judge.ts';
+import { ACID, database, run, useServers } from '../reading/judge.ts';
 
-/** Faults of Hive's compactors that the manual and `check` warn of. */
+/** Faults of Hive's compactors that the manual, `check` and the log warn of. */
 
 useServers({ services: ['hive4', 'hive3'], hiveSettings: { 'hive.compactor.max.num.delta': 2 } });
 
@@ -18,18 +18,25 @@ function runtimeOn(hive) {
   return runtime;
 }
 
+function logOfWarnings() {
+  const codes = [];
+  return { codes, log: pino({ level: 'warn' }, { write: (line) => codes.push(JSON.parse(line).code) }) };
+}
+
 async function compactedAfterTwoUpserts(hive) {
+  const { codes, log } = logOfWarnings();
   const table = `${await hive.createDatabase()}.t`;
   await hive.query(`CREATE TABLE ${table} (id INT, v STRING) ${ACID}`);
-  const apply = upserter(table, ['id'], { hive });
+  const apply = upserter(table, ['id'], { hive, log });
   for (const v of ['old', 'new']) await apply([put(1, v)]);
   expect(await contents(table, hive)).toEqual(['1 new']);
   await hive.compact(table, 'major');
-  return contents(table, hive);
+  return { rows: await contents(table, hive), codes };
 }
 
 test('Hive 3.1 loses a replaced row when it compacts more folders than its limit, and Hive 4 does not', async () => {
-  expect([await compactedAfterTwoUpserts(hive3), await compactedAfterTwoUpserts(hive4)]).toEqual([[], ['1 new']]);
+  expect(await compactedAfterTwoUpserts(hive3)).toEqual({ rows: [], codes: ['COMPACTION_UNSAFE'] });
+  expect(await compactedAfterTwoUpserts(hive4)).toEqual({ rows: ['1 new'], codes: [] });
   expect(await checkCompactorLimit(runtimeOn(hive3))).toEqual({
     warning: expect.stringContaining('more than 2 delta'),
   });
@@ -49,9 +56,9 @@ test.each([
     'SET mapreduce.job.reduces=-1',
     'SET hive.acid.direct.insert.enabled=true',
   );
-  await upserter(`${database}.${table}`, ['id'])([{ kind: 'put', row: ['7'] }]);
+  const { codes, log } = logOfWarnings();
+  await upserter(`${database}.${table}`, ['id'], { log })([{ kind: 'put', row: ['7'] }]);
   expect(await contents(table)).toHaveLength(7);
-  const warning = await findExposedOverwrite(runtimeOn(hive4), await metastore.getTable({ database, table }));
   await hive4.compact(`${database}.${table}`, 'major');
-  expect([(await contents(table)).length < 7, warning !== undefined]).toEqual([isExposed, isExposed]);
+  expect([(await contents(table)).length < 7, codes.includes('COMPACTION_UNSAFE')]).toEqual([isExposed, isExposed]);
 });
