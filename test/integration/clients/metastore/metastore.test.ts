@@ -60,6 +60,7 @@ describe.concurrent.each([
       insertLock: major === 4 ? 'sharedWrite' : 'sharedRead',
       needsAsciiPaths: major === 4,
       forgetsOpenWrites: false,
+      foldersCompactedAtOnce: major === 4 ? undefined : 500,
     });
     expect(await metastore.partitionCharacters()).toBeUndefined();
   });
