@@ -1,3 +1,4 @@
+import { compactorLimitRisk } from '../../clients/metastore/facts.ts';
 import type { FileBody } from '../../clients/storage/storage.ts';
 import { messageOf } from '../../errors.ts';
 import type { Table, TableName } from '../../schema/table.ts';
@@ -24,7 +25,7 @@ import { Committer } from './commit/committer.ts';
 import { takingTurns } from './commit/turns.ts';
 import { createIfMissing, foreseeLayout } from './create-table.ts';
 import { growTable, whyFixedIn } from './grow-table.ts';
-import { findRisks, minorCompactionFault } from './risks.ts';
+import { findExposedOverwrite, findRisks, minorCompactionFault } from './risks.ts';
 import { StatisticsWatch } from './statistics/watch.ts';
 import type { FileWrite, PartitionWrite, TableWrite } from './table-write.ts';
 import { Upserts } from './upsert/upserts.ts';
@@ -45,6 +46,8 @@ export class AcidStore implements TableStore {
   readonly #committer: Committer;
   readonly #statistics: StatisticsWatch;
   readonly #upserts: Upserts;
+  /** The risk that each table with upserts had at first, if any. */
+  readonly #risks = new Map<string, string | undefined>();
 
   constructor(warehouse: Warehouse, writer: Writer) {
     const offsetsTable = parseTableName(writer.offsetsTable, writer.table.database);
@@ -131,12 +134,20 @@ export class AcidStore implements TableStore {
     if (fault) this.#warehouse.log.warn({ code: 'MINOR_COMPACTION_UNSAFE' }, fault);
   }
 
+  async #warnOfCompactor(table: Table): Promise<void> {
+    const { metastore, log } = this.#warehouse;
+    const risk = compactorLimitRisk(await metastore.facts()) ?? (await findExposedOverwrite(this.#warehouse, table));
+    if (risk && ![...this.#risks.values()].includes(risk)) log.warn({ code: 'COMPACTION_UNSAFE' }, risk);
+    this.#risks.set(qualifiedName(table.name), risk);
+  }
+
   async #writeOf(rows: TableRows, written: Written): Promise<TableWrite> {
     const { target, overwrite, beforeCreating, upsert } = rows;
     const confirm = (): Promise<Table> => confirmUnchanged(this.#warehouse.metastore, target);
     const write = { table: target.table, overwrite, beforeCreating, confirm };
     if (upsert && rows.partitions.length > 0) {
       const name = qualifiedName(target.table.name);
+      if (!this.#risks.has(name)) await this.#warnOfCompactor(target.table);
       const revision = await this.#upserts.revisionOf(rows, upsert, (counts) => written.changes.set(name, counts));
       return {
         ...write,

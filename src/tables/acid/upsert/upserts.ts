@@ -1,4 +1,3 @@
-import { compactorLimitRisk } from '../../../clients/metastore/facts.ts';
 import { HivestreamError } from '../../../errors.ts';
 import type { Segment } from '../../../formats/writing/file-format.ts';
 import { qualifiedName } from '../../../schema/table-names.ts';
@@ -9,7 +8,6 @@ import type { Upsert } from '../../../upsert/upsert.ts';
 import { WrittenRows } from '../../../upsert/written-rows.ts';
 import { fileBody } from '../../rows.ts';
 import type { ChangeCounts, TableRows, Warehouse } from '../../store.ts';
-import { findExposedOverwrite } from '../risks.ts';
 import { type FileWrite, type PartitionWrite, partitionNamesOf, type TableWrite } from '../table-write.ts';
 import { Transaction } from '../transaction.ts';
 import { confirmUnchanged, type WritableTable } from '../writable.ts';
@@ -27,7 +25,6 @@ export class Upserts {
   readonly #memory: IndexMemory;
   /** By the table's name, each with what it was built for. */
   readonly #tables = new Map<string, { readonly purpose: string; readonly indexed: IndexedTable }>();
-  readonly #warnings = new Set<string>();
 
   constructor(warehouse: Warehouse, agent: string, memoryBytes: number) {
     this.#warehouse = warehouse;
@@ -88,7 +85,6 @@ export class Upserts {
     indexed: IndexedTable,
     catchUp: (transaction: Transaction) => Promise<unknown>,
   ): Promise<void> {
-    await this.#warnOfCompactor(table);
     const startedAt = performance.now();
     await Transaction.holding(this.#warehouse, this.#agent, [], catchUp);
     const seconds = Math.round(performance.now() - startedAt) / 1000;
@@ -96,14 +92,6 @@ export class Upserts {
       { table: qualifiedName(table.name), rows: indexed.numbers.live.size, seconds },
       'Built the index of keys',
     );
-  }
-
-  async #warnOfCompactor(table: WritableTable['table']): Promise<void> {
-    const { metastore, log } = this.#warehouse;
-    const risk = compactorLimitRisk(await metastore.facts()) ?? (await findExposedOverwrite(this.#warehouse, table));
-    if (risk === undefined || this.#warnings.has(risk)) return;
-    this.#warnings.add(risk);
-    log.warn({ code: 'COMPACTION_UNSAFE' }, risk);
   }
 }
 

@@ -16,16 +16,19 @@ export class MemoryMetastore {
   /** By location. A table without partitions is here as one that has no name. */
   readonly partitions = new Map<string, Partial<Partition> & { readonly table: string }>();
   readonly #storage: MemoryStorage;
+  readonly #release: Release;
   readonly #catalog = new Map<string, Table>();
   readonly #locks = new LockQueue((id) => this.tables.isOpen(id));
 
   constructor(storage: MemoryStorage, release: Release) {
     this.#storage = storage;
+    this.#release = release;
     this.tables = new TransactionTables(release);
   }
 
   facts() {
     return {
+      version: `${this.#release}.0`,
       majorVersion: 4,
       transactionTimeoutMs: TRANSACTION_TIMEOUT_MS,
       wantsWriteNotices: false,
