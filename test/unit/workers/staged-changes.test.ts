@@ -161,7 +161,14 @@ describe('from Debezium', () => {
     const gone = (v) => debezium('d', null, { ...key, v, other: null });
     expect([await outcome(gone('eu')), await outcome(gone('us'))]).toEqual([['remove 7 -'], []]);
     expect([await outcome(gone(null)), await outcome(null)]).toEqual([['VALUE_UNAVAILABLE'], ['VALUE_UNAVAILABLE']]);
+    expect(await outcome(gone(null), { v: null })).toEqual(['VALUE_UNAVAILABLE']);
+    expect(await outcome(null, { v: null })).toEqual(['VALUE_UNAVAILABLE']);
     expect([await outcome(null, { serial: 1 }), await outcome(null, { serial: 2 })]).toEqual([['remove 7 -'], []]);
+  });
+
+  test('a filler holds no delete back, also where the Kafka key is no object', async () => {
+    const gone = ['7', debezium('d', null, { id: 7, v: '' })];
+    expect((await changesOf(plan({ key: ['id'], where: { v: 'eu' } }), [gone])).changes).toEqual(['remove 7 -']);
   });
 
   test("a delete's version counts unless it may be made up", async () => {
@@ -304,4 +311,19 @@ test.each([
   [{ key: ['id'], version: 'id' }, /a part of the key/],
 ])('refuses %j by name', (settings, message) => {
   expect(() => planWith(settings, 'id:int,v:string,tags:array<string>')).toThrow(message);
+});
+
+test.each([
+  [
+    'maxwell',
+    (row) => [
+      { table: 't', 'pk.id': row.id, 'pk.serial': 1 },
+      { table: 't', type: 'delete', data: row },
+    ],
+  ],
+  ['canal', (row) => [null, { table: 't', type: 'DELETE', pkNames: ['id', 'serial'], data: [row] }]],
+])("under a part of the source's key, `where` goes by the whole row that %s deletes", async (envelope, deleteOf) => {
+  const plan = planWith({ envelope, key: ['id'], where: { v: 'eu' } });
+  const deletes = [null, 'us', 'eu'].map((v, id) => deleteOf({ id, serial: 1, v }));
+  expect(await changesOf(plan, deletes)).toMatchObject({ changes: ['remove 2 -'], codes: [] });
 });

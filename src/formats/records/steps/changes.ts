@@ -37,7 +37,7 @@ const MAXWELL_PREFIX = 'pk.';
 const KEYLESS_TOMBSTONE = reject('NULL_KEY', 'The record is a tombstone with no key, so it names no row to delete.');
 const UNJUDGED_DELETE = reject(
   'VALUE_UNAVAILABLE',
-  "`key` is only a part of the source's, so `where` must tell whether this delete counts, and its field is missing, NULL, zero or empty. Use the source's whole key, or give the source table REPLICA IDENTITY FULL.",
+  "`key` is only a part of the source's, so `where` must tell whether this delete counts, and its field is missing, NULL, zero or empty. Use the source's whole key, or add that field to Debezium's message.key.columns.",
 );
 
 /** What `mode: upsert` adds to a record's way: its key, tombstones, truncates, and the row as it was before. */
@@ -46,10 +46,12 @@ export class ChangeSteps {
   readonly #settings: ChangeSettings;
   readonly #keys: RecordKeys;
   readonly #nameTable: NameTable | undefined;
-  /** With Debezium, the key also tells which fields of a delete are true. */
+  /** The source's key also tells which fields of a delete are true, and which of them `where` may go by. */
   readonly #readsKey: boolean;
   /** The settings that cannot do without a field's value, each with the names that the field may have. */
   readonly #needed: (readonly [setting: string, fields: readonly string[]])[];
+  /** For each entry of `where` that reads the row, the names that its field may have. */
+  readonly #whereFields: (readonly string[])[];
   /** Of the record that was last begun. */
   #key: Item | Rejection | undefined;
   #lastDelete: { topic: string; partition: number; offset: number; key: Buffer } | undefined;
@@ -60,7 +62,11 @@ export class ChangeSteps {
     this.#settings = settings;
     this.#keys = new RecordKeys(format, decoder);
     this.#nameTable = settings.template && tableNamer(settings.template, this.#envelope);
-    this.#readsKey = settings.readsKey || this.#envelope === 'debezium';
+    this.#whereFields = Object.keys(steps?.where ?? {})
+      .map(fieldsAt)
+      .filter((fields) => fields.length > 0);
+    const listsKey = this.#envelope === 'maxwell' || this.#envelope === 'canal';
+    this.#readsKey = settings.readsKey || this.#envelope === 'debezium' || (listsKey && this.#whereFields.length > 0);
     this.#needed = [
       ...Object.keys(steps?.where ?? {}).map((path) => [`where.${path}`, fieldsAt(path)] as const),
       ...(steps?.explode === undefined ? [] : [['explode', fieldsAt(steps.explode)] as const]),
@@ -127,16 +133,19 @@ export class ChangeSteps {
   keepsDelete(record: RecordCursor, item: Item, where: Where): boolean {
     const { sourceKey, fillers = [] } = item;
     const [isDebezium, isTombstone] = [this.#envelope === 'debezium', record.valueStart < 0];
-    if (!sourceKey || (isTombstone && !isDebezium)) return where.keeps(record, item, true);
+    const certain = fillers.length > 0 ? withFields(item, (field) => !fillers.includes(field)) : item;
+    if (!sourceKey || (isTombstone && !isDebezium)) return where.keeps(record, certain, true);
     const own = sourceKey.map((field) => field.toLowerCase());
     const stated = this.#statedKeyIn(record, item);
     if (!stated || own.every((field) => stated.includes(field)))
       return where.keeps(record, isDebezium ? withFields(item, (field) => own.includes(field)) : item, true);
-    if (where.keeps(record, item)) return true;
 
-    const mayLackFields = isTombstone || (fillers.length > 0 && stated.every((name) => own.includes(name)));
-    const certain = withFields(item, (field) => !fillers.includes(field));
-    if (mayLackFields && where.keeps(record, certain, true)) throw UNJUDGED_DELETE;
+    // A true value in a key field beside the source's shows that the row is whole.
+    const isWhole = stated.some((name) => !own.includes(name));
+    const isInDoubt = (fields: readonly string[]): boolean =>
+      isTombstone ? !fields.some((field) => own.includes(field)) : fields.some((field) => fillers.includes(field));
+    if (isWhole || !this.#whereFields.some(isInDoubt)) return where.keeps(record, item);
+    if (where.keeps(record, certain, true)) throw UNJUDGED_DELETE;
     return false;
   }
 
