@@ -29,6 +29,8 @@ const HASTY_HIVE = {
   'hive.compactor.abortedtxn.threshold': 0,
   // Hive 4.0.1's cleaner of aborts waits for no reader, yet also deletes what a compaction replaced. See docs/guarantees.md.
   'hive.compactor.clean.aborts.using.cleaner': false,
+  // Nor does any cleaner spare the lists in which Hive's own statements note the files that they write in place.
+  'hive.acid.direct.insert.enabled': false,
   'hive.compactor.worker.timeout': '120s',
   'hive.compactor.initiator.failed.retry.time': '5s',
   'hive.compactor.history.retention.succeeded': 100,

@@ -28,8 +28,9 @@ export function dataFileName(bucket: number, acid: boolean): string {
   return acid ? `bucket_${padded(bucket, 5)}` : `${padded(bucket, 6)}_0`;
 }
 
+/** A running statement of Hive 4.0 lists its files in a `-tmp.` folder beside the deltas. */
 export function isHidden(name: string): boolean {
-  return name.startsWith('_') || name.startsWith('.');
+  return name.startsWith('_') || name.startsWith('.') || name.startsWith('-tmp.');
 }
 
 export function acidFolders(entries: readonly Pick<FolderEntry, 'name' | 'isFolder'>[]): AcidFolder[] {

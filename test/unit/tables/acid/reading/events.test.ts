@@ -72,6 +72,7 @@ it('numbers plain rows through the files of their bucket, and passes over hidden
     '000000_1': '',
     'sub/000001_0': plain([5]),
     '_tmp/000000_0': 'not ORC',
+    '-tmp.delta_5_5_0000/000000_0.manifest': 'not ORC',
     'delta_4_4_0002/000000_0': plain([6]),
     'delta_4_4_0002/notes.txt': 'not ORC',
   });

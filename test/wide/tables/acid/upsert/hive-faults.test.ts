@@ -1,3 +1,4 @@
+import { existsSync, mkdirSync, rmSync, watch, writeFileSync } from 'node:fs';
 import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
 import { checkCompactorLimit } from '../../../../../src/admin/check/upserts.ts';
@@ -5,10 +6,11 @@ import { parseConfig } from '../../../../../src/config/load.ts';
 import { silentLogger } from '../../../../../src/log.ts';
 import { openRuntime } from '../../../../../src/pipeline/runtime.ts';
 import { hive3, hive4 } from '../../../../support/hive.ts';
+import { waitFor } from '../../../../support/servers.ts';
 import { contents, put, upserter } from '../../../../support/upserter.ts';
-import { ACID, database, run, useServers } from '../reading/judge.ts';
+import { ACID, database, folderOf, run, useServers } from '../reading/judge.ts';
 
-/** Faults of Hive's compactors that the manual, `check` and the log warn of. */
+/** Faults of Hive's compactors and its cleaner that the manual warns of. */
 
 useServers({ services: ['hive4', 'hive3'], hiveSettings: { 'hive.compactor.max.num.delta': 2 } });
 
@@ -61,4 +63,25 @@ test.each([
   expect(await contents(table)).toHaveLength(7);
   await hive4.compact(`${database}.${table}`, 'major');
   expect([(await contents(table)).length < 7, codes.includes('COMPACTION_UNSAFE')]).toEqual([isExposed, isExposed]);
+});
+
+test("the cleaner deletes the folder in which Hive's own INSERT lists its files, and upserts pass over it", async () => {
+  await run(`CREATE TABLE listed (id INT, v STRING) ${ACID}`);
+  const [table, folder, names] = [`${database}.listed`, await folderOf('listed'), []];
+  const watcher = watch(folder, (_, name) => names.push(name));
+  onTestFinished(() => watcher.close());
+  await run("INSERT INTO listed VALUES (1, 'old')");
+  const list = `${folder}/${await waitFor('the list of files', () => names.find((name) => name.startsWith('-tmp.')))}`;
+  async function upsertWhileListing(v: string) {
+    mkdirSync(list);
+    writeFileSync(`${list}/000000_0.manifest`, 'bucket_00000_0');
+    await upserter(table, ['id'])([put(1, v)]);
+  }
+
+  await upsertWhileListing('without a base');
+  rmSync(list, { recursive: true });
+  await hive4.compact(table, 'major', undefined, { cleaned: true });
+  await upsertWhileListing('with a base');
+  await hive4.compact(table, 'major', undefined, { cleaned: true });
+  expect([existsSync(list), await contents(table)]).toEqual([false, ['1 with a base']]);
 });
