@@ -150,6 +150,7 @@ export class Shop {
 
   truncateCarts() {
     this.#postgres.query(`${this.#insert('carts')}; TRUNCATE carts; ${this.#insert('carts')}`);
+    this.#fill('carts');
   }
 
   #fill(table: string) {
