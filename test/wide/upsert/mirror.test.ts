@@ -116,9 +116,10 @@ test.concurrent.for(Object.keys(CAPTURES))(
       daemon = await new Daemon(settingsFor({ ...pipeline, batch: { maxWait: '300ms' } })).listening();
     }
 
-    /** Hive refuses a table that it has just compacted of its own accord, until that has changed again. */
+    /** Hive refuses a table that it has just compacted of its own accord, and gives up on one that is locked to be widened. */
     async function compact(type: 'minor' | 'major', ...tables: string[]) {
-      const changeIfRefused = (error) => (/ refused /.test(error.message) ? shop.change(50) : Promise.reject(error));
+      const changeIfRefused = (error) =>
+        / refused |Unable to acquire lock/.test(error.message) ? shop.change(50) : Promise.reject(error);
       for (const table of tables) {
         const isDone = () => compactor.compact(`${mirror}.${table}`, type).then(() => true, changeIfRefused);
         await waitFor(`Hive to compact ${table}`, isDone, PATIENCE_MS);
