@@ -131,6 +131,7 @@ export class ChangeSteps {
    * source may have the stated key, only they tell whose delete it is. Throws a Rejection if they cannot.
    */
   keepsDelete(record: RecordCursor, item: Item, where: Where): boolean {
+    if (this.#whereFields.length === 0) return where.keeps(record, item);
     const { sourceKey, fillers = [] } = item;
     const [isDebezium, isTombstone] = [this.#envelope === 'debezium', record.valueStart < 0];
     const certain = fillers.length > 0 ? withFields(item, (field) => !fillers.includes(field)) : item;
