@@ -67,8 +67,11 @@ async function onDisk(): Promise<EntryStore> {
   const file = await openUnnamedFile().catch(fail);
   return {
     async write(words, start) {
-      for (let done = 0; done < words.byteLength; )
-        done += (await file.write(words, done, words.byteLength - done, start * 4 + done).catch(fail)).bytesWritten;
+      for (let done = 0; done < words.byteLength; ) {
+        const { bytesWritten } = await file.write(words, done, words.byteLength - done, start * 4 + done).catch(fail);
+        if (bytesWritten === 0) fail(new Error('the file was cut short'));
+        done += bytesWritten;
+      }
     },
     read(start, count, scratch) {
       const words = scratch.take(count);
