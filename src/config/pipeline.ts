@@ -67,6 +67,10 @@ const watermarkSchema = z.strictObject({
 });
 
 const createTableSchema = z.strictObject({
+  kind: z
+    .enum(['acid', 'iceberg'])
+    .default('acid')
+    .describe('A Hive ACID table of ORC, or an Iceberg table of Parquet.'),
   columns: columnTypes
     .optional()
     .describe('Names and Hive types. Without it they come from the Avro schema, or from a sample of the topic.'),
@@ -99,7 +103,7 @@ export const pipelineSchema = z
       .describe('Also reads every topic whose whole name matches, except `rejects.topic`.'),
     http: z.boolean().default(false).describe('Takes records over HTTP instead of from Kafka.'),
     table: tableName.describe(
-      'The transactional table to write. With a source in its name, as in `mirror.{$table}` or `db.events_{kind}`, each row goes to the table that it names.',
+      'The ACID or Iceberg table to write. With a source in its name, as in `mirror.{$table}` or `db.events_{kind}`, each row goes to the table that it names.',
     ),
     maxTables: z
       .int()
@@ -145,7 +149,9 @@ export const pipelineSchema = z
     onTableChange: z
       .enum(['stop', 'continue'])
       .default('stop')
-      .describe('When the offsets were stored for another table, or one since dropped: stop, or go on from them.'),
+      .describe(
+        'When the offsets were stored for another table, or one since dropped or rolled back: stop, or go on from them.',
+      ),
     offsetsTable: bareTableName.default(OFFSETS_TABLE).describe("The offsets table, in the target's database."),
     idempotencyWindow: duration.prefault('1h').describe('How long an Idempotency-Key is remembered.'),
     createTable: z
@@ -202,6 +208,9 @@ export const pipelineSchema = z
         ['createTable', 'properties'],
         'The rows of an insert-only table cannot be replaced, as `mode: upsert` needs.',
       );
+    }
+    if (pipeline.mode === 'upsert' && pipeline.createTable?.kind === 'iceberg') {
+      complain(['createTable', 'kind'], 'hivestream does not write upserts to Iceberg tables. Use an ACID table.');
     }
     if (!isPattern(pipeline.topicPattern ?? '')) complain(['topicPattern'], 'This is not a regular expression.');
   });

@@ -1,6 +1,13 @@
 import type { PipelineConfig } from '../config/pipeline.ts';
 import { hasSourceKey, stepsOf } from '../config/steps.ts';
-import { statedKeyOf, type TableTemplate, templateOf, templateText } from '../config/table-template.ts';
+import {
+  fitsTemplate,
+  OWN_PREFIX,
+  statedKeyOf,
+  type TableTemplate,
+  templateOf,
+  templateText,
+} from '../config/table-template.ts';
 import { configError } from '../errors.ts';
 import { openFileFormat } from '../formats/open-format.ts';
 import type { ChangeSettings } from '../formats/records/decoder.ts';
@@ -9,10 +16,10 @@ import type { Table, TableName } from '../schema/table.ts';
 import { parseTableName, qualifiedName } from '../schema/table-names.ts';
 import { keyOf } from '../tables/key.ts';
 import type { TableLayout } from '../tables/layout.ts';
-import type { OpenTable, Writer } from '../tables/store.ts';
+import { icebergTwinOf, type OpenTable, type Writer } from '../tables/store.ts';
 import type { Upsert } from '../upsert/upsert.ts';
 import type { EncodePlan, UpsertPlan } from '../workers/messages.ts';
-import { staticValuesFor } from '../workers/static-values.ts';
+import { constantsFor, staticValuesFor } from '../workers/static-values.ts';
 import type { Runtime } from './runtime.ts';
 
 /** How records become rows of a table. */
@@ -68,20 +75,46 @@ export function routedSettingsOf(
 }
 
 /** A routed pipeline's `table` has its template in place of a name. */
-export function writerOf({ name, table, offsetsTable, rejects }: PipelineConfig): Writer {
+export function writerOf(config: PipelineConfig): Writer {
+  const { name, table, offsetsTable, rejects, createTable, http, onTableChange } = config;
   const template = templateOf(table);
   const own = template ? { database: template.database, table: templateText(template) } : parseTableName(table);
-  return { name, agent: `hivestream ${name}`, table: own, offsetsTable, rejectsTable: rejects.table };
+  const writer: Writer = {
+    name,
+    agent: `hivestream ${name}`,
+    table: own,
+    offsetsTable,
+    rejectsTable: rejects.table,
+    newTables: createTable?.kind,
+    acceptsLoss: http || onTableChange === 'continue',
+  };
+  if (!template) return writer;
+  const reserved = bookkeepingTablesOf(writer);
+  const routes = (bare: string): boolean =>
+    fitsTemplate(template, bare) && !bare.startsWith(OWN_PREFIX) && !reserved.includes(bare);
+  return { ...writer, routes };
+}
+
+/** Their bare names, for both kinds of table. */
+export function bookkeepingTablesOf({ table, offsetsTable, rejectsTable }: Writer): string[] {
+  return [offsetsTable, rejectsTable].flatMap((name) => [
+    name.toLowerCase(),
+    icebergTwinOf(table.database, name).table,
+  ]);
 }
 
 /** Throws for a partition spec, or a key, that the table cannot have. */
 export function planFor(layout: TableLayout, { partition, ...settings }: RowSettings, runtime: Runtime): EncodePlan {
-  const staticValues = staticValuesFor(partition, layout, settings.limits.partitionValueLength);
+  const constants = layout.partitioning && constantsFor(partition, layout);
+  const staticValues = constants ? [] : staticValuesFor(partition, layout, settings.limits.partitionValueLength);
+  const mapped = Object.keys(settings.mapping.columns).map((name) => name.toLowerCase());
+  const twice = constants?.find(({ column }) => mapped.includes(column.name));
+  if (twice) throw configError(`Both \`partition\` and \`columns\` fill ${twice.column.name}.`, 'Remove one.');
   const { upsert, steps } = settings;
   if (upsert) keyOf(upsert.table, layout, upsert.key ?? [], upsert.version);
   if (upsert && !upsert.key && !steps?.changes?.readsKey)
     throw configError(`\`key\` has no entry for ${upsert.table}.`, 'List the columns that tell its rows apart.');
-  return { ...settings, layout, staticValues, stagingBytes: runtime.budget.staging };
+  return { ...settings, layout, staticValues, constants, stagingBytes: runtime.budget.staging };
 }
 
 /** How to commit the rows of a plan, if they are changes. `namedKey` is the one that they gave, where none is set. */

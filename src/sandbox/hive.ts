@@ -155,6 +155,8 @@ export function commonSettings(folder: string): Settings {
     'hive.compactor.worker.threads': 1,
     'hive.compactor.check.interval': '5s',
     'hive.compactor.cleaner.run.interval': '2000ms',
+    // Derby cannot make the comparison of an Iceberg commit, and by default the metastore tries it for 20 seconds.
+    'hive.hmshandler.retry.interval': '100ms',
     // HiveServer2 starts beside its metastore, and waits for it.
     'hive.metastore.connect.retries': 600,
     'hive.server2.sleep.interval.between.start.attempts': '1s',

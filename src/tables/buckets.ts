@@ -3,6 +3,7 @@ import { unsupportedTable } from '../errors.ts';
 import { typeName } from '../schema/type-names.ts';
 import type { Field } from '../schema/types.ts';
 import type { Bucketing } from './layout.ts';
+import { murmur3, signed } from './murmur.ts';
 
 type RowHash = (row: number) => number;
 
@@ -67,14 +68,14 @@ function murmurHash(column: Column): RowHash | undefined {
     if (kind === 'boolean' || kind === 'tinyint') return (row) => column.values[row];
     return (row) => {
       key.setInt32(0, column.values[row]);
-      return murmur3(keyBytes, kind === 'smallint' ? 2 : 0, 4);
+      return hivesMurmur(keyBytes, kind === 'smallint' ? 2 : 0, 4);
     };
   }
   if (column.layout === 'long' && kind === 'bigint') {
     return (row) => {
       key.setInt32(0, column.words[row * 2 + 1]);
       key.setInt32(4, column.words[row * 2]);
-      return murmur3(keyBytes, 0, 8);
+      return hivesMurmur(keyBytes, 0, 8);
     };
   }
   if (column.layout === 'double') {
@@ -82,11 +83,11 @@ function murmurHash(column: Column): RowHash | undefined {
     return (row) => {
       if (kind === 'float') key.setFloat32(0, floatBits(column.values[row]));
       else key.setFloat64(0, Number(doubleBits(column.values[row])));
-      return murmur3(keyBytes, 0, kind === 'float' ? 4 : 8);
+      return hivesMurmur(keyBytes, 0, kind === 'float' ? 4 : 8);
     };
   }
   if (column.layout !== 'bytes' || kind === 'binary') return undefined;
-  return (row) => murmur3(column.data, column.offsets[row], column.offsets[row + 1]);
+  return (row) => hivesMurmur(column.data, column.offsets[row], column.offsets[row + 1]);
 }
 
 function floatBits(value: number): number {
@@ -99,27 +100,6 @@ function doubleBits(value: number): bigint {
   return Number.isNaN(value) ? DOUBLE_NAN_BITS : key.getBigInt64(0);
 }
 
-function signed(byte: number): number {
-  return (byte << 24) >> 24;
-}
-
-function scramble(word: number): number {
-  const mixed = Math.imul(word, 0xcc9e2d51);
-  return Math.imul((mixed << 15) | (mixed >>> 17), 0x1b873593);
-}
-
-/** Hive's Murmur3, which unlike any library's extends the sign of the last bytes. */
-function murmur3(bytes: Uint8Array, start: number, end: number): number {
-  let hash = MURMUR_SEED;
-  let at = start;
-  for (; at + 4 <= end; at += 4) {
-    hash ^= scramble(bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24));
-    hash = (Math.imul((hash << 13) | (hash >>> 19), 5) + 0xe6546b64) | 0;
-  }
-  let tail = 0;
-  for (let shift = 0; at < end; at++, shift += 8) tail ^= signed(bytes[at]) << shift;
-  hash ^= scramble(tail) ^ (end - start);
-  hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
-  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
-  return hash ^ (hash >>> 16);
+function hivesMurmur(bytes: Uint8Array, start: number, end: number): number {
+  return murmur3(bytes, start, end, MURMUR_SEED, true);
 }

@@ -1,6 +1,6 @@
 import { hasCode, messageOf } from '../errors.ts';
 import { openFileFormat } from '../formats/open-format.ts';
-import { type ChangeSet, type ColumnChange, withChange } from '../schema/column-changes.ts';
+import { type ChangeSet, type ColumnChange, MAP_KEYS, withChange } from '../schema/column-changes.ts';
 import { typeName } from '../schema/type-names.ts';
 import type { Field } from '../schema/types.ts';
 import type { TableLayout } from './layout.ts';
@@ -59,18 +59,25 @@ export async function planGrowth(
 
 async function whyNotRetyped(
   { file, bucketing }: TableLayout,
-  { kind, path: [column], type }: ColumnChange,
+  change: ColumnChange,
   whyFixed?: WhyFixed,
 ): Promise<string | undefined> {
+  const {
+    kind,
+    path: [column],
+    type,
+  } = change;
+  const isHivesParquet = file.format === 'parquet' && !file.dialect;
   const at = file.columns.findIndex(({ name }) => name === column);
   if (at < 0) return undefined;
   if (bucketing?.columns.includes(at)) return 'It is a bucket column, whose type decides the hash.';
+  if (file.dialect && change.path.includes(MAP_KEYS)) return 'Iceberg does not let the keys of a MAP change.';
   if (kind === 'widen') {
     if (type.kind === 'char') return 'As a longer CHAR, the stored values would come back with more padding.';
     if (type.kind === 'double') return 'As a DOUBLE, the stored values would come back with other digits.';
-    if (type.kind === 'bigint' && file.format === 'parquet')
+    if (type.kind === 'bigint' && isHivesParquet)
       return "Hive would cut a filter's BIGINT to 32 bits for the older Parquet files, and miss rows.";
-  } else if (file.format === 'parquet' && ['array', 'map', 'struct'].includes(type.kind)) {
+  } else if (isHivesParquet && ['array', 'map', 'struct'].includes(type.kind)) {
     return 'Hive cannot query a nested member that older Parquet files lack.';
   }
   return whyFixed?.(column);

@@ -9,7 +9,15 @@ const VERSION_TYPES = new Set(['tinyint', 'smallint', 'int', 'bigint', 'decimal'
 
 /** Throws for a table whose rows cannot be replaced. */
 export function assertUpsertable(table: string, { file }: TableLayout): void {
+  if (file.dialect === 'iceberg') throw onlyAppends(table, 'upserts');
   if (!file.acid) throw notFullAcid(table);
+}
+
+export function onlyAppends(table: string, wanted: 'upserts' | 'overwrites'): HivestreamError {
+  return unsupportedTable(
+    `The table ${table} is an Iceberg table, and hivestream does not write ${wanted} to those.`,
+    'Append to it, or use an ACID table.',
+  );
 }
 
 export function notFullAcid(table: string): HivestreamError {

@@ -8,6 +8,17 @@ export interface Bucketing {
   readonly columns: readonly number[];
 }
 
+/** Partitions whose values are worked out from columns that the files hold too, as Iceberg's are. */
+export interface Partitioning {
+  readonly specId: number;
+  readonly fields: readonly {
+    /** Such as `day` or `bucket[16]`. */
+    readonly transform: string;
+    /** The index of a column, and then of each member on the way. Empty if the value is always null. */
+    readonly source: readonly number[];
+  }[];
+}
+
 /** How a table's rows are spread over folders and files, and encoded. Plain data. */
 export interface TableLayout {
   readonly file: FileSpec;
@@ -16,4 +27,6 @@ export interface TableLayout {
   /** Those that the metastore can hold in a partition value, as the inside of a character class, if not all. */
   readonly partitionCharacters?: string;
   readonly bucketing?: Bucketing;
+  /** In place of partition columns and buckets. */
+  readonly partitioning?: Partitioning;
 }

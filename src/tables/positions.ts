@@ -4,7 +4,9 @@ import { type Position, partitionKey } from '../clients/kafka/kafka.ts';
 export interface StoredPositions {
   /** Reads what has been committed since. Only within a commit's `decide` is an entry sure to be the latest. */
   refresh(): Promise<void>;
-  /** Ends at once whatever commit holds or awaits this claim, and then refreshes. */
+  /** Refreshes, and finishes the commits that are decided and have not reached all of their tables. */
+  recover(): Promise<void>;
+  /** Ends at once whatever commit holds or awaits this claim, and then recovers. */
   takeOver(claim: Claim): Promise<void>;
   /** As of the last `refresh` or commit. */
   get<Kind extends Entry['kind']>(kind: Kind, key: string): EntryOf<Kind> | undefined;
@@ -41,6 +43,8 @@ export interface OffsetEntry extends Position {
   readonly eventTime?: number;
   /** Of the whole pipeline. */
   readonly watermark?: number;
+  /** The table has gone back to a time before these rows. `offset` is where the partition stood then, if that is known. */
+  readonly rolledBack?: { readonly offset?: number };
 }
 
 /** An HTTP request that carried an Idempotency-Key, with the answer that it got. */
@@ -60,15 +64,26 @@ export interface PositionEntry {
   readonly position: string;
 }
 
-export type Entry = OffsetEntry | RequestEntry | PositionEntry;
+/** What commits have decided for tables that commit alone. Only the store of those tables understands a step. */
+export interface PendingEntry {
+  readonly kind: 'pending';
+  readonly key: string;
+  readonly steps: readonly object[];
+  /** Names the last step that removed rejects. */
+  readonly lastRemoval?: string;
+}
+
+export type Entry = OffsetEntry | RequestEntry | PositionEntry | PendingEntry;
 export type EntryOf<Kind extends Entry['kind']> = Extract<Entry, { kind: Kind }>;
 
 export const POSITION_KEY = 'position';
 export const offsetKey = (partition: Pick<Position, 'topic' | 'partition'>): string =>
   `offset ${partitionKey(partition)}`;
 export const requestKey = (key: string): string => `request ${key}`;
+export const pendingKey = (key: string): string => `pending ${key}`;
 
 export function keyOf(entry: Entry): string {
   if (entry.kind === 'offset') return offsetKey(entry);
+  if (entry.kind === 'pending') return pendingKey(entry.key);
   return entry.kind === 'request' ? requestKey(entry.key) : POSITION_KEY;
 }

@@ -7,6 +7,13 @@ export function property(properties: Properties, name: string): string | undefin
     .toLowerCase();
 }
 
+/** Which store is asked to write a table. The ACID store explains what is wrong with one of neither kind. */
+export type TableKind = 'acid' | 'iceberg';
+
+export function kindOf(table: Table): TableKind {
+  return table.properties.table_type?.toLowerCase() === 'iceberg' ? 'iceberg' : 'acid';
+}
+
 export function isTransactional(table: Table): boolean {
   return property(table.properties, 'transactional') === 'true';
 }

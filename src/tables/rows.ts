@@ -5,16 +5,57 @@ export interface FileRows {
   readonly bucket: number;
   /** May be called more than once. */
   segments(): AsyncIterable<Segment>;
+  /** The same rows as several files, each of about this size or of one segment. */
+  cut(bytes: number): FileRows[];
 }
 
 export interface PartitionRows {
-  /** Empty for a table without partitions. */
+  /** As the table's kind spells them. Empty for a table without partitions. */
   readonly values: readonly string[];
   readonly files: readonly FileRows[];
 }
 
+/** A segment, or its place in a temporary file. */
+export type Sized = { readonly bytes: Uint8Array } | { readonly length: number };
+
+/** A file's segments, each kept in some form until it is needed. */
+export class FileSegments<Item extends Sized> implements FileRows {
+  readonly bucket: number;
+  readonly #items: readonly Item[];
+  readonly #load: (item: Item) => Segment | Promise<Segment>;
+
+  constructor(bucket: number, items: readonly Item[], load: (item: Item) => Segment | Promise<Segment>) {
+    this.bucket = bucket;
+    this.#items = items;
+    this.#load = load;
+  }
+
+  async *segments(): AsyncGenerator<Segment> {
+    for (const item of this.#items) yield this.#load(item);
+  }
+
+  cut(bytes: number): FileRows[] {
+    const runs: Item[][] = [];
+    let room = 0;
+    for (const item of this.#items) {
+      const size = 'bytes' in item ? item.bytes.length : item.length;
+      if (runs.length === 0 || size > room) {
+        runs.push([]);
+        room = bytes;
+      }
+      runs[runs.length - 1].push(item);
+      room -= size;
+    }
+    return runs.map((run) => new FileSegments(this.bucket, run, this.#load));
+  }
+}
+
 /** Joins the segments into a file. Only a full ACID file has a use for the write id. */
-export async function* fileBody(format: FileFormat, file: FileRows, writeId: number = 0): AsyncGenerator<Uint8Array> {
+export async function* fileBody(
+  format: FileFormat,
+  file: Omit<FileRows, 'cut'>,
+  writeId: number = 0,
+): AsyncGenerator<Uint8Array> {
   const assembler = format.assemble({ writeId, bucket: file.bucket });
   for await (const segment of file.segments()) yield* assembler.append(segment);
   yield* assembler.finish();

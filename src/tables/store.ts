@@ -1,16 +1,18 @@
 import type { Metastore } from '../clients/metastore/metastore.ts';
 import type { Storage } from '../clients/storage/storage.ts';
-import { type HivestreamError, hasCode } from '../errors.ts';
+import { HivestreamError, hasCode } from '../errors.ts';
 import type { RejectedRecord } from '../formats/record.ts';
 import type { FileFormat } from '../formats/writing/file-format.ts';
 import type { Logger } from '../log.ts';
 import type { ChangeSet } from '../schema/column-changes.ts';
 import type { Properties, Table, TableName } from '../schema/table.ts';
+import { parseTableName, qualifiedName } from '../schema/table-names.ts';
 import type { Field } from '../schema/types.ts';
 import type { Upsert } from '../upsert/upsert.ts';
 import type { Growth, WhyFixed } from './growth.ts';
 import type { TableLayout } from './layout.ts';
 import type { PositionUpdate, StoredPositions } from './positions.ts';
+import type { TableKind } from './properties.ts';
 import type { PartitionRows } from './rows.ts';
 
 /** One writer's way into tables of one kind. This is all that the code above `tables/` knows of that kind. */
@@ -67,11 +69,18 @@ export interface Writer {
   readonly table: TableName;
   readonly offsetsTable: string;
   readonly rejectsTable: string;
+  /** For a writer that routes: whether rows could go to the table of this bare name. `table` is then a template. */
+  routes?(table: string): boolean;
+  /** The kind of the tables that it creates, if it does. */
+  readonly newTables?: TableKind;
+  /** If a table that it routes to has lost rows that it committed, it only warns. */
+  readonly acceptsLoss?: boolean;
   /** The bytes that its indexes of keys may take in memory. The rest goes to temporary files. */
   readonly indexMemory?: number;
 }
 
 export interface TableRecipe {
+  readonly kind?: TableKind;
   /** Each column's type, by its name. */
   readonly partitionedBy: Readonly<Record<string, string>>;
   readonly properties?: Properties;
@@ -86,7 +95,7 @@ export interface Patience {
 }
 
 export interface Commit extends Patience {
-  /** Each table at most once. A kind that cannot commit several tables together must refuse more than one. */
+  /** Each table at most once. Those that cannot commit together are decided together, and appear one after another. */
   readonly tables: readonly TableRows[];
   /** A removal, by ids, fails the commit with REPLAY_RACED unless all of them are still stored. */
   readonly rejects?: { readonly add: readonly TableRejects[] } | { readonly remove: ReadonlySet<string> };
@@ -146,6 +155,24 @@ export interface CloseOptions {
   /** The process has been told to stop, so the wait is brief. */
   readonly isStopping?: boolean;
   readonly signal?: AbortSignal;
+}
+
+/** Iceberg's counterpart of the offsets table or the rejects table. Both kinds may be in one database. */
+export function icebergTwinOf(database: string, table: string): TableName {
+  return parseTableName(`${table}_iceberg`, database);
+}
+
+export function tableChanged(name: TableName): HivestreamError {
+  return new HivestreamError('TABLE_CHANGED', `The table ${qualifiedName(name)} changed while rows were encoded.`, {
+    fix: 'Nothing was written; encode them again.',
+    retryable: true,
+  });
+}
+
+export function replayRaced(): HivestreamError {
+  return new HivestreamError('REPLAY_RACED', 'Another replay has taken some of these rejects meanwhile.', {
+    fix: 'This one wrote nothing. Run it again for those that are left.',
+  });
 }
 
 /** Whether a commit failed because another writer ended it, as one does that finds its claim held for too long. */

@@ -18,11 +18,11 @@ const COMMIT_ATTEMPTS = 5;
 
 /** For all that writes outside a pipeline. Only a writer with positions or rejects needs to give more than its table. */
 export function openLoadStore(runtime: Runtime, writer: Pick<Writer, 'table'> & Partial<Writer>): TableStore {
-  const { table, name = 'load', offsetsTable = OFFSETS_TABLE, rejectsTable = REJECTS_TABLE } = writer;
+  const { name = 'load', offsetsTable = OFFSETS_TABLE, rejectsTable = REJECTS_TABLE } = writer;
   return openStore(runtime, {
+    ...writer,
     name,
     agent: 'hivestream load',
-    table,
     offsetsTable,
     rejectsTable,
     indexMemory: runtime.budget.index,

@@ -1,5 +1,5 @@
 import type { Segment } from '../formats/writing/file-format.ts';
-import type { PartitionRows } from '../tables/rows.ts';
+import { FileSegments, type PartitionRows, type Sized } from '../tables/rows.ts';
 import { type PackedSegment, unpack } from './packed-segment.ts';
 
 interface PartitionFiles<Item> {
@@ -8,7 +8,7 @@ interface PartitionFiles<Item> {
 }
 
 /** The files of one commit: one for each partition and bucket, however many threads made their segments. */
-export class FileSet<Item> {
+export class FileSet<Item extends Sized> {
   fileCount = 0;
   readonly #partitions = new Map<string, PartitionFiles<Item>>();
 
@@ -36,18 +36,16 @@ export class FileSet<Item> {
   }
 
   rows(load: (item: Item) => PackedSegment | Promise<PackedSegment>): PartitionRows[] {
-    async function* segments(items: readonly Item[]): AsyncGenerator<Segment> {
-      for (const item of items) yield unpack(await load(item));
-    }
+    const unpacked = async (item: Item): Promise<Segment> => unpack(await load(item));
     return [...this.#partitions.values()].map(({ values, buckets }) => ({
       values,
-      files: [...buckets].map(([bucket, items]) => ({ bucket, segments: () => segments(items) })),
+      files: [...buckets].map(([bucket, items]) => new FileSegments(bucket, items, unpacked)),
     }));
   }
 }
 
 /** The files of each table, by its bare name. The one table of a plan that routes nothing has no name. */
-export class TableFiles<Item> {
+export class TableFiles<Item extends Sized> {
   readonly #tables = new Map<string | undefined, FileSet<Item>>();
 
   of(table: string | undefined): FileSet<Item> {

@@ -4,7 +4,7 @@ import type { Limits } from '../config/pipeline.ts';
 import type { TableTemplate } from '../config/table-template.ts';
 import type { KafkaChunk } from '../formats/kafka/batch.ts';
 import type { CopiedRecord, RejectedRecord } from '../formats/record.ts';
-import type { ChangeName, DecodeSteps } from '../formats/records/decoder.ts';
+import type { ChangeName, DecodeSteps, StaticValue } from '../formats/records/decoder.ts';
 import type { FileSpec } from '../formats/writing/file-format.ts';
 import type { Field } from '../schema/types.ts';
 import type { TableLayout } from '../tables/layout.ts';
@@ -16,6 +16,8 @@ export interface EncodePlan {
   readonly layout: TableLayout;
   /** One for each partition column: its value as Hive spells it, or undefined to take it from the record. */
   readonly staticValues: readonly (string | undefined)[];
+  /** The same where the files hold the partition columns too. An empty text is null. */
+  readonly constants?: readonly StaticValue[];
   readonly format: FormatConfig;
   readonly steps?: DecodeSteps;
   readonly mapping: MappingConfig;
@@ -107,7 +109,7 @@ export type Chunk = KafkaChunk | ListChunk | CopiedChunk;
 export interface RoutedSegment {
   /** The bare name, under a routed plan. */
   readonly table?: string;
-  /** As the metastore keeps them, unescaped; empty for a table without partitions. */
+  /** As `PartitionRows` has them. */
   readonly partitionValues: readonly string[];
   readonly bucket: number;
   readonly segment: PackedSegment;

@@ -1,9 +1,10 @@
-import type { Column, RowBatch } from '../columns/column.ts';
+import type { RowBatch } from '../columns/column.ts';
 import { Rejection } from '../formats/record.ts';
 import { bucketOf } from '../tables/buckets.ts';
+import type { Partitioner, PartitionerFor } from '../tables/partitioner.ts';
 import { NO_BUCKET } from '../upsert/changes.ts';
+import { ColumnPartitioner } from './column-partitioner.ts';
 import type { EncodePlan } from './messages.ts';
-import { checkedPartitionValues, partitionText } from './partition-values.ts';
 
 /** The rows of a batch that go to one file, in their order. */
 export interface RowGroup {
@@ -14,11 +15,10 @@ export interface RowGroup {
 
 /** Notes the partition and bucket of each row of a batch as it is decoded, and then sorts the rows by file. */
 export class Router {
-  readonly #plan: EncodePlan;
-  readonly #dynamicColumns: readonly Column[];
+  readonly #partitioner: Partitioner;
   readonly #bucketCount: number;
   readonly #bucketOf?: (row: number) => number;
-  readonly #partitionByKey = new Map<string | number, number>();
+  readonly #partitionByKey = new Map<unknown, number>();
   #partitions: (readonly string[])[] = [];
   /** Files are numbered as they are first seen; a slot is a partition's number and a bucket, which may be NO_BUCKET. */
   readonly #fileBySlot = new Map<number, number>();
@@ -30,10 +30,9 @@ export class Router {
   #lastFile = -1;
   #dealt = 0;
 
-  constructor(plan: EncodePlan, batch: RowBatch) {
-    const { bucketing, file } = plan.layout;
-    this.#plan = plan;
-    this.#dynamicColumns = batch.children.slice(file.columns.length);
+  constructor(plan: EncodePlan, batch: RowBatch, partitionerFor?: PartitionerFor) {
+    const { bucketing } = plan.layout;
+    this.#partitioner = partitionerFor?.(batch, plan.limits.partitionValueLength) ?? new ColumnPartitioner(plan, batch);
     this.#bucketCount = bucketing?.count ?? plan.filesPerPartition ?? 1;
     if (bucketing) this.#bucketOf = bucketOf(batch, bucketing);
     else if (this.#bucketCount > 1) this.#bucketOf = () => this.#dealt++ % this.#bucketCount;
@@ -45,7 +44,7 @@ export class Router {
 
   /** Takes the batch's rows in their order. Rows that were taken back come again, as other rows. */
   route(row: number, hasBucket: boolean = true): Rejection | undefined {
-    if (row === 0 || row !== this.#lastRow + 1 || !this.#followsOn(row)) {
+    if (row === 0 || row !== this.#lastRow + 1 || !this.#partitioner.followsOn(row)) {
       const partition = this.#partitionOf(row);
       if (typeof partition !== 'number') return partition;
       this.#lastPartition = partition;
@@ -88,36 +87,14 @@ export class Router {
     return groups.filter(({ rows }) => rows.length > 0);
   }
 
-  /** Most rows go where the one before went, which is much cheaper to see than to look up. */
-  #followsOn(row: number): boolean {
-    const columns = this.#dynamicColumns;
-    for (let i = 0; i < columns.length; i++) if (!equalsPrevious(columns[i], row)) return false;
-    return true;
-  }
-
   #partitionOf(row: number): number | Rejection {
-    const key = this.#keyOf(row);
+    const key = this.#partitioner.keyOf(row);
     const known = this.#partitionByKey.get(key);
     if (known !== undefined) return known;
-
-    const { layout, limits, staticValues } = this.#plan;
-    let dynamic = 0;
-    const texts = staticValues.map((value) => value ?? partitionText(this.#dynamicColumns[dynamic++], row));
-    const values = checkedPartitionValues(texts, layout, limits.partitionValueLength);
+    const values = this.#partitioner.valuesOf(row);
     if (values instanceof Rejection) return values;
     this.#partitionByKey.set(key, this.#partitions.length);
     return this.#partitions.push(values) - 1;
-  }
-
-  #keyOf(row: number): string | number {
-    const columns = this.#dynamicColumns;
-    if (columns.length === 1) return keyPart(columns[0], row);
-    let key = '';
-    for (const column of columns) {
-      const part = String(keyPart(column, row));
-      key += `${part.length}:${part}`;
-    }
-    return key;
   }
 
   #fileOf(slot: number): number {
@@ -128,26 +105,4 @@ export class Router {
     }
     return file;
   }
-}
-
-/** Equal for two rows exactly when their partition texts are, and cheaper to make. */
-function keyPart(column: Column, row: number): string | number {
-  return column.layout === 'int' && column.present[row] === 1 ? column.values[row] : partitionText(column, row);
-}
-
-/** May say no for equal values of the rarer types. */
-function equalsPrevious(column: Column, row: number): boolean {
-  if (column.present[row] !== column.present[row - 1]) return false;
-  if (column.layout === 'int') return column.values[row] === column.values[row - 1];
-  if (column.layout === 'long') {
-    const { words } = column;
-    return words[row * 2] === words[row * 2 - 2] && words[row * 2 + 1] === words[row * 2 - 1];
-  }
-  if (column.layout !== 'bytes') return false;
-  const { data, offsets } = column;
-  const start = offsets[row];
-  const length = offsets[row + 1] - start;
-  if (length !== start - offsets[row - 1]) return false;
-  for (let at = start + length - 1; at >= start; at--) if (data[at] !== data[at - length]) return false;
-  return true;
 }

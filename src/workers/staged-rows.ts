@@ -2,6 +2,7 @@ import { type Column, type RowBatch, StructColumn } from '../columns/column.ts';
 import { configError } from '../errors.ts';
 import type { Rejection } from '../formats/record.ts';
 import type { FileFormat } from '../formats/writing/file-format.ts';
+import type { PartitionerFor } from '../tables/partitioner.ts';
 import { type EncodePlan, type RoutedSegment, rowFieldsOf } from './messages.ts';
 import { pack } from './packed-segment.ts';
 import { Router } from './router.ts';
@@ -14,6 +15,7 @@ export interface Formats {
   readonly format: FileFormat;
   /** Of the files that the rows end up in, where those are others. */
   readonly refuseLater: FileFormat['refuse'];
+  readonly partitionerFor?: PartitionerFor;
 }
 
 export interface Refusal {
@@ -41,14 +43,14 @@ export class StagedRows {
   readonly #router: Router;
   readonly #eventTimes?: Column;
 
-  constructor(plan: EncodePlan, { format, refuseLater }: Formats) {
+  constructor(plan: EncodePlan, { format, refuseLater, partitionerFor }: Formats) {
     this.table = plan.steps?.onlyTable?.name;
     this.#format = format;
     this.#refuseLater = refuseLater;
     this.#stagingBytes = plan.stagingBytes;
     this.batch = new StructColumn(rowFieldsOf(plan));
     this.#gathered = new StructColumn(plan.layout.file.columns);
-    this.#router = new Router(plan, this.batch);
+    this.#router = new Router(plan, this.batch, partitionerFor);
     this.changes = plan.upsert && new StagedChanges(plan, plan.upsert, this.batch);
     if (plan.eventTimeColumn !== undefined) this.#eventTimes = timeColumn(this.batch, plan.eventTimeColumn);
   }

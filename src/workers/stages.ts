@@ -3,6 +3,7 @@ import { openFileFormat } from '../formats/open-format.ts';
 import type { RecordCursor, RejectedRecord } from '../formats/record.ts';
 import { createDecoder } from '../formats/records/create-decoder.ts';
 import type { DecodeServices, DecodeSpec, RecordDecoder } from '../formats/records/decoder.ts';
+import { openPartitioning } from '../tables/open-partitioning.ts';
 import type { RecordRun } from './chunk-records.ts';
 import type { Findings } from './findings.ts';
 import type { EncodeOutput, EncodePlan, RoutedSegment } from './messages.ts';
@@ -39,18 +40,20 @@ export async function openTools(plan: EncodePlan, openScratch: OpenScratch): Pro
     plan,
     format: await openFileFormat(plan.layout.file),
     refuseLater: plan.boundFor && (await openFileFormat(plan.boundFor)).refuse,
+    partitionerFor: await openPartitioning(plan.layout),
     widening: plan.inferTypes ? new (await import('./widening.ts')).Widening(plan, openScratch) : undefined,
   };
 }
 
 export function decodeSpecOf(plan: EncodePlan, format = plan.format, columns = plan.mapping.columns): DecodeSpec {
-  const { steps, limits, inferTypes, keepsUnmatched } = plan;
-  const mapping = { ...plan.mapping, columns };
+  const { steps, limits, inferTypes, keepsUnmatched, constants = [] } = plan;
+  const filled = constants.map(({ column, text }) => [column.name, { value: text === '' ? null : text }]);
+  const mapping = { ...plan.mapping, columns: { ...columns, ...Object.fromEntries(filled) } };
   const staticValues = plan.layout.partitionColumns.flatMap((column, index) => {
     const text = plan.staticValues[index];
     return text === undefined ? [] : { column, text };
   });
-  return { format, steps, mapping, limits, inferTypes, keepsUnmatched, staticValues };
+  return { format, steps, mapping, limits, inferTypes, keepsUnmatched, staticValues: [...staticValues, ...constants] };
 }
 
 /** Each decoder has a mapper of its own, and may write straight to the columns. */

@@ -54,16 +54,17 @@ export async function scene({
   hive = hive4,
   partitions = 1,
   location = undefined,
+  tableName = 'events',
   definition = '(id INT) PARTITIONED BY (p STRING)',
   storedAs = 'ORC',
   properties = "'transactional'='true'",
   ...settings
 } = {}) {
   const [database, topic] = await Promise.all([hive.createDatabase(location), createTopic(partitions)]);
-  const table = `${database}.events`;
+  const table = `${database}.${tableName}`;
   const createTable = (name = table) =>
     hive.query(`CREATE TABLE ${name} ${definition} STORED AS ${storedAs} TBLPROPERTIES (${properties})`);
-  await createTable();
+  if (definition !== null) await createTable();
   const pipeline = { name: uniqueName('pipeline'), topics: [topic], table, batch: { maxWait: '100ms' }, ...settings };
   const config = parseConfig(settingsFor(pipeline, { hive }));
   const runtime = openRuntime(config, silentLogger);

@@ -14,6 +14,8 @@ export interface Servers {
   readonly hdfs: HdfsAddresses;
   /** The loopback port of JdbcGateway.java. */
   readonly jdbcPort: number;
+  /** That of IcebergJudge.java. */
+  readonly icebergPort: number;
 }
 
 export const servers = fromEnvironment<Servers>(SERVERS_VARIABLE);

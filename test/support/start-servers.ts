@@ -7,10 +7,11 @@ import { startKafka } from '../../src/sandbox/kafka.ts';
 import { freePort } from '../../src/sandbox/ports.ts';
 import { Sandbox } from '../../src/sandbox/sandbox.ts';
 import { type Settings, writeConfFolder } from '../../src/sandbox/settings.ts';
+import { startIcebergJudge } from './iceberg.ts';
 import { WITH_REPEATS } from './repeats.ts';
 import { SERVERS_VARIABLE } from './servers.ts';
 
-type Service = 'kafka' | 'hive4' | 'hive3' | 'hdfs';
+type Service = 'kafka' | 'hive4' | 'hive3' | 'hdfs' | 'icebergPort';
 
 export interface TestServerOptions {
   readonly services?: readonly Service[];
@@ -46,7 +47,12 @@ export function reportingSandbox(): Sandbox {
 
 /** Starts servers on free ports, and points `servers` at them, in this process and its children. */
 export async function startTestServers(options: TestServerOptions = {}): Promise<Sandbox> {
-  const { services = ['kafka', 'hive4', 'hive3', 'hdfs'], kafkaSettings, hiveSettings, hive4JavaFlags } = options;
+  const {
+    services = ['kafka', 'hive4', 'hive3', 'hdfs', 'icebergPort'],
+    kafkaSettings,
+    hiveSettings,
+    hive4JavaFlags,
+  } = options;
   // A real cluster's files on this machine must not fill in its principals.
   Object.assign(process.env, { HIVE_CONF_DIR: '', HADOOP_CONF_DIR: '' });
   const sandbox = reportingSandbox();
@@ -56,6 +62,7 @@ export async function startTestServers(options: TestServerOptions = {}): Promise
       startHive(sandbox, { version: 4, settings: { ...SHORT_TIMEOUT, ...hiveSettings }, javaFlags: hive4JavaFlags }),
     hive3: () => startHive(sandbox, { version: 3, settings: { ...RARE_INITIATOR, ...hiveSettings } }),
     hdfs: () => startHdfs(sandbox),
+    icebergPort: () => startIcebergJudge(sandbox),
     jdbcPort: () => startJdbcGateway(sandbox),
   };
   const names = [...services, ...(services.some((name) => name.startsWith('hive')) ? (['jdbcPort'] as const) : [])];

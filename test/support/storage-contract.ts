@@ -182,6 +182,14 @@ export function storageContract(locate: () => { root: string; settings: object }
     expect(await text(storage.read(`${base}/000000_0`))).toBe('first');
   });
 
+  it('adds files to a folder that holds others, and makes no folder for them', async () => {
+    await Promise.all(['a', 'b'].map((name) => storage.add(table, fileOf(name))));
+    expect(await names(table)).toEqual(['a', 'b']);
+    expect(await text(storage.read(`${table}/b`))).toBe('b');
+    if (table.startsWith('s3')) return;
+    await expect(storage.add(delta, fileOf('c'))).rejects.toMatchObject({ code: 'STORAGE_FOLDER_MISSING' });
+  });
+
   it('lists and removes no neighbour whose name merely starts the same', async () => {
     for (const name of ['d', 'd1'])
       await (await storage.stage(`${table}/${name}`, [fileOf('f'), fileOf('f1')])).publish();

@@ -20,7 +20,18 @@ const LAYERS = {
   ],
   'src/cli': ['main.ts', 'program.ts', 'commands', '*', 'terminal'],
   'src/pipeline': ['create.ts', 'kafka http', 'sink', '*'],
-  'src/tables': ['open-store.ts', 'acid', '*'],
+  'src/tables': ['open-store.ts open-partitioning.ts', 'acid iceberg', '*'],
+  'src/tables/iceberg': [
+    'store.ts',
+    'bookkeeping',
+    'create-table.ts grow-table.ts risks.ts',
+    'commit',
+    'catalog.ts layout.ts',
+    'files.ts',
+    'manifests',
+    'partitions',
+    'metadata',
+  ],
   'src/tables/acid': ['store.ts', 'bookkeeping upsert risks.ts', 'commit', 'statistics reading', '*'],
   'src/clients': ['kafka metastore hiveserver storage registry', 'transport'],
   'src/formats': ['open-format.ts', 'files', 'records orc parquet text', 'kafka writing', 'compression', 'wasm', '*'],
@@ -101,11 +112,13 @@ it('has no cycle between files, but for types', () => {
   expect(cyclesIn(edges)).toEqual([]);
 });
 
-it('reaches a kind of table through its store and its scan alone', () => {
+it('reaches a kind of table through its store, its scan and its partitioner alone', () => {
   const kindOf = (file: string) => /^src\/tables\/([^/]+)\//.exec(file)?.[1];
   const ways = imports.filter(({ from, to }) => kindOf(to) && kindOf(to) !== kindOf(from));
   expect(ways.map(({ from, to }) => [from, to])).toEqual([
+    ['src/tables/open-partitioning.ts', 'src/tables/iceberg/partitions/partitioner.ts'],
     ['src/tables/open-store.ts', 'src/tables/acid/store.ts'],
+    ['src/tables/open-store.ts', 'src/tables/iceberg/store.ts'],
     ['src/tables/open-store.ts', 'src/tables/acid/reading/scan.ts'],
   ]);
 });

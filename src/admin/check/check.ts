@@ -4,6 +4,8 @@ import type { Config } from '../../config/config.ts';
 import { count } from '../../errors.ts';
 import { silentLogger } from '../../log.ts';
 import { openRuntime, type Runtime } from '../../pipeline/runtime.ts';
+import { writerOf } from '../../pipeline/target.ts';
+import { openStore } from '../../tables/open-store.ts';
 import { checkCompactor } from './compactor.ts';
 import { examine, type Finding, skipped, type Verdict } from './finding.ts';
 import { checkClock, checkMetastore } from './metastore.ts';
@@ -38,17 +40,32 @@ export async function* check(settings: Config): AsyncGenerator<Finding> {
       // Its client has the words for a missing address.
       yield await examine('metastore', async () => (await runtime.metastore.facts()).version);
     }
-    if (answering.length > 0) yield await examine('clock', () => checkClock(runtime));
+    const usesTransactions = answering.length > 0 && (await needsTransactions(runtime));
+    if (usesTransactions) yield await examine('clock', () => checkClock(runtime));
     if (config.hive.server !== undefined) yield await examine('hiveserver', () => checkHiveServer(config));
 
     const reachable = { kafka: kafka?.status === 'ok', metastore: answering.length > 0 };
     for (const pipeline of config.pipelines) yield* checkPipeline(pipeline, runtime, reachable);
 
-    if (reachable.metastore) yield await examine('compactor', () => checkCompactor(runtime, answering));
-    else if (metastores.length > 0) yield skipped('compactor', 'the metastore');
+    if (usesTransactions) yield await examine('compactor', () => checkCompactor(runtime, answering));
+    else if (!reachable.metastore && metastores.length > 0) yield skipped('compactor', 'the metastore');
   } finally {
     await runtime.close();
   }
+}
+
+/** Not if every pipeline writes Iceberg tables alone. */
+async function needsTransactions(runtime: Runtime): Promise<boolean> {
+  const { pipelines } = runtime.config;
+  for (const pipeline of pipelines) {
+    if (
+      await openStore(runtime, writerOf(pipeline))
+        .usesTransactions()
+        .catch(() => true)
+    )
+      return true;
+  }
+  return pipelines.length === 0;
 }
 
 function impatient(config: Config): Config {

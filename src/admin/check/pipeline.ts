@@ -5,10 +5,13 @@ import { templateOf } from '../../config/table-template.ts';
 import { topicsOf } from '../../config/topics.ts';
 import { count, HivestreamError } from '../../errors.ts';
 import type { TopicSample } from '../../inference/sample.ts';
+import { rollbackOf } from '../../pipeline/kafka/resume.ts';
 import type { Runtime } from '../../pipeline/runtime.ts';
+import { writerOf } from '../../pipeline/target.ts';
 import type { Table } from '../../schema/table.ts';
 import { parseTableName } from '../../schema/table-names.ts';
-import { isTransactional } from '../../tables/properties.ts';
+import { openStore } from '../../tables/open-store.ts';
+import { isTransactional, kindOf } from '../../tables/properties.ts';
 import { readOffsets } from '../offsets.ts';
 import { sampleFor } from '../sample-trial.ts';
 import { examine, type Finding, skipped, type Verdict } from './finding.ts';
@@ -76,8 +79,8 @@ export async function* checkPipeline(
         tried = trial ? [{ name: pipeline.table, trial }] : [];
       }
     }
-    // A table that is not transactional is someone else's to write in.
-    const ours = table && isTransactional(table) && table;
+    // A table of neither kind is someone else's to write in.
+    const ours = table && (isTransactional(table) || kindOf(table) === 'iceberg') && table;
     if (ours) yield await examine(about('storage'), () => checkStorage(runtime, ours));
     mayHaveOffsets = table !== undefined;
   }
@@ -117,6 +120,11 @@ async function checkTopics(
 }
 
 async function checkOffsets(pipeline: PipelineConfig, runtime: Runtime): Promise<Verdict> {
+  const { positions } = openStore(runtime, writerOf(pipeline));
+  await positions.refresh();
+  const rollback = rollbackOf(positions.all('offset'));
+  if (rollback && pipeline.onTableChange === 'continue') return { warning: rollback.message };
+  if (rollback) throw rollback;
   const { partitions } = await readOffsets(pipeline, runtime);
   if (partitions.every(({ offset }) => offset === null)) return 'None are stored yet.';
   const lost = partitions.find(({ offset, earliest }) => offset !== null && earliest !== null && offset < earliest);

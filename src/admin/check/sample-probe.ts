@@ -50,13 +50,14 @@ export class SampleProbe {
   /** Into a table of one text column. */
   #decode(probe: ColumnMapping): Promise<TrialResult> {
     const { plan, sample } = this.#trial;
-    const file = { ...plan.layout.file, format: 'orc', columns: [PROBE], properties: {} } as const;
+    const file = { ...plan.layout.file, format: 'orc', dialect: undefined, columns: [PROBE], properties: {} } as const;
     return tryPlan(
       this.#pool,
       {
         ...plan,
-        layout: { ...plan.layout, file, partitionColumns: [], bucketing: undefined },
+        layout: { ...plan.layout, file, partitionColumns: [], bucketing: undefined, partitioning: undefined },
         staticValues: [],
+        constants: [],
         upsert: undefined,
         format: namedFormat(plan),
         steps: this.#steps,

@@ -23,8 +23,9 @@ export async function checkTable(pipeline: PipelineConfig, runtime: Runtime): Pr
   const name = qualifiedName(table.name);
   const risks = await opened.findRisks();
   if (risks) return { warning: risks };
-  const { acid, format, columns } = layout.file;
-  return `${name} is ${acid ? 'full ACID' : 'insert-only'} ${format.toUpperCase()}, with ${count(columns.length, 'column')}.`;
+  const { acid, format, dialect, columns } = layout.file;
+  const kind = dialect ? 'an Iceberg table' : `${acid ? 'full ACID' : 'insert-only'} ${format.toUpperCase()}`;
+  return `${name} is ${kind}, with ${count(columns.length, 'column')}.`;
 }
 
 export async function checkNewTable(

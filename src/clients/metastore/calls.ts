@@ -18,6 +18,8 @@ export interface Call {
   readonly throws?: Readonly<Record<number, keyof typeof FAILURES>>;
   /** For a call that may need longer than `hive.timeout`. */
   readonly leastTimeoutMs?: number;
+  /** Is called when a connection is ready for it, and may throw. */
+  beforeSending?(): void;
   /** The same in the words of Hive 3.1. Later versions drop old calls, so the new one is tried first. */
   readonly older?: Call;
 }
@@ -31,6 +33,7 @@ const FAILURES = {
   TABLE_INVALID: { fix: "Check the table's definition, and that its database exists." },
   TXN_ABORTED: { fix: 'It timed out, or another writer took over; a new transaction is needed.', retryable: true },
   TXN_UNKNOWN: { fix: 'It has ended; a new transaction is needed.', retryable: true },
+  LOCK_LOST: { fix: 'It timed out, or another writer ended it.', retryable: true },
   METASTORE_DENIED: { fix: 'Grant this user access to the database, the table and its folder.' },
   // Mostly trouble with its own database or file system, which passes.
   METASTORE_FAILED: { fix: "The metastore's log has more.", retryable: true },
@@ -89,6 +92,7 @@ export class MetastoreCalls {
 
   async #callOn(connection: MetastoreConnection, call: Call): Promise<Struct> {
     const unknown = this.#unknownMethods.get(connection) ?? new Set();
+    call.beforeSending?.();
     const reply: Reply = unknown.has(call.method)
       ? { kind: 'unknownMethod' }
       : await connection.call(call.method, call.parameters, call.leastTimeoutMs);

@@ -1,4 +1,4 @@
-import { hasCode } from '../../errors.ts';
+import { HivestreamError, hasCode, messageOf } from '../../errors.ts';
 import type { Constraints, Table, TableName } from '../../schema/table.ts';
 import {
   type Fields,
@@ -11,14 +11,14 @@ import {
   text,
   texts,
 } from '../transport/thrift-struct.ts';
-import type { MetastoreCalls } from './calls.ts';
-import type { CreationLock } from './creation-lock.ts';
+import type { Call, MetastoreCalls } from './calls.ts';
 import { readSetting } from './facts.ts';
+import type { TableLocks } from './locks.ts';
 import type { NewTable, Revision } from './metastore.ts';
 import {
+  alterContext,
   CASCADE,
   changed,
-  KEEP_STATISTICS,
   newTableFields,
   noWriteIds,
   TABLE,
@@ -29,18 +29,26 @@ import {
 /** One call alters every partition. By default the metastore gives up after ten minutes, and says so. */
 const CASCADE_TIMEOUT_MS = 11 * 60_000;
 
+/** Hive tries a comparison that its database cannot make for 20 seconds, before it says so. */
+const FIRST_COMPARISON_TIMEOUT_MS = 60_000;
+/** Derby, Oracle and SQL Server keep a property in a type that has no `=`, and Hive compares only in direct SQL. */
+const CANNOT_COMPARE = /\bCLOB\b|\bntext\b|make sure direct SQL is enabled/;
+
 const INSERT_ONLY_TABLES = 2;
 /** Without these, Hive 4 refuses to create a transactional table. */
 const WRITE_CAPABILITIES = texts(['HIVEFULLACIDWRITE', 'HIVEMANAGEDINSERTWRITE']);
 
 /** Tables. An alter call replaces the whole object, so each one sends back what it has just read, unknown fields too. */
 export class Catalog {
+  /** False once the metastore's database has proved unable to compare a property with its expected value. */
+  mayCompare = true;
+  #hasCompared = false;
   readonly #calls: MetastoreCalls;
-  readonly #creation: CreationLock;
+  readonly #locks: TableLocks;
   readonly #owner: string;
 
-  constructor(calls: MetastoreCalls, creation: CreationLock, owner: string) {
-    this.#creation = creation;
+  constructor(calls: MetastoreCalls, locks: TableLocks, owner: string) {
+    this.#locks = locks;
     this.#calls = calls;
     this.#owner = owner;
   }
@@ -99,13 +107,15 @@ export class Catalog {
   async createTable(table: NewTable): Promise<boolean> {
     const definition = struct(newTableFields(table, this.#owner));
     const throws = { 1: 'TABLE_EXISTS', 2: 'TABLE_INVALID', 4: 'TABLE_INVALID' } as const;
+    const create: Call = {
+      method: 'create_table_req',
+      parameters: { 1: struct({ 1: definition, 9: WRITE_CAPABILITIES, 10: text('hivestream') }) },
+      throws,
+      older: { method: 'create_table', parameters: { 1: definition }, throws },
+    };
     try {
-      await this.#creation.write(table.name, {
-        method: 'create_table_req',
-        parameters: { 1: struct({ 1: definition, 9: WRITE_CAPABILITIES, 10: text('hivestream') }) },
-        throws,
-        older: { method: 'create_table', parameters: { 1: definition }, throws },
-      });
+      // The loser of a race deletes only a folder that the metastore made for it.
+      await (table.location === undefined ? this.#locks.create(table.name, create) : this.#calls.write(create));
       return true;
     } catch (error) {
       if (hasCode(error, 'TABLE_EXISTS')) return false;
@@ -121,20 +131,33 @@ export class Catalog {
     const change = await revise(tableFrom(current));
     if (!change) return;
     const [database, table, altered] = [text(name.database), text(name.table), struct(changed(current, TABLE, change))];
-    const { cascade } = change;
-    const context = cascade ? CASCADE : KEEP_STATISTICS;
-    const ofCascade = cascade && ({ throws: { 1: 'TABLE_INVALID' }, leastTimeoutMs: CASCADE_TIMEOUT_MS } as const);
+    const { cascade, beforeSending } = change;
+    if (change.expected?.isReliedOn && !this.mayCompare) throw cannotCompare();
+    const expected = this.mayCompare ? change.expected : undefined;
+    const context = cascade ? CASCADE : alterContext(expected);
+    const firstTimeoutMs = expected && !this.#hasCompared ? FIRST_COMPARISON_TIMEOUT_MS : undefined;
+    const throws = (cascade ?? change.expected) && ({ 1: 'TABLE_INVALID' } as const);
+    const shared = { throws, beforeSending };
     const writeIds = cascade && writeIdList(name, cascade);
-    await this.#calls.write({
-      method: 'alter_table_req',
-      parameters: { 1: struct({ 2: database, 3: table, 4: altered, 5: context, 7: writeIds }) },
-      ...ofCascade,
-      older: {
-        method: 'alter_table_with_environment_context',
-        parameters: { 1: database, 2: table, 3: altered, 4: context },
-        ...ofCascade,
-      },
-    });
+    try {
+      await this.#calls.write({
+        method: 'alter_table_req',
+        parameters: { 1: struct({ 2: database, 3: table, 4: altered, 5: context, 7: writeIds }) },
+        ...shared,
+        leastTimeoutMs: cascade ? CASCADE_TIMEOUT_MS : firstTimeoutMs,
+        older: {
+          method: 'alter_table_with_environment_context',
+          parameters: { 1: database, 2: table, 3: altered, 4: context },
+          ...shared,
+          leastTimeoutMs: cascade && CASCADE_TIMEOUT_MS,
+        },
+      });
+      this.#hasCompared ||= expected !== undefined;
+    } catch (error) {
+      if (!expected || !CANNOT_COMPARE.test(messageOf(error))) throw error;
+      this.mayCompare = false;
+      throw cannotCompare(error);
+    }
   }
 
   /** The statistics of no columns: the one call that sets the write id and does not replace the table. */
@@ -146,6 +169,11 @@ export class Catalog {
       parameters: { 1: struct({ 1: statistics, 3: long(writeId), 4: noWriteIds(name), 5: text('hive') }) },
     });
   }
+}
+
+function cannotCompare(cause?: unknown): HivestreamError {
+  const problem = "The metastore's database cannot compare and set a table's property.";
+  return new HivestreamError('COMPARE_UNSUPPORTED', problem, { retryable: true, cause });
 }
 
 /** Naming no processor capabilities keeps Hive 4 from showing us a translated table. */

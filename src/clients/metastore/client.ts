@@ -3,8 +3,8 @@ import type { Logger } from '../../log.ts';
 import { hadoopUser } from '../transport/identity.ts';
 import { MetastoreCalls } from './calls.ts';
 import { Catalog, requireDatabase } from './catalog.ts';
-import { CreationLock } from './creation-lock.ts';
 import { FORGETS_OPEN_WRITES, readFacts } from './facts.ts';
+import { TableLocks } from './locks.ts';
 import type { Metastore } from './metastore.ts';
 import { readPartitionCharacters } from './partition-characters.ts';
 import { PartitionCatalog } from './partitions.ts';
@@ -15,14 +15,14 @@ export function connectMetastore(config: Config, log: Logger): Metastore {
   const user = config.hive.user ?? config.kerberos?.principal?.split(/[/@]/)[0] ?? hadoopUser(undefined);
   const calls = new MetastoreCalls(config, log);
   const transactions = new Transactions(calls, user);
-  const creation = new CreationLock(calls, transactions);
-  const catalog = new Catalog(calls, creation, user);
   const facts = remembered(async () => {
     const found = await readFacts(calls, config.hive);
     if (found.forgetsOpenWrites) log.error({ code: 'METASTORE_UNSAFE' }, FORGETS_OPEN_WRITES);
     return found;
   });
-  const partitions = new PartitionCatalog(calls, creation, facts);
+  const locks = new TableLocks(calls, transactions, facts);
+  const catalog = new Catalog(calls, locks, user);
+  const partitions = new PartitionCatalog(calls, locks, facts);
 
   return {
     facts,
@@ -34,6 +34,8 @@ export function connectMetastore(config: Config, log: Logger): Metastore {
     getConstraints: catalog.getConstraints.bind(catalog),
     constrainedColumns: catalog.constrainedColumns.bind(catalog),
     alterTable: catalog.alterTable.bind(catalog),
+    comparesAndSets: async () => (await facts()).majorVersion >= 4 && catalog.mayCompare,
+    holdingLock: locks.holding.bind(locks),
     stampTable: catalog.stampTable.bind(catalog),
     partitionNames: partitions.names.bind(partitions),
     getPartitions: partitions.get.bind(partitions),

@@ -18,15 +18,24 @@ export interface Change {
    * Hive 4 judges by these write ids which statistics stay accurate. A refusal is TABLE_INVALID.
    */
   readonly cascade?: IdSnapshot;
+  /**
+   * For a table: a metastore that `comparesAndSets` refuses the change unless the property still has this value.
+   * COMPARE_UNSUPPORTED means that its database turned out not to allow that, and that nothing was changed.
+   */
+  readonly expected?: { readonly property: string; readonly value: string; readonly isReliedOn: boolean };
+  /** Is called at the last moment, and may still throw. */
+  beforeSending?(): void;
 }
 
 /** Is given the object as it has just been read. Undefined leaves it alone. */
 export type Revision<Kind extends Stored> = (current: Kind) => Change | undefined | Promise<Change | undefined>;
 
-/** A managed table at its database's default location. */
+/** A managed table at its database's default location, or an external one. */
 export interface NewTable {
   readonly name: TableName;
-  readonly format: 'orc' | 'parquet' | 'text';
+  readonly format: 'orc' | 'parquet' | 'text' | 'iceberg';
+  /** Makes it external. The folder must exist. */
+  readonly location?: string;
   readonly columns: readonly ColumnDescription[];
   readonly partitionColumns: readonly ColumnDescription[];
   readonly properties: Properties;
@@ -59,6 +68,26 @@ export interface LockHolder {
   /** Whether the lock that was last found in its way is still there. */
   readonly isBlocked: boolean;
   readonly agent: string;
+}
+
+/** An exclusive lock on a table, outside any transaction. */
+export interface LockRequest {
+  readonly table: TableName;
+  readonly agent: string;
+  /** Another of our writers may end it after seconds without a heartbeat, and need not wait for `hive.txn.timeout`. */
+  readonly isBrief: boolean;
+  readonly signal?: AbortSignal;
+  /** Is told of each abandoned lock that was in the way, and has been ended. */
+  onTakeover?(agent: string): void;
+}
+
+export interface HeldLock {
+  /** It was known to be held so recently that nobody can have ended it. */
+  readonly isFresh: boolean;
+  /** Throws LOCK_LOST unless it is still held. */
+  confirm(): Promise<void>;
+  /** It will not be released, and stays until it times out. */
+  leave(): void;
 }
 
 /** Ids above the high-water mark, open or aborted are not committed. */
@@ -123,6 +152,10 @@ export interface Metastore {
   createTable(table: NewTable): Promise<boolean>;
   /** An alter call replaces the whole object, so the caller needs a lock that keeps other DDL away. */
   alterTable(name: TableName, revise: Revision<Table>): Promise<void>;
+  /** Whether `Change.expected` is honoured, as far as is known. */
+  comparesAndSets(): Promise<boolean>;
+  /** Throws LOCK_WAIT, which is retryable, if the lock cannot be had for half a minute. */
+  holdingLock<Result>(request: LockRequest, work: (lock: HeldLock) => Promise<Result>): Promise<Result>;
   /** Sets the `statisticsWriteId`, and ends any claim that the statistics are accurate. It replaces nothing else. */
   stampTable(name: TableName, writeId: number): Promise<void>;
 

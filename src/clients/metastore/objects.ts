@@ -75,6 +75,11 @@ const FORMATS = {
     output: 'org.apache.hadoop.hive.ql.io.HiveIgnoreKeyTextOutputFormat',
     serde: 'org.apache.hadoop.hive.serde2.lazy.LazySimpleSerDe',
   },
+  iceberg: {
+    input: 'org.apache.iceberg.mr.hive.HiveIcebergInputFormat',
+    output: 'org.apache.iceberg.mr.hive.HiveIcebergOutputFormat',
+    serde: 'org.apache.iceberg.mr.hive.HiveIcebergSerDe',
+  },
 } as const;
 
 export function tableFrom(table: Struct): Table {
@@ -145,7 +150,10 @@ export function changed(object: Struct, ids: typeof TABLE | typeof PARTITION, ch
 }
 
 /** The context of an alter call in which the metastore lists no files. */
-export const KEEP_STATISTICS: Typed = struct({ 1: textMap({ DO_NOT_UPDATE_STATS: 'true' }) });
+export function alterContext(expected?: Change['expected']): Typed {
+  const condition = expected && { expected_parameter_key: expected.property, expected_parameter_value: expected.value };
+  return struct({ 1: textMap({ DO_NOT_UPDATE_STATS: 'true', ...condition }) });
+}
 
 /** The same, and the table's partitions get its columns. */
 export const CASCADE: Typed = struct({ 1: textMap({ DO_NOT_UPDATE_STATS: 'true', CASCADE: 'true' }) });
@@ -163,21 +171,23 @@ export function noWriteIds(name: TableName): Typed {
 
 /** What CREATE TABLE would send. */
 export function newTableFields(table: NewTable, owner: string): Fields {
+  const { location } = table;
   const format = FORMATS[table.format];
+  const managed = {
+    bucketing_version: '2',
+    transactional: 'true',
+    transactional_properties: table.format === 'orc' ? 'default' : 'insert_only',
+  };
   return {
     [TABLE.name]: text(table.name.table),
     [TABLE.database]: text(table.name.database),
     [TABLE.owner]: text(owner),
-    [TABLE.type]: text('MANAGED_TABLE'),
+    [TABLE.type]: text(location === undefined ? 'MANAGED_TABLE' : 'EXTERNAL_TABLE'),
     [TABLE.partitionKeys]: structs(table.partitionColumns.map(columnFields)),
-    [TABLE.parameters]: textMap({
-      bucketing_version: '2',
-      transactional: 'true',
-      transactional_properties: table.format === 'orc' ? 'default' : 'insert_only',
-      ...table.properties,
-    }),
+    [TABLE.parameters]: textMap({ ...(location === undefined ? managed : { EXTERNAL: 'TRUE' }), ...table.properties }),
     [TABLE.storage]: struct({
       [STORAGE.columns]: structs(table.columns.map(columnFields)),
+      [STORAGE.location]: location === undefined ? undefined : text(location),
       [STORAGE.inputFormat]: text(format.input),
       [STORAGE.outputFormat]: text(format.output),
       [STORAGE.compressed]: flag(false),

@@ -12,20 +12,20 @@ import {
 import { flag, long, type Struct, short, struct, structs, text, texts } from '../transport/thrift-struct.ts';
 import { inSlices, type MetastoreCalls } from './calls.ts';
 import { readTable } from './catalog.ts';
-import type { CreationLock } from './creation-lock.ts';
+import type { TableLocks } from './locks.ts';
 import type { Revision, ServerFacts } from './metastore.ts';
-import { changed, KEEP_STATISTICS, newPartitionFields, noWriteIds, PARTITION, partitionFrom } from './objects.ts';
+import { alterContext, changed, newPartitionFields, noWriteIds, PARTITION, partitionFrom } from './objects.ts';
 
 /** A table's partitions, any number at a time. */
 export class PartitionCatalog {
   readonly #calls: MetastoreCalls;
-  readonly #creation: CreationLock;
+  readonly #locks: TableLocks;
   readonly #facts: () => Promise<ServerFacts>;
 
-  constructor(calls: MetastoreCalls, creation: CreationLock, facts: () => Promise<ServerFacts>) {
+  constructor(calls: MetastoreCalls, locks: TableLocks, facts: () => Promise<ServerFacts>) {
     this.#facts = facts;
     this.#calls = calls;
-    this.#creation = creation;
+    this.#locks = locks;
   }
 
   async names({ database, table }: TableName): Promise<string[]> {
@@ -54,7 +54,7 @@ export class PartitionCatalog {
     for (const slice of inSlices(values)) {
       const partitions = structs(slice.map((each) => newPartitionFields(table, each, properties)));
       const request = { 1: text(name.database), 2: text(name.table), 3: partitions, 4: flag(true), 5: flag(false) };
-      await this.#creation.write(name, {
+      await this.#locks.create(name, {
         method: 'add_partitions_req',
         parameters: { 1: struct(request) },
         throws: { 1: 'TABLE_INVALID' },
@@ -84,10 +84,10 @@ export class PartitionCatalog {
       if (altered.length === 0) continue;
       await this.#calls.write({
         method: 'alter_partitions_req',
-        parameters: { 1: struct({ 2: database, 3: table, 4: structs(altered), 5: KEEP_STATISTICS, ...stamp }) },
+        parameters: { 1: struct({ 2: database, 3: table, 4: structs(altered), 5: alterContext(), ...stamp }) },
         older: {
           method: 'alter_partitions_with_environment_context',
-          parameters: { 1: database, 2: table, 3: structs(altered), 4: KEEP_STATISTICS },
+          parameters: { 1: database, 2: table, 3: structs(altered), 4: alterContext() },
         },
       });
     }

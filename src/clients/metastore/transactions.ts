@@ -32,7 +32,7 @@ import { readSnapshot } from './snapshot.ts';
 export const NO_TRANSACTION = 0;
 const LOCK_TYPE = { sharedRead: 1, sharedWrite: 2, exclusive: 3, exclusiveWrite: 4 } as const;
 const LOCK_LEVEL = { table: 2, partition: 3 } as const;
-const LOCK_STATE = { acquired: 1, waiting: 2 } as const;
+export const LOCK_STATE = { acquired: 1, waiting: 2 } as const;
 const OPERATION = { insert: 2, update: 3, noTransaction: 6 } as const;
 const READ_ONLY_TRANSACTION = 2;
 const LARGEST_LONG = '9223372036854775807';
@@ -83,9 +83,12 @@ export class Transactions {
     return lockStateFrom(reply.struct(0));
   }
 
-  /** For a lock outside any transaction. If this fails, the lock times out. */
-  async unlock(lockId: number): Promise<void> {
-    await this.#calls.read({ method: 'unlock', parameters: { 1: struct({ 1: long(lockId) }) } }).catch(() => undefined);
+  /** For a lock outside any transaction. False if the call failed; a lock that is left times out. */
+  unlock(lockId: number): Promise<boolean> {
+    return this.#calls.read({ method: 'unlock', parameters: { 1: struct({ 1: long(lockId) }) } }).then(
+      () => true,
+      () => false,
+    );
   }
 
   async showLocks(database: string): Promise<LockHolder[]> {

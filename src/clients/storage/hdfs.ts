@@ -119,6 +119,17 @@ export class HdfsStorage implements Backend {
     await this.remove(childOf(folder, name));
   }
 
+  async add(folder: string, file: NewFile): Promise<void> {
+    const found = (await this.#status(folder, 'any')) ?? (await this.#status(folder));
+    if (found === undefined) throw parentMissing(this.#name(folder));
+    const attempt: Attempt = { folder, prefix: `${draftName()}.`, uploads: [] };
+    await this.#upload(attempt, file, this.#accessWithin(found));
+    const final = childOf(folder, file.name);
+    if (await this.#rename(childOf(folder, attempt.uploads[0].stagedName), final)) return;
+    // If it is there, this was the repeat of a rename whose reply was lost.
+    if ((await this.#status(final)) === undefined) throw folderDeleted(this.#name(folder));
+  }
+
   async remove(path: string): Promise<void> {
     await this.#client.call(this.#operation('delete', 'DELETE', path, { op: 'DELETE', recursive: 'true' }));
   }
@@ -194,11 +205,15 @@ export class HdfsStorage implements Backend {
     if (parent === undefined || existing !== undefined) [parent, existing] = await look('current');
     if (parent === undefined) throw parentMissing(this.#name(posix.dirname(folder)));
     if (existing !== undefined) return undefined;
-    const mode = ((this.#mode ?? Number.parseInt(parent.permission, 8)) & 0o777) | 0o700;
+    const { owner, mode } = this.#accessWithin(parent);
     await this.#client.call(this.#operation('create', 'PUT', folder, { op: 'MKDIRS', permission: mode.toString(8) }));
     this.#user ??= (await this.#status(folder))?.owner;
-    await this.#giveTo(parent.owner, folder).catch(asDeleted(this.#name(folder)));
-    return { owner: parent.owner, mode };
+    await this.#giveTo(owner, folder).catch(asDeleted(this.#name(folder)));
+    return { owner, mode };
+  }
+
+  #accessWithin({ owner, permission }: FileStatus): Access {
+    return { owner, mode: ((this.#mode ?? Number.parseInt(permission, 8)) & 0o777) | 0o700 };
   }
 
   async #upload({ folder, prefix, uploads }: Attempt, file: NewFile, { owner, mode }: Access): Promise<void> {

@@ -115,6 +115,11 @@ export class LocalStorage implements Backend {
     }
   }
 
+  async add(folder: string, file: NewFile): Promise<void> {
+    await this.#write(folder, file, { path: folder, access: await this.#accessWithin(`write ${folder}`, folder) });
+    await this.#syncFolder(folder);
+  }
+
   remove(path: string): Promise<void> {
     return this.#call(`delete ${path}`, rm(path, { recursive: true, force: true, maxRetries: 2 }));
   }
@@ -128,16 +133,20 @@ export class LocalStorage implements Backend {
   /** Undefined if it was there already. It takes after its parent, which Hive made and so can read and clean. */
   async #makeFolder(folder: string): Promise<OwnFolder | undefined> {
     const action = `create ${folder}`;
-    const parent = await this.#call(action, unless(['ENOENT'], stat(dirname(folder))));
-    if (parent === undefined) throw parentMissing(dirname(folder));
-    // Without the sticky bit, which would keep the cleaner from files that it does not own.
-    const access = { uid: parent.uid, gid: parent.gid, mode: this.#config.mode ?? (parent.mode & 0o2777) | 0o700 };
+    const access = await this.#accessWithin(action, dirname(folder));
     const making = mkdir(folder, access.mode).then(() => true);
     if (!(await this.#call(action, unless(['EEXIST'], making)))) return undefined;
     return this.#using(action, folder, 'r', async (handle) => {
       await this.#call(action, grant(handle, access));
       return { path: folder, access, identity: await this.#call(action, identityOf(handle)) };
     }).catch(asDeleted(folder));
+  }
+
+  async #accessWithin(action: string, folder: string): Promise<Access> {
+    const found = await this.#call(action, unless(['ENOENT'], stat(folder)));
+    if (found === undefined) throw parentMissing(folder);
+    // Without the sticky bit, which would keep the cleaner from files that it does not own.
+    return { uid: found.uid, gid: found.gid, mode: this.#config.mode ?? (found.mode & 0o2777) | 0o700 };
   }
 
   #fill(own: OwnFolder, files: readonly NewFile[]): Promise<void> {
@@ -169,7 +178,7 @@ export class LocalStorage implements Backend {
     }).catch(asDeleted(own.path));
   }
 
-  #write(folder: string, file: NewFile, { path, access }: OwnFolder): Promise<void> {
+  #write(folder: string, file: NewFile, { path, access }: Omit<OwnFolder, 'identity'>): Promise<void> {
     const action = `write ${join(path, file.name)}`;
     return this.#using(action, join(folder, file.name), 'wx', async (handle) => {
       await this.#call(action, grant(handle, { ...access, mode: fileModeOf(access.mode) }));

@@ -66,6 +66,11 @@ class RoutedStorage implements Storage {
     return backend.createWhole(path, file);
   }
 
+  async add(folder: string, file: NewFile): Promise<void> {
+    const [backend, path] = await this.#route(folder);
+    return backend.add(path, file);
+  }
+
   async remove(location: string): Promise<void> {
     const [backend, path] = await this.#route(location);
     return backend.remove(path);

@@ -95,6 +95,10 @@ export class S3Storage implements Backend {
     if (!(await this.#exists(folder))) await this.#upload(childOf(folder, file.name), file);
   }
 
+  async add(folder: string, file: NewFile): Promise<void> {
+    await this.#upload(childOf(folder, file.name), file);
+  }
+
   async remove(path: string): Promise<void> {
     // One by one, since stores disagree on the checksum that a bulk delete needs, and a delta holds few files.
     for await (const { Contents = [] } of this.#pages(path)) {

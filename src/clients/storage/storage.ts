@@ -49,6 +49,11 @@ export interface Storage {
   makeParents(folder: string, landmarks: readonly string[]): Promise<void>;
   /** Creates a folder of one file so that nobody ever sees it empty or partly written. Does nothing if it exists. */
   createWhole(folder: string, file: NewFile): Promise<void>;
+  /**
+   * Durably adds a file, under a name that nobody else uses, for a table whose readers list no folders. A part of it may
+   * stay after a failure. Throws STORAGE_FOLDER_MISSING.
+   */
+  add(folder: string, file: NewFile): Promise<void>;
   /** Deletes a file, or a folder with all that it holds. Does nothing if there is none. */
   remove(location: string): Promise<void>;
   close(): Promise<void>;

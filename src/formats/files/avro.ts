@@ -1,11 +1,10 @@
-import { crc32 } from '@node-rs/crc32';
 import { type ByteStream, joined, PIECE_BYTES } from '../byte-stream.ts';
 import { TooLarge } from '../compression/inflated.ts';
 import { Rejection } from '../record.ts';
 import { hiveFieldsOf } from '../records/avro/hive-types.ts';
 import { AvroReader } from '../records/avro/reader.ts';
 import { type AvroType, parseAvroSchema } from '../records/avro/schema.ts';
-import { inflate } from './inflate.ts';
+import { inflateAvroBlock } from './inflate.ts';
 import { type Reading, RowTooLarge, Unsupported } from './options.ts';
 import type { Source } from './source.ts';
 import { RecordList, type Records } from './splitter.ts';
@@ -112,28 +111,10 @@ class Container {
   }
 
   #inflated(block: Buffer, limit: number): Buffer {
-    switch (this.#codec) {
-      case 'null':
-        return block;
-      case 'deflate':
-        return inflate('deflate', block, limit);
-      case 'zstandard':
-        return inflate('zstd', block, limit);
-      case 'snappy': {
-        const inflated = inflate('snappy', block.subarray(0, -4), limit);
-        if (crc32(inflated) !== block.readUInt32BE(block.length - 4)) throw new Error("a block's checksum is wrong");
-        return inflated;
-      }
-      default: {
-        const problem = `is compressed with ${JSON.stringify(this.#codec)}`;
-        throw this.#reading.error(
-          'INPUT_UNSUPPORTED',
-          undefined,
-          problem,
-          'Write it with deflate, snappy or zstandard.',
-        );
-      }
-    }
+    const inflated = inflateAvroBlock(this.#codec, block, limit);
+    if (inflated) return inflated;
+    const problem = `is compressed with ${JSON.stringify(this.#codec)}`;
+    throw this.#reading.error('INPUT_UNSUPPORTED', undefined, problem, 'Write it with deflate, snappy or zstandard.');
   }
 
   async #long(): Promise<number> {

@@ -1,4 +1,5 @@
 import { brotliDecompressSync, gunzipSync, inflateRawSync } from 'node:zlib';
+import { crc32 } from '@node-rs/crc32';
 import { viewOf } from '../../bytes.ts';
 import { hasCode } from '../../errors.ts';
 import { Inflated, TooLarge } from '../compression/inflated.ts';
@@ -33,5 +34,24 @@ export function inflate(codec: BlockCodec, bytes: Uint8Array, maxBytes: number):
     return output.detached();
   } finally {
     output.giveBack();
+  }
+}
+
+/** A block of an Avro container. Undefined for a codec that we lack. */
+export function inflateAvroBlock(codec: string, block: Buffer, maxBytes: number): Buffer | undefined {
+  switch (codec) {
+    case 'null':
+      return block;
+    case 'deflate':
+      return inflate('deflate', block, maxBytes);
+    case 'zstandard':
+      return inflate('zstd', block, maxBytes);
+    case 'snappy': {
+      const inflated = inflate('snappy', block.subarray(0, -4), maxBytes);
+      if (crc32(inflated) !== block.readUInt32BE(block.length - 4)) throw new Error("a block's checksum is wrong");
+      return inflated;
+    }
+    default:
+      return undefined;
   }
 }

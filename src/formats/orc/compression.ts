@@ -1,7 +1,7 @@
 import { unsupportedTable } from '../../errors.ts';
 import type { ByteWriter } from '../byte-writer.ts';
 import { deflate, LARGEST_BLOCK } from '../compression/deflate.ts';
-import { zstdCompressor } from '../compression/zstd.ts';
+import { assertHiveReadsZstd, zstdCompressor } from '../compression/zstd.ts';
 import type { FileSpec } from '../writing/file-format.ts';
 
 /** Appends the bytes compressed, or returns false and appends nothing if they would not shrink. */
@@ -76,7 +76,8 @@ export async function openCompression({ properties, hiveMajorVersion }: FileSpec
       );
     }
     case 'ZSTD':
-      return new Compression(5, libraryCodec(zstdCompressor('orc.compress', hiveMajorVersion)));
+      assertHiveReadsZstd('orc.compress', hiveMajorVersion);
+      return new Compression(5, libraryCodec(zstdCompressor('orc.compress')));
     default:
       throw unsupportedTable(
         `The table has orc.compress=${name}, which hivestream does not write.`,

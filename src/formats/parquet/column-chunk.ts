@@ -3,14 +3,16 @@ import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { writeRleBitPackedHybrid } from 'hyparquet-writer/src/encoding.js';
 import { ByteWriter } from '../byte-writer.ts';
 import { buildDictionary } from '../writing/dictionary.ts';
+import type { FileSpec } from '../writing/file-format.ts';
+import type { PageCodec } from './codecs.ts';
+import { storedColumn } from './iceberg-values.ts';
 import { definedRows, type Leaf } from './levels.ts';
 import type { ColumnMetaData } from './metadata.ts';
 import { physicalOf } from './schema.ts';
-import { boundsOf, writePlain } from './values.ts';
+import { statisticsOf } from './statistics.ts';
+import { writePlain } from './values.ts';
 
-export interface ParquetSettings {
-  readonly codec: ColumnMetaData['codec'];
-  readonly compress: (page: Buffer) => Uint8Array;
+export interface ParquetSettings extends PageCodec, Pick<FileSpec, 'dialect'> {
   /** Hive 4 reads a timestamp's day before October 1582 in the Julian calendar. */
   readonly julianDates: boolean;
 }
@@ -28,17 +30,21 @@ const encoded = new ParquetBytes();
  */
 export function writeColumnChunk(
   out: ByteWriter,
-  { path, column, levels }: Leaf,
+  { path, column: given, levels }: Leaf,
   settings: ParquetSettings,
 ): ColumnMetaData {
+  const { dialect, julianDates } = settings;
+  const physical = physicalOf(given.type, dialect);
+  const column = dialect ? storedColumn(given) : given;
   const start = out.length;
   const entries = levels.rows.length;
   const defined = definedRows(levels, 0, entries);
-  const dictionary = column.layout === 'bytes' ? buildDictionary(column, [defined]) : undefined;
+  const dictionary =
+    column.layout === 'bytes' && !physical.type_length ? buildDictionary(column, [defined]) : undefined;
   const encoding = dictionary ? 'PLAIN_DICTIONARY' : 'PLAIN';
   let uncompressedSize = 0;
   if (dictionary) {
-    writePlain(page.clear(), column, dictionary.entryRows, settings.julianDates);
+    writePlain(page.clear(), column, dictionary.entryRows, physical, julianDates);
     const header = { num_values: dictionary.entryRows.length, encoding } as const;
     uncompressedSize += writePage(out, { type: 'DICTIONARY_PAGE', dictionary_page_header: header }, settings);
   }
@@ -49,19 +55,14 @@ export function writeColumnChunk(
     while (end < entries && levels.repetitions[end] > 0) end++;
     page.clear();
     if (levels.highestRepetition > 0) writeLevels(levels.repetitions.subarray(first, end), levels.highestRepetition);
-    writeLevels(levels.definitions.subarray(first, end), levels.highestDefinition);
+    if (levels.highestDefinition > 0) writeLevels(levels.definitions.subarray(first, end), levels.highestDefinition);
     const rows = definedRows(levels, first, end);
     if (dictionary) {
       const width = bitWidth(dictionary.entryRows.length);
       page.byte(width);
-      page.append(
-        hybridRuns(
-          rows.map((row) => dictionary.entryOf[row]),
-          width,
-        ),
-      );
+      page.append(hybridRuns(entriesOf(rows, dictionary.entryOf), width));
     } else {
-      writePlain(page, column, rows, settings.julianDates);
+      writePlain(page, column, rows, physical, julianDates);
     }
     const header = {
       num_values: end - first,
@@ -73,7 +74,7 @@ export function writeColumnChunk(
   }
 
   return {
-    type: physicalOf(column.type).type ?? 'BYTE_ARRAY',
+    type: physical.type ?? 'BYTE_ARRAY',
     encodings: ['RLE', encoding],
     path_in_schema: path,
     codec: settings.codec,
@@ -82,8 +83,17 @@ export function writeColumnChunk(
     total_compressed_size: BigInt(out.length - start),
     data_page_offset: BigInt(dataStart),
     dictionary_page_offset: dictionary && BigInt(start),
-    statistics: { null_count: BigInt(entries - defined.length), ...(defined.length > 0 && boundsOf(column, defined)) },
+    statistics: {
+      null_count: BigInt(entries - defined.length),
+      ...(defined.length > 0 && statisticsOf(column, defined, physical, dialect)),
+    },
   };
+}
+
+function entriesOf(rows: Uint32Array, entryOf: Uint32Array): Uint32Array {
+  const entries = new Uint32Array(rows.length);
+  for (let at = 0; at < rows.length; at++) entries[at] = entryOf[rows[at]];
+  return entries;
 }
 
 function bitWidth(largest: number): number {

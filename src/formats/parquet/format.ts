@@ -1,21 +1,20 @@
-import { gzipSync } from 'node:zlib';
 import { ByteWriter as ParquetBytes } from 'hyparquet-writer/src/bytewriter.js';
 import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import type { RowBatch } from '../../columns/column.ts';
-import { unsupportedTable } from '../../errors.ts';
 import { ByteWriter, joined } from '../byte-writer.ts';
-import { zstdCompressor } from '../compression/zstd.ts';
 import type { FileAssembler, FileFormat, FileSpec, Segment } from '../writing/file-format.ts';
 import { checkCalendarGap, refuseValues, refuseZonedTimestamps } from '../writing/refusals.ts';
+import { openCodec } from './codecs.ts';
 import { type ParquetSettings, writeColumnChunk } from './column-chunk.ts';
-import { leavesOf, topLevels } from './levels.ts';
+import { refuseForIceberg } from './iceberg-values.ts';
+import { leavesOf } from './levels.ts';
 import type { ColumnMetaData, RowGroup, SchemaElement } from './metadata.ts';
 import { parquetSchema } from './schema.ts';
 
 /** A row group's column chunks, with offsets from its own start. */
-type Chunks = readonly ColumnMetaData[];
+export type Chunks = readonly ColumnMetaData[];
 
-const MAGIC = Buffer.from('PAR1');
+export const MAGIC: Buffer = Buffer.from('PAR1');
 /** Tells Hive to take dates and timestamps as they are, whatever its time zone and calendar settings. */
 const HIVE_METADATA = [
   { key: 'writer.time.zone', value: 'UTC' },
@@ -28,46 +27,26 @@ const CREATED_BY = 'hivestream version 1.0.0 (build 0)';
 const out = new ByteWriter();
 
 export async function openParquet(spec: FileSpec): Promise<FileFormat<Chunks>> {
-  refuseZonedTimestamps(spec);
-  const settings: ParquetSettings = { ...(await openCodec(spec)), julianDates: spec.hiveMajorVersion >= 4 };
-  const schema = parquetSchema(spec.columns);
+  const { columns, dialect } = spec;
+  if (!dialect) refuseZonedTimestamps(spec);
+  const julianDates = !dialect && spec.hiveMajorVersion >= 4;
+  const settings: ParquetSettings = { ...(await openCodec(spec)), dialect, julianDates };
+  const schema = parquetSchema(columns, dialect);
+  const refuseForHive = julianDates ? refuseValues(columns, { timestamp: checkCalendarGap }) : undefined;
   return {
-    refuse: settings.julianDates ? refuseValues(spec.columns, { timestamp: checkCalendarGap }) : undefined,
+    refuse: dialect ? refuseForIceberg(columns) : refuseForHive,
     encode: (batch) => encodeRowGroup(batch, spec, settings),
-    assemble: () => assembleRowGroups(schema),
+    assemble: () => assembleRowGroups(schema, dialect ? undefined : HIVE_METADATA),
   };
 }
 
-async function openCodec({ properties, hiveMajorVersion }: FileSpec): Promise<Omit<ParquetSettings, 'julianDates'>> {
-  const codec = (properties['parquet.compression'] ?? 'SNAPPY').trim().toUpperCase();
-  switch (codec) {
-    case 'UNCOMPRESSED':
-      return { codec, compress: (page) => page };
-    case 'SNAPPY':
-      return { codec, compress: (await import('snappy')).compressSync };
-    case 'GZIP':
-      return { codec, compress: (page) => gzipSync(page, { level: 1 }) };
-    case 'ZSTD':
-      return { codec, compress: zstdCompressor('parquet.compression', hiveMajorVersion) };
-    default:
-      throw unsupportedTable(
-        `The table has parquet.compression=${codec}, which hivestream does not write.`,
-        'Set it to SNAPPY, GZIP, ZSTD or UNCOMPRESSED; files that exist stay readable.',
-      );
-  }
-}
-
-function encodeRowGroup(batch: RowBatch, { columns }: FileSpec, settings: ParquetSettings): Segment<Chunks> {
-  const top = topLevels(batch.length);
-  const chunks: ColumnMetaData[] = [];
+function encodeRowGroup(batch: RowBatch, spec: FileSpec, settings: ParquetSettings): Segment<Chunks> {
   out.clear();
-  for (const [index, { name }] of columns.entries()) {
-    for (const leaf of leavesOf(batch.children[index], [name], top)) chunks.push(writeColumnChunk(out, leaf, settings));
-  }
+  const chunks = Array.from(leavesOf(batch, spec), (leaf) => writeColumnChunk(out, leaf, settings));
   return { rows: batch.length, bytes: joined(out), summary: chunks };
 }
 
-function assembleRowGroups(schema: SchemaElement[]): FileAssembler<Chunks> {
+function assembleRowGroups(schema: SchemaElement[], notes: typeof HIVE_METADATA | undefined): FileAssembler<Chunks> {
   const rowGroups: RowGroup[] = [];
   let offset = BigInt(MAGIC.length);
   const opening = (): Uint8Array[] => (rowGroups.length === 0 ? [MAGIC] : []);
@@ -87,7 +66,7 @@ function assembleRowGroups(schema: SchemaElement[]): FileAssembler<Chunks> {
         schema,
         num_rows: rowGroups.reduce((rows, group) => rows + group.num_rows, 0n),
         row_groups: rowGroups,
-        key_value_metadata: HIVE_METADATA,
+        key_value_metadata: notes,
         metadata_length: 0,
       });
       return [...opening(), footer.getBytes(), MAGIC];

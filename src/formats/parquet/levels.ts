@@ -1,5 +1,8 @@
-import type { Column, ListColumn, MapColumn } from '../../columns/column.ts';
-import { LIST_PATH, MAP_PATH } from './schema.ts';
+import { asBuffer } from '../../bytes.ts';
+import type { Column, ListColumn, MapColumn, RowBatch } from '../../columns/column.ts';
+import type { Field, HiveType, Slot } from '../../schema/types.ts';
+import type { FileSpec } from '../writing/file-format.ts';
+import { isRequired, LIST_PATH, MAP_PATH } from './schema.ts';
 
 /** The entries of a Parquet column: one for each value, each null, and each empty ARRAY or MAP on the way to it. */
 export interface Levels {
@@ -17,32 +20,43 @@ export interface Leaf {
   readonly levels: Levels;
 }
 
-export function topLevels(count: number): Levels {
-  const rows = new Uint32Array(count).map((_, row) => row);
+const MAP_KEY: Slot = {};
+
+function topLevels(count: number): Levels {
+  const rows = new Uint32Array(count);
+  for (let row = 0; row < count; row++) rows[row] = row;
   const zeros = new Uint8Array(count);
   return { rows, definitions: zeros, repetitions: zeros, highestDefinition: 0, highestRepetition: 0 };
 }
 
-/** The scalar columns within a column, in the schema's order. `around` are the levels of what holds it. */
-export function* leavesOf(column: Column, path: string[], around: Levels): Generator<Leaf> {
-  const levels = withNulls(column, around);
-  if (column.layout === 'struct') {
-    for (const [index, { name }] of column.fields.entries())
-      yield* leavesOf(column.children[index], [...path, name], levels);
-  } else if (column.layout === 'list') {
-    yield* leavesOf(column.elements, [...path, ...LIST_PATH], repeated(column, levels));
-  } else if (column.layout === 'map') {
-    const [entry, key, value] = MAP_PATH;
-    const entries = repeated(column, levels);
-    yield { path: [...path, entry, key], column: column.keys, levels: entries };
-    yield* leavesOf(column.values, [...path, entry, value], entries);
-  } else {
-    yield { path, column, levels };
+/** The scalar columns of a batch, in the schema's order. */
+export function leavesOf(batch: RowBatch, { columns, dialect }: FileSpec): Generator<Leaf> {
+  /** `around` are the levels of what holds the column. */
+  function* within(column: Column, path: string[], slot: Slot | undefined, around: Levels): Generator<Leaf> {
+    const levels = slot === MAP_KEY || isRequired(slot, dialect) ? around : withNulls(column, around);
+    const { elements, values } = column.type as HiveType & Partial<Record<'elements' | 'values', Slot>>;
+    if (column.layout === 'struct') {
+      yield* members(column, column.fields, path, levels);
+    } else if (column.layout === 'list') {
+      yield* within(column.elements, [...path, ...LIST_PATH], elements, repeated(column, levels));
+    } else if (column.layout === 'map') {
+      const [entry, key, value] = MAP_PATH;
+      const entries = repeated(column, levels);
+      yield* within(column.keys, [...path, entry, key], MAP_KEY, entries);
+      yield* within(column.values, [...path, entry, value], values, entries);
+    } else {
+      yield { path, column, levels };
+    }
   }
+  function* members({ children }: RowBatch, fields: readonly Field[], path: string[], levels: Levels): Generator<Leaf> {
+    for (const [index, field] of fields.entries()) yield* within(children[index], [...path, field.name], field, levels);
+  }
+  return members(batch, columns, [], topLevels(batch.length));
 }
 
 /** The rows that have a value, among the entries from `start` up to `end`. */
 export function definedRows({ rows, definitions, highestDefinition }: Levels, start: number, end: number): Uint32Array {
+  if (!hasGaps(definitions.subarray(start, end), highestDefinition)) return rows.subarray(start, end);
   const defined = new Uint32Array(end - start);
   let count = 0;
   for (let entry = start; entry < end; entry++)
@@ -50,8 +64,16 @@ export function definedRows({ rows, definitions, highestDefinition }: Levels, st
   return defined.subarray(0, count);
 }
 
+function hasGaps(definitions: Uint8Array, highest: number): boolean {
+  const levels = asBuffer(definitions);
+  for (let level = 0; level < highest; level++) if (levels.includes(level)) return true;
+  return false;
+}
+
 function withNulls({ present }: Column, around: Levels): Levels {
   const { rows, highestDefinition } = around;
+  if (highestDefinition === 0)
+    return { ...around, definitions: present.subarray(0, rows.length), highestDefinition: 1 };
   const definitions = around.definitions.slice();
   for (let entry = 0; entry < rows.length; entry++) {
     if (definitions[entry] === highestDefinition) definitions[entry] += present[rows[entry]];

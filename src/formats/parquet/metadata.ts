@@ -5,4 +5,7 @@ type FileMetadata = Parameters<typeof writeMetadata>[1];
 
 export type SchemaElement = FileMetadata['schema'][number];
 export type RowGroup = FileMetadata['row_groups'][number];
-export type ColumnMetaData = NonNullable<RowGroup['columns'][number]['meta_data']>;
+type StoredColumn = NonNullable<RowGroup['columns'][number]['meta_data']>;
+/** The count of NaNs goes into no footer. */
+export type Statistics = NonNullable<StoredColumn['statistics']> & { readonly nans?: number };
+export type ColumnMetaData = Omit<StoredColumn, 'statistics'> & { readonly statistics: Statistics };

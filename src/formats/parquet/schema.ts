@@ -1,10 +1,12 @@
-import type { Field, HiveType } from '../../schema/types.ts';
+import { type Field, type Form, formOf, type HiveType, type Slot } from '../../schema/types.ts';
+import type { FileSpec } from '../writing/file-format.ts';
 import type { SchemaElement } from './metadata.ts';
 
-type Physical = Pick<SchemaElement, 'type' | 'converted_type'>;
+export type Physical = Omit<SchemaElement, 'name'>;
+type Dialect = FileSpec['dialect'];
 
 /** The types that Hive's own writer uses, which every version of it reads. */
-const PHYSICAL: Partial<Record<HiveType['kind'], Physical>> = {
+const PHYSICAL: Partial<Record<Form, Physical>> = {
   boolean: { type: 'BOOLEAN' },
   tinyint: { type: 'INT32', converted_type: 'INT_8' },
   smallint: { type: 'INT32', converted_type: 'INT_16' },
@@ -20,6 +22,18 @@ const PHYSICAL: Partial<Record<HiveType['kind'], Physical>> = {
   timestamp: { type: 'INT96' },
 };
 
+function micros(type: 'TIME' | 'TIMESTAMP', isAdjustedToUTC: boolean): Physical {
+  return { type: 'INT64', converted_type: `${type}_MICROS`, logical_type: { type, isAdjustedToUTC, unit: 'MICROS' } };
+}
+
+/** Where Iceberg's specification asks for another. */
+const ICEBERG_PHYSICAL: Partial<Record<Form, Physical>> = {
+  time: micros('TIME', false),
+  timestamp: micros('TIMESTAMP', false),
+  timestamptz: micros('TIMESTAMP', true),
+  uuid: { type: 'FIXED_LEN_BYTE_ARRAY', type_length: 16, logical_type: { type: 'UUID' } },
+};
+
 export const LIST_PATH = ['list', 'element'] as const;
 export const MAP_PATH = ['key_value', 'key', 'value'] as const;
 
@@ -28,48 +42,46 @@ export function decimalBytes(precision: number): number {
   return Math.ceil((precision * Math.log2(10) + 1) / 8);
 }
 
-export function physicalOf(type: HiveType): Omit<SchemaElement, 'name'> {
-  if (type.kind !== 'decimal') return { ...PHYSICAL[type.kind] };
+export function physicalOf(type: HiveType, dialect: Dialect): Physical {
+  if (type.kind === 'binary' && type.size !== undefined)
+    return { type: 'FIXED_LEN_BYTE_ARRAY', type_length: type.size };
+  if (type.kind !== 'decimal') return { ...((dialect && ICEBERG_PHYSICAL[formOf(type)]) ?? PHYSICAL[type.kind]) };
   const { precision, scale } = type;
-  return {
-    type: 'FIXED_LEN_BYTE_ARRAY',
-    type_length: decimalBytes(precision),
-    converted_type: 'DECIMAL',
-    precision,
-    scale,
-  };
+  const decimal = { converted_type: 'DECIMAL', precision, scale } as const;
+  if (dialect && precision <= 18) return { type: precision <= 9 ? 'INT32' : 'INT64', ...decimal };
+  return { type: 'FIXED_LEN_BYTE_ARRAY', type_length: decimalBytes(precision), ...decimal };
 }
 
-/** Everything is optional but a map's keys. */
-export function parquetSchema(columns: readonly Field[]): SchemaElement[] {
-  return [
-    { name: 'hive_schema', num_children: columns.length },
-    ...columns.flatMap(({ name, type }) => elementsOf(name, type)),
-  ];
+/** Hive's files have every field optional, whatever the table's constraints. */
+export function isRequired(slot: Slot | undefined, dialect: Dialect): boolean {
+  return dialect !== undefined && slot?.notNull === true;
 }
 
-function elementsOf(name: string, type: HiveType): SchemaElement[] {
-  const optional = { name, repetition_type: 'OPTIONAL' } as const;
-  switch (type.kind) {
-    case 'struct':
-      return [
-        { ...optional, num_children: type.fields.length },
-        ...type.fields.flatMap((field) => elementsOf(field.name, field.type)),
-      ];
-    case 'array':
-      return [
-        { ...optional, converted_type: 'LIST', num_children: 1 },
-        { name: LIST_PATH[0], repetition_type: 'REPEATED', num_children: 1 },
-        ...elementsOf(LIST_PATH[1], type.element),
-      ];
-    case 'map':
-      return [
-        { ...optional, converted_type: 'MAP', num_children: 1 },
-        { name: MAP_PATH[0], repetition_type: 'REPEATED', num_children: 2 },
-        { name: MAP_PATH[1], repetition_type: 'REQUIRED', ...physicalOf(type.key) },
-        ...elementsOf(MAP_PATH[2], type.value),
-      ];
-    default:
-      return [{ ...optional, ...physicalOf(type) }];
+export function parquetSchema(columns: readonly Field[], dialect: Dialect): SchemaElement[] {
+  function elementsOf(name: string, type: HiveType, slot: Slot | undefined, isKey: boolean = false): SchemaElement[] {
+    const repetition_type = isKey || isRequired(slot, dialect) ? 'REQUIRED' : 'OPTIONAL';
+    const own = { name, repetition_type, field_id: slot?.id } as const;
+    switch (type.kind) {
+      case 'struct':
+        return [{ ...own, num_children: type.fields.length }, ...membersOf(type.fields)];
+      case 'array':
+        return [
+          { ...own, converted_type: 'LIST', num_children: 1 },
+          { name: LIST_PATH[0], repetition_type: 'REPEATED', num_children: 1 },
+          ...elementsOf(LIST_PATH[1], type.element, type.elements),
+        ];
+      case 'map':
+        return [
+          { ...own, converted_type: 'MAP', num_children: 1 },
+          { name: MAP_PATH[0], repetition_type: 'REPEATED', num_children: 2 },
+          ...elementsOf(MAP_PATH[1], type.key, type.keys, true),
+          ...elementsOf(MAP_PATH[2], type.value, type.values),
+        ];
+      default:
+        return [{ ...own, ...physicalOf(type, dialect) }];
+    }
   }
+  const membersOf = (fields: readonly Field[]): SchemaElement[] =>
+    fields.flatMap((field) => elementsOf(field.name, field.type, field));
+  return [{ name: dialect ? 'table' : 'hive_schema', num_children: columns.length }, ...membersOf(columns)];
 }

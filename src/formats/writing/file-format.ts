@@ -7,6 +7,8 @@ export interface FileSpec {
   readonly format: 'orc' | 'parquet' | 'text';
   /** Full ACID: rows are wrapped in Hive's event columns. ORC only. */
   readonly acid: boolean;
+  /** Parquet with the types and the field ids that Iceberg specifies, in place of Hive's. */
+  readonly dialect?: 'iceberg';
   /** Without the partition columns. */
   readonly columns: readonly Field[];
   /** The SerDe's and the table's properties together, such as `orc.compress` and `field.delim`. */

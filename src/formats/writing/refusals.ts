@@ -1,7 +1,7 @@
 import type { Column, RowBatch } from '../../columns/column.ts';
 import { valueText } from '../../columns/value-text.ts';
 import { unsupportedTable } from '../../errors.ts';
-import type { Field, HiveType } from '../../schema/types.ts';
+import { type Field, type Form, formOf, type HiveType } from '../../schema/types.ts';
 import { Rejection } from '../record.ts';
 import type { FileFormat, FileSpec } from './file-format.ts';
 
@@ -59,10 +59,10 @@ export function checkCalendarGap(column: Column, row: number): string | undefine
 /** Builds a format's `refuse` from the checks that it has for some scalar types, wherever they are nested. */
 export function refuseValues(
   fields: readonly Field[],
-  checks: Partial<Record<HiveType['kind'], ValueCheck>>,
+  checks: Partial<Record<Form, ValueCheck>>,
 ): FileFormat['refuse'] {
   function checkOf(type: HiveType): ValueCheck | undefined {
-    const scalar = checks[type.kind];
+    const scalar = checks[formOf(type)];
     if (scalar) {
       return (column, row) => {
         const problem = column.present[row] === 1 ? scalar(column, row) : undefined;
@@ -87,7 +87,12 @@ export function refuseValues(
   };
 }
 
-function checkChildren(checks: readonly (ValueCheck | undefined)[], column: Column, row: number): string | undefined {
+/** The first problem that the checks find in the children of one row. There is one check for each child column. */
+export function checkChildren(
+  checks: readonly (ValueCheck | undefined)[],
+  column: Column,
+  row: number,
+): string | undefined {
   let problem: string | undefined;
   if (column.layout === 'struct') {
     for (let index = 0; index < checks.length; index++) problem ??= checks[index]?.(column.children[index], row);

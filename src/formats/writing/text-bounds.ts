@@ -7,6 +7,8 @@ const LONGEST_BOUND = 256;
 /** The lead byte of U+E000. From there on, Hive's order of UTF-8 and the ORC reader's order of UTF-16 disagree. */
 const FIRST_UNSAFE_BYTE = 0xee;
 const LAST_SAFE_CHAR = 0xd7ff;
+const AFTER_SURROGATES = 0xe000;
+const LAST_CHAR = 0x10ffff;
 
 /** What assembly/formats/writing/texts/extremes.ts exports. */
 interface Search extends Record<'leastRow' | 'greatestRow', WasmGlobal> {
@@ -50,4 +52,32 @@ export function upperBound(column: BytesColumn, row: number): string | undefined
   let last = text.length - 1;
   while (last >= 0 && text.charCodeAt(last) === LAST_SAFE_CHAR) last--;
   return last < 0 ? undefined : text.slice(0, last) + String.fromCharCode(text.charCodeAt(last) + 1);
+}
+
+/** Where the first so many characters of a text end, or so many bytes of anything else. */
+function prefixEnd(bytes: Buffer, isText: boolean, length: number): number {
+  if (!isText) return Math.min(bytes.length, length);
+  let at = 0;
+  for (let count = 0; at < bytes.length; at++) if ((bytes[at] & 0xc0) !== 0x80 && count++ === length) break;
+  return at;
+}
+
+/** For readers that compare bytes. It is the value itself if that is short enough. */
+export function shortLower(value: Buffer, isText: boolean, length: number): Buffer {
+  const end = prefixEnd(value, isText, length);
+  return end === value.length ? value : value.subarray(0, end);
+}
+
+/** The same, or undefined if nothing so short sorts after it. */
+export function shortUpper(value: Buffer, isText: boolean, length: number): Buffer | undefined {
+  const prefix = shortLower(value, isText, length);
+  if (prefix === value) return value;
+  const units = isText ? Array.from(prefix.toString(), (character) => character.codePointAt(0) as number) : [...prefix];
+  const last = units.findLastIndex((unit) => unit < (isText ? LAST_CHAR : 0xff));
+  if (last < 0) return undefined;
+  const raised = [
+    ...units.slice(0, last),
+    isText && units[last] === LAST_SAFE_CHAR ? AFTER_SURROGATES : units[last] + 1,
+  ];
+  return isText ? Buffer.from(raised.map((unit) => String.fromCodePoint(unit)).join('')) : Buffer.from(raised);
 }

@@ -137,7 +137,7 @@ export class HttpPipeline implements RequestPipeline {
     const target = await this.#sink.open();
     this.columns = 'layout' in target.plan ? rowFieldsOf(target.plan) : [];
     try {
-      await this.#sink.store.positions.refresh();
+      await this.#sink.store.positions.recover();
       this.#health.working();
       for (let requests = await this.#nextBatch(); requests.length > 0; requests = await this.#nextBatch()) {
         await this.#commit(target, requests);

@@ -18,7 +18,7 @@ import { BadRecordStop } from './bad-record-stop.ts';
 import { ConsumerGroup, type Share } from './consumer-group.ts';
 import { LogWatch } from './log-watch.ts';
 import { OffsetTracker, storedOffset, storedWatermark } from './offset-tracker.ts';
-import { acceptLoss, assertSameTable, beginIfNew, resumePosition } from './resume.ts';
+import { acceptLoss, assertNotRolledBack, assertSameTable, beginIfNew, resumePosition } from './resume.ts';
 import { Tenure } from './tenure.ts';
 
 /** Long enough for `offsets reset`, or a former owner's last commit, to finish. */
@@ -144,7 +144,7 @@ export class KafkaPipeline implements Pipeline {
     const isDone = (range: OffsetRange): boolean =>
       (storedOffset(positions, range)?.offset ?? range.earliest) >= range.latest;
     if (!this.#drainRanges) return false;
-    if (!this.#drainRanges.every(isDone)) await positions.refresh();
+    await positions.recover();
     return this.#drainRanges.every(isDone);
   }
 
@@ -206,6 +206,7 @@ export class KafkaPipeline implements Pipeline {
 
     await positions.takeOver(claim);
     assertSameTable(sink, share, target.table);
+    assertNotRolledBack(sink);
     await beginIfNew(sink, kafka, share, target.table);
     // After the stored offsets, so that none can be ahead of the log as it is seen here.
     const ranges = await watch.watch(everyPartition);

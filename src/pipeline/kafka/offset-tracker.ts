@@ -81,7 +81,7 @@ export interface TrackerSettings {
 /** What this replica believes to be stored for its partitions, and the commits that move that on. */
 export class OffsetTracker {
   readonly #settings: TrackerSettings;
-  #expected: (Position | undefined)[];
+  #expected: ((Position & Pick<OffsetEntry, 'rolledBack'>) | undefined)[];
 
   /** The positions must be fresh. */
   constructor(settings: TrackerSettings) {
@@ -92,8 +92,12 @@ export class OffsetTracker {
   /** Throws if somebody else has moved one of our offsets, as of the last refresh. */
   assertCurrent(): void {
     const { positions, owned } = this.#settings;
-    for (const [index, partition] of owned.entries())
-      assertFollowsOn(partition, this.#expected[index], storedOffset(positions, partition));
+    for (const [index, partition] of owned.entries()) {
+      const [expected, stored] = [this.#expected[index], storedOffset(positions, partition)];
+      assertFollowsOn(partition, expected, stored);
+      if (stored?.rolledBack && !expected?.rolledBack)
+        throw new HivestreamError('TABLE_CHANGED', `The table ${stored.table} was rolled back.`, { retryable: true });
+    }
   }
 
   /** Whether a partition that fell idle lets the watermark move with no new record. */

@@ -7,8 +7,9 @@ import {
 } from '../../clients/kafka/kafka.ts';
 import { faultOutside } from '../../clients/kafka/position-checks.ts';
 import { PositionLost } from '../../clients/kafka/position-lost.ts';
-import { HivestreamError } from '../../errors.ts';
+import { count, HivestreamError } from '../../errors.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
+import type { OffsetEntry } from '../../tables/positions.ts';
 import { isSameTable } from '../sink/fed-tables.ts';
 import type { Sink } from '../sink/sink.ts';
 import type { TableStamp } from '../target.ts';
@@ -50,6 +51,28 @@ export function assertSameTable({ config, store }: Sink, assignment: Assignment,
         'Rows that it holds already would then be there twice. `onTableChange: continue` goes on without the earlier records.',
     },
   );
+}
+
+/** After a rollback the offsets are ahead of the table. Only its owner knows whether the rows should come again. */
+export function rollbackOf(offsets: readonly OffsetEntry[]): HivestreamError | undefined {
+  const ahead = offsets.filter(({ rolledBack }) => rolledBack);
+  if (ahead.length === 0) return undefined;
+  const places = ahead.map(({ topic, partition, rolledBack }) => `${topic}:${partition}=${rolledBack?.offset}`);
+  const reset = ahead.every(({ rolledBack }) => rolledBack?.offset !== undefined)
+    ? `run \`hivestream offsets reset --to ${places.join(',')}\``
+    : 'find where the table ends, since its history no longer tells, and run `hivestream offsets reset`';
+  return new HivestreamError(
+    'TABLE_ROLLED_BACK',
+    `The table ${ahead[0].table} was rolled back or replaced, and has lost rows from ${count(ahead.length, 'Kafka partition')}.`,
+    { fix: `To store them again, ${reset}. \`onTableChange: continue\` goes on without them.` },
+  );
+}
+
+export function assertNotRolledBack({ config, store, log }: Sink): void {
+  const rollback = rollbackOf(store.positions.all('offset'));
+  if (!rollback) return;
+  if (config.onTableChange === 'stop') throw rollback;
+  log.error({ code: rollback.code }, `${rollback.message} Going on, as onTableChange says.`);
 }
 
 /** A pipeline with no stored offsets stores its `start` at once, or "latest" would move with every restart. */

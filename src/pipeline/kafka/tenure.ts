@@ -272,7 +272,7 @@ export class Tenure {
   async #checkWhileIdle(): Promise<void> {
     const { sink, target, tracker } = this.#settings;
     const reached = [...this.#positions.values()];
-    await sink.store.positions.refresh();
+    await sink.store.positions.recover();
     tracker.assertCurrent();
     if (tracker.isWatermarkDue()) await this.#commit(sink.newBatch(target), reached);
   }

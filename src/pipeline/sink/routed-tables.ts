@@ -5,7 +5,15 @@ import type { Table, TableName } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import type { OpenTable, TableRecipe } from '../../tables/store.ts';
 import type { Absence, RoutedPlan, Unopened } from '../../workers/messages.ts';
-import { routedSettingsOf, rowSettingsOf, type TableStamp, type Target, targetFor, writerOf } from '../target.ts';
+import {
+  bookkeepingTablesOf,
+  routedSettingsOf,
+  rowSettingsOf,
+  type TableStamp,
+  type Target,
+  targetFor,
+  writerOf,
+} from '../target.ts';
 import type { Destination, DestinationSettings, Encoded, Targets } from './destination.ts';
 import { identitiesFed, isSameTable } from './fed-tables.ts';
 import { SchemaKeeper } from './schema-keeper.ts';
@@ -33,7 +41,7 @@ export class RoutedTables implements Destination {
     this.#reserved = [config, ...runtime.config.pipelines]
       .map(writerOf)
       .filter(({ table }) => table.database === template.database)
-      .flatMap(({ offsetsTable, rejectsTable }) => [offsetsTable.toLowerCase(), rejectsTable.toLowerCase()]);
+      .flatMap(bookkeepingTablesOf);
   }
 
   async open(): Promise<Targets> {

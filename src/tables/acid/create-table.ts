@@ -20,12 +20,12 @@ export async function createIfMissing(
 }
 
 export async function foreseeLayout(metastore: Metastore, name: TableName, recipe: TableRecipe): Promise<TableLayout> {
-  const { format, columns, partitionColumns, properties } = await definitionOf(metastore, name, recipe);
+  const { columns, partitionColumns, properties } = await definitionOf(metastore, name, recipe);
   const acid = property(properties, 'transactional_properties') !== 'insert_only';
   const { majorVersion: hiveMajorVersion, defaultPartitionName } = await metastore.facts();
   const fieldOf = (column: ColumnDescription): Field => ({ name: column.name, type: parseType(column.type) });
   return {
-    file: { format, acid, columns: columns.map(fieldOf), properties, hiveMajorVersion },
+    file: { format: 'orc', acid, columns: columns.map(fieldOf), properties, hiveMajorVersion },
     partitionColumns: partitionColumns.map(fieldOf),
     defaultPartitionName,
     partitionCharacters: partitionColumns.length > 0 ? await metastore.partitionCharacters() : undefined,

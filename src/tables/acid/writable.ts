@@ -1,10 +1,11 @@
 import type { Metastore } from '../../clients/metastore/metastore.ts';
-import { HivestreamError, unsupportedTable } from '../../errors.ts';
+import { type HivestreamError, unsupportedTable } from '../../errors.ts';
 import type { Table, TableName } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import { fileFormatOf, layoutOf, tableNotFound } from '../describe.ts';
 import type { TableLayout } from '../layout.ts';
-import { isTransactional } from '../properties.ts';
+import { isTransactional, kindOf } from '../properties.ts';
+import { tableChanged } from '../store.ts';
 import { assertSafeLocation } from './locations.ts';
 
 /** A transactional table, with what it takes to encode rows for it. */
@@ -25,7 +26,7 @@ function whyNotWritable(table: Table): HivestreamError | undefined {
     return unsupported(
       table,
       'is not transactional, so rows and offsets cannot be committed together',
-      "Create a managed table STORED AS ORC with TBLPROPERTIES ('transactional'='true').",
+      "Create a managed table STORED AS ORC with TBLPROPERTIES ('transactional'='true'), or an Iceberg table.",
     );
   }
   if (!fileFormatOf(storage)) {
@@ -54,6 +55,8 @@ export async function describeWritable(metastore: Metastore, name: TableName): P
   const facts = await metastore.facts();
   const table = await metastore.getTable(name);
   if (!table) throw tableNotFound(name);
+  // It has moved to Iceberg since its store was chosen.
+  if (kindOf(table) !== 'acid') throw tableChanged(name);
   const refusal = whyNotWritable(table);
   if (refusal) throw refusal;
   assertSafeLocation(table, facts);
@@ -64,12 +67,5 @@ export async function describeWritable(metastore: Metastore, name: TableName): P
 export async function confirmUnchanged(metastore: Metastore, known: WritableTable): Promise<Table> {
   const { table, layout } = await describeWritable(metastore, known.table.name);
   if (table.identity === known.table.identity && JSON.stringify(layout) === JSON.stringify(known.layout)) return table;
-  throw new HivestreamError(
-    'TABLE_CHANGED',
-    `The table ${qualifiedName(table.name)} changed while rows were encoded.`,
-    {
-      fix: 'Nothing was written; encode them again.',
-      retryable: true,
-    },
-  );
+  throw tableChanged(table.name);
 }

@@ -1,12 +1,13 @@
 import { hasCode } from '../../errors.ts';
 import type { Table } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
-import { notFullAcid } from '../../tables/key.ts';
+import { notFullAcid, onlyAppends } from '../../tables/key.ts';
 import type { TableLayout } from '../../tables/layout.ts';
-import { isTransactional } from '../../tables/properties.ts';
+import { isTransactional, kindOf } from '../../tables/properties.ts';
 import type { ChangeCounts } from '../../tables/store.ts';
 import type { SpooledRows } from '../../workers/spooled-rows.ts';
 import type { Clients } from '../clients.ts';
+import { quoteTable } from '../sql/quote.ts';
 import { openLoadStore, TableWriter } from '../table-writer.ts';
 import { type LoadRequest, rowSettings } from './request.ts';
 import { upsertSettings } from './upsert.ts';
@@ -25,10 +26,21 @@ export async function openDestination(clients: Clients, table: Table, request: L
     return await verified(await openDirect(clients, request));
   } catch (error) {
     if (!hasCode(error, 'TABLE_UNSUPPORTED') || table.type.endsWith('_VIEW')) throw error;
+    if (kindOf(table) === 'iceberg' && (request.mode === 'upsert' || !(await isKnownToHive(clients, table))))
+      throw error;
     if (request.mode === 'upsert') throw isTransactional(table) ? error : notFullAcid(qualifiedName(table.name));
     const { openStaged } = await import('./staged.ts');
     return verified(await openStaged(clients, table, request));
   }
+}
+
+/** Hive writes an Iceberg table only through its storage handler, which not every HiveServer2 has. */
+async function isKnownToHive(clients: Clients, { name, properties }: Table): Promise<boolean> {
+  if (properties.storage_handler === undefined) return false;
+  return clients.run(`EXPLAIN SELECT * FROM ${quoteTable(name)}`).then(
+    () => true,
+    () => false,
+  );
 }
 
 async function openDirect(clients: Clients, request: LoadRequest): Promise<Destination> {
@@ -36,6 +48,8 @@ async function openDirect(clients: Clients, request: LoadRequest): Promise<Desti
   const runtime = await clients.runtime();
   const store = openLoadStore(runtime, { table: request.table });
   const writer = await TableWriter.open(runtime, store, request.table, { ...settings, ...upsertSettings(request) });
+  if (request.mode === 'overwrite' && kindOf(writer.target.table) === 'iceberg')
+    throw onlyAppends(qualifiedName(request.table), 'overwrites');
   const rows = writer.begin();
   return {
     layout: writer.target.layout,

@@ -5,7 +5,7 @@ export const TRINO_VERSION = '483';
 export type NewerHive = '4.1.0' | '4.2.0';
 
 /** Trino loads each part from a folder of its own, so each is resolved alone. */
-export function trinoJars(part: 'main' | 'hive' | 'hdfs'): JarSet {
+export function trinoJars(part: 'main' | 'hive' | 'iceberg' | 'hdfs'): JarSet {
   return {
     title: `Trino ${part} ${TRINO_VERSION}`,
     artifacts: [`io.trino:trino-${part}:${TRINO_VERSION}`],

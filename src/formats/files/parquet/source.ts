@@ -16,9 +16,9 @@ const TAIL_BYTES = 8;
 const FOOTER_GROWTH = 8;
 
 /** Holds one page and the dictionary of each column, whatever the size of a row group. */
-export function readParquet(handle: FileHandle, reading: Reading): Source {
+export function readParquet(file: FileHandle | Buffer, reading: Reading): Source {
   try {
-    return sourceOf(randomAccessTo(handle), reading);
+    return sourceOf(randomAccessTo(file), reading);
   } catch (error) {
     throw reading.failure('Parquet', error);
   }

@@ -35,7 +35,8 @@ function kindOf(writer: ValueWriter): Kind | undefined {
     case 'decimal':
       return layout === 'long' ? 'long' : undefined;
     case 'time':
-      return writer.keepsIsoInUtc && (type.kind === 'date' || type.kind === 'timestamp') ? type.kind : undefined;
+      if (!writer.keepsIsoInUtc) return undefined;
+      return type.kind === 'date' ? 'date' : 'timestamp';
     case 'array':
       return 'list';
     case 'map':

@@ -1,5 +1,5 @@
 import type { IdSnapshot } from '../../../clients/metastore/metastore.ts';
-import { keyOf } from '../../positions.ts';
+import { type Entry, keyOf } from '../../positions.ts';
 import { finishedThrough, isCommitted } from '../folders.ts';
 import type { LedgerRow } from './ledger-rows.ts';
 
@@ -27,6 +27,8 @@ function keepLatest(rows: Map<string, LedgerRow>, row: LedgerRow): void {
 export class LedgerEntries {
   readonly #latest = new Map<string, LedgerRow>();
   readonly #upToCut = new Map<string, LedgerRow>();
+  /** The keys of all but requests, which may be very many. */
+  readonly #lasting = new Set<string>();
   #afterCut: LedgerRow[] = [];
   #lastCut = 0;
   #cut?: Cut;
@@ -39,12 +41,14 @@ export class LedgerEntries {
     return row && !hasExpired(row) ? row : undefined;
   }
 
-  keys(): Iterable<string> {
-    return this.#latest.keys();
+  /** They may include those of other kinds. */
+  keys(kind: Entry['kind']): Iterable<string> {
+    return kind === 'request' ? this.#latest.keys() : this.#lasting;
   }
 
   add(row: LedgerRow): void {
     keepLatest(this.#latest, row);
+    if (row.entry.kind !== 'request') this.#lasting.add(keyOf(row.entry));
     if (row.commitId <= this.#lastCut) keepLatest(this.#upToCut, row);
     else this.#afterCut.push(row);
   }

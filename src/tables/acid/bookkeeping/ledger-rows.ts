@@ -9,7 +9,8 @@ export interface LedgerRow {
   readonly entry: Entry;
 }
 
-const VERSION = 1;
+/** Version 2 adds the kind `pending`, and only such rows have it. */
+const VERSION = 2;
 
 export const LEDGER_SCHEMA: BookkeepingSchema = {
   setting: 'offsetsTable',
@@ -18,7 +19,7 @@ export const LEDGER_SCHEMA: BookkeepingSchema = {
     { name: 'format_version', type: 'int' },
     { name: 'commit_id', type: 'bigint' },
     { name: 'committed_at', type: 'timestamp', comment: 'UTC' },
-    { name: 'kind', type: 'string', comment: 'offset, request or position' },
+    { name: 'kind', type: 'string', comment: 'offset, request, position or pending' },
     { name: 'topic', type: 'string' },
     { name: 'kafka_partition', type: 'int' },
     { name: 'kafka_offset', type: 'bigint', comment: 'The next offset to read' },
@@ -30,7 +31,7 @@ export const LEDGER_SCHEMA: BookkeepingSchema = {
 export function formatLedgerRow({ commitId, committedAt, entry }: LedgerRow): string {
   const { kind, topic, partition, offset, watermark, ...detail } = entry as Partial<OffsetEntry>;
   const cells = [commitId, timestampCell(committedAt), kind, topic, partition, offset, timestampCell(watermark)];
-  return formatRow(VERSION, [...cells, JSON.stringify(detail)]);
+  return formatRow(entry.kind === 'pending' ? VERSION : 1, [...cells, JSON.stringify(detail)]);
 }
 
 export function parseLedgerRow(line: string): LedgerRow {
@@ -39,7 +40,7 @@ export function parseLedgerRow(line: string): LedgerRow {
     kind === 'offset'
       ? { topic, partition: Number(partition), offset: Number(offset), watermark: parseTimestampCell(watermark) }
       : {};
-  const isKnownKind = kind === 'offset' || kind === 'request' || kind === 'position';
+  const isKnownKind = kind === 'offset' || kind === 'request' || kind === 'position' || kind === 'pending';
   if (!isKnownKind || ![Number(commitId), columns.partition ?? 0, columns.offset ?? 0].every(Number.isSafeInteger)) {
     throw damagedRow(line);
   }

@@ -50,7 +50,7 @@ export class Ledger implements StoredPositions {
   }
 
   all<Kind extends Entry['kind']>(kind: Kind): EntryOf<Kind>[] {
-    return [...this.#entries.keys()].flatMap((key) => this.get(kind, key) ?? []);
+    return [...this.#entries.keys(kind)].flatMap((key) => this.get(kind, key) ?? []);
   }
 
   fences(claim: Claim): Fences {
@@ -67,6 +67,10 @@ export class Ledger implements StoredPositions {
 
   async refresh(): Promise<void> {
     await this.#read();
+  }
+
+  recover(): Promise<void> {
+    return this.refresh();
   }
 
   async takeOver(claim: Claim): Promise<void> {

@@ -1,7 +1,6 @@
 import { childOf } from '../../../clients/storage/storage.ts';
-import { HivestreamError } from '../../../errors.ts';
 import type { TableName } from '../../../schema/table.ts';
-import type { StoredReject, TableRejects, Warehouse } from '../../store.ts';
+import { replayRaced, type StoredReject, type TableRejects, type Warehouse } from '../../store.ts';
 import type { TableWrite } from '../table-write.ts';
 import { Transaction } from '../transaction.ts';
 import { formatRejectRow, parseRejectRow, REJECTS_SCHEMA } from './reject-rows.ts';
@@ -82,8 +81,5 @@ async function* without(
     removed += rejects.length - kept.length;
     yield kept;
   }
-  if (removed === ids.size) return;
-  throw new HivestreamError('REPLAY_RACED', 'Another replay has taken some of these rejects meanwhile.', {
-    fix: 'This one wrote nothing. Run it again for those that are left.',
-  });
+  if (removed !== ids.size) throw replayRaced();
 }

@@ -27,7 +27,7 @@ export function parseRow(line: string, version: number, cellCount: number): (str
       },
     );
   }
-  if (Number(found) !== version || cells.length < cellCount) throw damagedRow(line);
+  if (!/^[1-9]\d*$/.test(found) || cells.length < cellCount) throw damagedRow(line);
   return cells.map((cell) => (cell === NULL ? undefined : cell));
 }
 

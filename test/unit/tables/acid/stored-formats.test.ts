@@ -71,9 +71,15 @@ describe('version 1', () => {
   });
 });
 
+test('version 2 of an offsets row, which only pending steps have', () => {
+  const line = '2\t7\t2026-01-02 03:04:05.600\tpending\t\\N\t\\N\t\\N\t\\N\t{"key":"requests","steps":[{"id":"1"}]}';
+  const row = { commitId: 7, committedAt: TIME, entry: { kind: 'pending', key: 'requests', steps: [{ id: '1' }] } };
+  expect([parseLedgerRow(line), formatLedgerRow(row)]).toEqual([row, line]);
+});
+
 test('a row that cannot be understood is an error, never a missing offset', () => {
   const [line] = LEDGER_VERSION_1[0];
-  expect(() => parseLedgerRow(line.replace(/^1/, '2'))).toThrow(/version 2.*Upgrade/);
+  expect(() => parseLedgerRow(line.replace(/^1/, '3'))).toThrow(/version 3.*Upgrade/);
   for (const damaged of [
     '',
     line.slice(0, 40),

@@ -58,5 +58,5 @@ test('an expired key is forgotten, and left out of checkpoints', () => {
   expect(entries.advance(ids(1)).rows()).toEqual([fresh]);
   // A quiet pipeline reads many times between commits, and the commit must still find the cut.
   expect(entries.advance(ids(1)).writeId).toBe(1);
-  expect([...entries.keys()]).toEqual(['request b']);
+  expect([...entries.keys('request')]).toEqual(['request b']);
 });
