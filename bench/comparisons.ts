@@ -6,7 +6,7 @@ import { KAFKA_PARTITIONS, type Rig } from './rig.ts';
 import { type BenchTable, bytesOf } from './tables.ts';
 import { type Cliff, EVENTS, type Workload } from './workloads.ts';
 
-interface Run extends Usage {
+export interface Run extends Usage {
   readonly table: BenchTable;
   readonly fileBytes: number;
 }
@@ -39,7 +39,7 @@ async function runBaseline(rig: Rig, workload: Workload, records: number, thread
   return { ...(await rig.runBaseline(topic, table, threads, heap)), table, fileBytes: await bytesOf(table) };
 }
 
-function figures({ wallSeconds, cpuSeconds, peakBytes, fileBytes }: Run): Row {
+export function figures({ wallSeconds, cpuSeconds, peakBytes, fileBytes }: Run): Row {
   return [seconds(wallSeconds), seconds(cpuSeconds), megabytes(peakBytes), megabytes(fileBytes)];
 }
 

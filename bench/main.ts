@@ -7,6 +7,8 @@ import { hive4 } from '../test/support/hive.ts';
 import { SERVERS_VARIABLE } from '../test/support/servers.ts';
 import { reportingSandbox, startTestServers, type TestServerOptions } from '../test/support/start-servers.ts';
 import { CliffTable, headline } from './comparisons.ts';
+import { againstConnect } from './iceberg/connect.ts';
+import { longHistory } from './iceberg/history.ts';
 import { MEASURES } from './measures.ts';
 import { MIRROR, RIVAL_JAVA_FLAGS, RIVAL_SETTINGS } from './mirror/scenarios.ts';
 import { markdownTable, progress, type Row } from './report.ts';
@@ -14,13 +16,23 @@ import { Rig } from './rig.ts';
 import { CLIFFS } from './workloads.ts';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
-const SCENARIOS = ['headline', ...Object.keys(CLIFFS), ...Object.keys(MEASURES), ...Object.keys(MIRROR)];
+const ICEBERG = { connect: againstConnect, history: longHistory };
+const APPENDS = ['headline', ...Object.keys(CLIFFS), ...Object.keys(MEASURES)];
+const SCENARIOS = [...APPENDS, ...Object.keys(MIRROR), ...Object.keys(ICEBERG)];
 const GROUPS: Readonly<Record<string, string[]>> = {
   all: SCENARIOS,
   cliffs: Object.keys(CLIFFS),
   measures: Object.keys(MEASURES),
   mirror: Object.keys(MIRROR),
+  iceberg: Object.keys(ICEBERG),
 };
+
+const JUDGE_SETTINGS = [
+  'hive.compute.query.using.stats=false',
+  'hive.query.results.cache.enabled=false',
+  // On Derby, Hive cannot lock hundreds of partitions for one query.
+  'hive.locks.max.partitions=50',
+];
 
 const USAGE = `Usage: npm run bench -- [--records COUNT] [--product MAIN_JS] [SCENARIO...]
 
@@ -28,6 +40,7 @@ const USAGE = `Usage: npm run bench -- [--records COUNT] [--product MAIN_JS] [SC
   cliffs     the same on harder input: ${GROUPS.cliffs.join(', ')}
   measures   hivestream alone: ${GROUPS.measures.join(', ')}
   mirror     upserts and direct reads, against Hive 4: ${GROUPS.mirror.join(', ')}
+  iceberg    against Iceberg's Kafka Connect sink, and after many commits: ${GROUPS.iceberg.join(', ')}
   all
 
   --records  the headline's count, which the others follow (5000000)
@@ -61,10 +74,7 @@ async function attempt(rig: Rig, name: string, run: () => Promise<void>): Promis
 async function withRig(wanted: TestServerOptions, run: (rig: Rig) => Promise<void>): Promise<void> {
   const sandbox = hasServers ? reportingSandbox() : await startTestServers(wanted);
   try {
-    await hive4.query('SET hive.compute.query.using.stats=false');
-    await hive4.query('SET hive.query.results.cache.enabled=false');
-    // On Derby, Hive cannot lock hundreds of partitions for one query.
-    await hive4.query('SET hive.locks.max.partitions=50');
+    for (const setting of wanted.services?.includes('hive4') ? JUDGE_SETTINGS : []) await hive4.query(`SET ${setting}`);
     const rig = await Rig.open(sandbox, resolve(options.product ?? `${ROOT}dist/cli/main.js`));
     await run(rig).finally(() => rig.close());
   } finally {
@@ -75,7 +85,11 @@ async function withRig(wanted: TestServerOptions, run: (rig: Rig) => Promise<voi
 
 async function runMirror(rig: Rig): Promise<void> {
   for (const setting of RIVAL_SETTINGS) await hive4.query(`SET ${setting}`);
-  for (const [name, scenario] of Object.entries(MIRROR)) {
+  await runEach(rig, MIRROR);
+}
+
+async function runEach(rig: Rig, scenarios: typeof MIRROR): Promise<void> {
+  for (const [name, scenario] of Object.entries(scenarios)) {
     if (chosen.has(name)) await attempt(rig, name, async () => console.log(`${await scenario(rig, records)}\n`));
   }
 }
@@ -107,12 +121,17 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exi
 if (options.product === undefined) execFileSync('npm', ['run', '--silent', 'build'], { cwd: ROOT, stdio: 'inherit' });
 const machine = `${availableParallelism()} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB`;
 console.log(`${machine}, Node ${process.versions.node}.\n`);
-if ([...chosen].some((name) => !GROUPS.mirror.includes(name)))
+if (APPENDS.some((name) => chosen.has(name)))
   await withRig(
     { services: ['kafka', 'hive4', 'hive3', ...(chosen.has('hdfs') ? (['hdfs'] as const) : [])] },
     runAppends,
   );
 if (GROUPS.mirror.some((name) => chosen.has(name)))
   await withRig({ services: ['kafka', 'hive4'], hive4JavaFlags: RIVAL_JAVA_FLAGS }, runMirror);
+if (GROUPS.iceberg.some((name) => chosen.has(name))) {
+  // It plans as an engine would, with the optimising compiler.
+  const icebergJavaFlags = ['-XX:TieredStopAtLevel=4'];
+  await withRig({ services: ['kafka', 'hive3', 'icebergPort'], icebergJavaFlags }, (rig) => runEach(rig, ICEBERG));
+}
 // A scenario that failed may have left a daemon running, which ends with this process.
 process.exit();

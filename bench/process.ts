@@ -70,6 +70,15 @@ export class Measured {
     return this.ended;
   }
 
+  /** For a process that has done its work, and does not end by itself. */
+  async kill(): Promise<Usage> {
+    const wallSeconds = (performance.now() - this.startedAt) / 1000;
+    const usage = { wallSeconds, cpuSeconds: this.cpuSeconds, peakBytes: this.#memory('VmHWM') };
+    this.#child.kill('SIGKILL');
+    await this.ended.catch(() => undefined);
+    return usage;
+  }
+
   async #watch(program: string): Promise<Usage> {
     const cpuBefore = cpuSeconds(process.pid, ENDED_CHILDREN_TIME);
     const kill = (): boolean => this.#child.kill('SIGKILL');

@@ -19,6 +19,7 @@ import type { Workload } from './workloads.ts';
 export interface Commit {
   readonly rows: number;
   readonly bytes: number;
+  readonly seconds: number;
   /** When its log line arrived, by `performance.now()`. */
   readonly at: number;
 }
@@ -43,6 +44,7 @@ const TEXT_BUFFER_LENGTH = 2 ** 16;
 /** What the scenarios share: topics, tables, and the two programs. */
 export class Rig {
   readonly tables = new Tables();
+  readonly sandbox: Sandbox;
   readonly #folder: string;
   readonly #productMain: string;
   readonly #classpath: string;
@@ -60,11 +62,12 @@ export class Rig {
       env: { ...process.env, CLASSPATH: classpath },
       stdio: 'pipe',
     });
-    return new Rig(sandbox.folder, productMain, classpath);
+    return new Rig(sandbox, productMain, classpath);
   }
 
-  private constructor(folder: string, productMain: string, classpath: string) {
-    this.#folder = folder;
+  private constructor(sandbox: Sandbox, productMain: string, classpath: string) {
+    this.sandbox = sandbox;
+    this.#folder = sandbox.folder;
     this.#productMain = productMain;
     this.#classpath = classpath;
   }
@@ -143,7 +146,7 @@ export class Rig {
       commits: [],
       process: new Measured(process.execPath, [this.#productMain, 'run', '-c', file, ...flags], {}, (line) => {
         const { msg, rows, bytes, url, seconds } = line.startsWith('{') ? JSON.parse(line) : { msg: line };
-        if (msg === 'Committed') product.commits.push({ rows, bytes, at: performance.now() });
+        if (msg === 'Committed') product.commits.push({ rows, bytes, seconds, at: performance.now() });
         if (msg === 'Listening') product.url = url;
         if (msg === 'Built the index of keys') product.indexSeconds = seconds;
       }),

@@ -23,7 +23,7 @@ export interface TableOptions {
   readonly location?: string;
 }
 
-async function withTable<T>(
+export async function withTable<T>(
   table: BenchTable,
   use: (described: Table, metastore: Metastore) => T | Promise<T>,
 ): Promise<T> {

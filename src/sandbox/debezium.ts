@@ -8,7 +8,7 @@ import { freePort, LOOPBACK } from './ports.ts';
 import type { Sandbox } from './sandbox.ts';
 import { type Settings, writeProperties } from './settings.ts';
 
-const CONNECT_JARS: JarSet = {
+export const CONNECT_JARS: JarSet = {
   title: 'Kafka Connect 4.1.1',
   artifacts: ['org.apache.kafka:connect-runtime:4.1.1', 'org.slf4j:slf4j-simple:1.7.36'],
 };

@@ -92,6 +92,17 @@ public class IcebergJudge {
         }
         return Map.of("rows", rows, "properties", table.properties());
       }
+      case "checksum" -> {
+        long count = 0;
+        long sum = 0;
+        try (var records = IcebergGenerics.read(table).build()) {
+          for (Record record : records) {
+            count++;
+            sum += shown(record).toString().hashCode();
+          }
+        }
+        return count + " " + sum;
+      }
       case "files" -> {
         return tasksOf(table.newScan().filter(filterOf(table, ask))).stream().map(task -> task.file().location()).toList();
       }

@@ -18,6 +18,7 @@ export interface TestServerOptions {
   readonly kafkaSettings?: Settings;
   readonly hiveSettings?: Settings;
   readonly hive4JavaFlags?: readonly string[];
+  readonly icebergJavaFlags?: readonly string[];
 }
 
 /** A test that cuts a connection may orphan a transaction, which holds up the cleaner for every other test. */
@@ -62,7 +63,7 @@ export async function startTestServers(options: TestServerOptions = {}): Promise
       startHive(sandbox, { version: 4, settings: { ...SHORT_TIMEOUT, ...hiveSettings }, javaFlags: hive4JavaFlags }),
     hive3: () => startHive(sandbox, { version: 3, settings: { ...RARE_INITIATOR, ...hiveSettings } }),
     hdfs: () => startHdfs(sandbox),
-    icebergPort: () => startIcebergJudge(sandbox),
+    icebergPort: () => startIcebergJudge(sandbox, { flags: options.icebergJavaFlags }),
     jdbcPort: () => startJdbcGateway(sandbox),
   };
   const names = [...services, ...(services.some((name) => name.startsWith('hive')) ? (['jdbcPort'] as const) : [])];
