@@ -29,13 +29,24 @@ s3_server() {
   ln -sf "$tools/moto/bin/moto_server" "$tools/bin/"
 }
 
-serializers() {
-  serializers-python -c 'import confluent_kafka, grpc_tools' && return
-  python3 -m venv --clear "$tools/serializers"
-  "$tools/serializers/bin/pip" install --no-compile 'confluent-kafka[avro,protobuf,json,schemaregistry]==2.16.1' grpcio-tools==1.86.0
+# Makes the command NAME-python. Arguments: NAME, the modules that it must have, and their packages.
+python_with() {
+  local name=$1 modules=$2
+  shift 2
+  "$name-python" -c "import $modules" && return
+  python3 -m venv --clear "$tools/$name"
+  "$tools/$name/bin/pip" install --no-compile "$@"
   # Through a link, Python would not find its environment.
-  printf '#!/bin/sh\nexec "%s" "$@"\n' "$tools/serializers/bin/python" >"$tools/bin/serializers-python"
-  chmod +x "$tools/bin/serializers-python"
+  printf '#!/bin/sh\nexec "%s" "$@"\n' "$tools/$name/bin/python" >"$tools/bin/$name-python"
+  chmod +x "$tools/bin/$name-python"
+}
+
+serializers() {
+  python_with serializers 'confluent_kafka, grpc_tools' 'confluent-kafka[avro,protobuf,json,schemaregistry]==2.16.1' grpcio-tools==1.86.0
+}
+
+iceberg_engines() {
+  python_with engines 'pyiceberg, pyspark' 'pyiceberg[hive,pyarrow,pyiceberg-core]==0.12.0' pyspark==3.5.10
 }
 
 helm_binary() {

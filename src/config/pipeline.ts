@@ -40,7 +40,7 @@ export const limitsSchema = decodeLimitsSchema.extend({
     .int()
     .positive()
     .default(20_000)
-    .describe('A replica that would create more table partitions in an hour stops the pipeline.'),
+    .describe('A replica that would create more partitions of ACID tables in an hour stops the pipeline.'),
 });
 
 const rejectsSchema = z.strictObject({

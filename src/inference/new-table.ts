@@ -10,7 +10,7 @@ import { configError, HivestreamError, hasCode, messageOf } from '../errors.ts';
 import type { CopiedRecord } from '../formats/record.ts';
 import type { DecodeSteps } from '../formats/records/decoder.ts';
 import { isEnvelopeTime } from '../formats/records/mapping/sources.ts';
-import { parseTableName } from '../schema/table-names.ts';
+import { ICEBERG_COLUMNS, parseTableName } from '../schema/table-names.ts';
 import { parseType } from '../schema/type-names.ts';
 import type { Field, HiveType } from '../schema/types.ts';
 import { mappedColumns, mappingWithin } from './columns.ts';
@@ -119,7 +119,10 @@ export async function inferRoutedColumns(
 async function ownColumns({ createTable }: PipelineConfig, infer: () => Promise<Field[]>): Promise<Field[]> {
   const { columns: stated, partitionedBy = {} } = createTable ?? {};
   const partitions = new Set(Object.keys(partitionedBy).map((name) => name.toLowerCase()));
-  return (stated ? statedColumns(stated) : await infer()).filter(({ name }) => !partitions.has(name));
+  const isAllowed = ({ name }: Field): boolean => createTable?.kind !== 'iceberg' || !ICEBERG_COLUMNS.includes(name);
+  return (stated ? statedColumns(stated) : (await infer()).filter(isAllowed)).filter(
+    ({ name }) => !partitions.has(name),
+  );
 }
 
 function statedColumns(types: Readonly<Record<string, string>>): Field[] {

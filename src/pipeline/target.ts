@@ -19,7 +19,7 @@ import type { TableLayout } from '../tables/layout.ts';
 import { icebergTwinOf, type OpenTable, type Writer } from '../tables/store.ts';
 import type { Upsert } from '../upsert/upsert.ts';
 import type { EncodePlan, UpsertPlan } from '../workers/messages.ts';
-import { constantsFor, staticValuesFor } from '../workers/static-values.ts';
+import { assertConstantsStorable, constantsFor, staticValuesFor } from '../workers/static-values.ts';
 import type { Runtime } from './runtime.ts';
 
 /** How records become rows of a table. */
@@ -141,5 +141,6 @@ export interface Target extends OpenTable {
 /** Throws for a partition spec, or a table's file settings, that cannot work. */
 export async function targetFor(table: OpenTable, settings: RowSettings, runtime: Runtime): Promise<Target> {
   const plan = planFor(table.layout, settings, runtime);
+  await assertConstantsStorable(plan);
   return { ...table, plan, format: await openFileFormat(table.layout.file) };
 }

@@ -15,3 +15,9 @@ export function qualifiedName({ database, table }: TableName): string {
 export function tableKey({ name, identity }: Table): string {
   return `${qualifiedName(name)}/${identity}`;
 }
+
+/** Engines add these to each Iceberg table. Spark cannot read a table that has such a column of its own. */
+export const ICEBERG_COLUMNS: readonly string[] = [
+  ...['_file', '_pos', '_deleted', '_spec_id', '_partition'],
+  ...['_row_id', '_last_updated_sequence_number'],
+];

@@ -84,10 +84,13 @@ async function whyNotRetyped(
 }
 
 async function whyNotStorable(
-  { file }: TableLayout,
+  { file, partitioning }: TableLayout,
   columns: readonly Field[],
-  { path: [column] }: ColumnChange,
+  { kind, path }: ColumnChange,
 ): Promise<string | undefined> {
+  const [column] = path;
+  if (kind === 'add' && partitioning?.reservedNames.some((name) => `${name}.`.startsWith(`${path.join('.')}.`)))
+    return 'Iceberg keeps that name for a partition field, or for a column of its own.';
   if (columns.some(({ name, type }) => name === column && typeName(type).length > LONGEST_TYPE_NAME))
     return "The column's type would be too long for the metastore.";
   try {

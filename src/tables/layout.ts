@@ -17,6 +17,8 @@ export interface Partitioning {
     /** The index of a column, and then of each member on the way. Empty if the value is always null. */
     readonly source: readonly number[];
   }[];
+  /** Dotted paths in lower case that no new column or member may have. */
+  readonly reservedNames: readonly string[];
 }
 
 /** How a table's rows are spread over folders and files, and encoded. Plain data. */

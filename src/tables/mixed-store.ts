@@ -2,7 +2,7 @@ import { unsupportedTable } from '../errors.ts';
 import type { TableName } from '../schema/table.ts';
 import { qualifiedName } from '../schema/table-names.ts';
 import type { TableLayout } from './layout.ts';
-import type { StoredPositions } from './positions.ts';
+import { hasPendingSteps, type StoredPositions } from './positions.ts';
 import { kindOf, type TableKind } from './properties.ts';
 import {
   type CloseOptions,
@@ -34,13 +34,7 @@ export interface FollowingStore extends TableStore {
  * tables is ACID, since only Iceberg's tables can follow another's commit.
  */
 export class MixedStore implements TableStore {
-  readonly positions: StoredPositions = {
-    refresh: () => this.#refresh((positions) => positions.refresh()),
-    recover: () => this.#refresh((positions) => positions.recover()).then(() => this.#catchUp()),
-    takeOver: (claim) => this.#refresh((positions) => positions.takeOver(claim)).then(() => this.#catchUp()),
-    get: (kind, key) => (this.#home ?? this.#acid).positions.get(kind, key),
-    all: (kind) => (this.#home ?? this.#acid).positions.all(kind),
-  };
+  readonly positions: StoredPositions;
   readonly #warehouse: Warehouse;
   readonly #writer: Writer;
   readonly #acid: TableStore;
@@ -55,12 +49,24 @@ export class MixedStore implements TableStore {
     this.#writer = writer;
     this.#acid = acid;
     this.#loadIceberg = loadIceberg;
+    const atHome = (): StoredPositions => (this.#home ?? acid).positions;
+    this.positions = {
+      refresh: () => this.#refresh((positions) => positions.refresh()),
+      recover: () => this.#refresh((positions) => positions.recover()).then(() => this.#catchUp()),
+      takeOver: (claim) => this.#refresh((positions) => positions.takeOver(claim)).then(() => this.#catchUp()),
+      get: (kind, key) => atHome().get(kind, key),
+      all: (kind) => atHome().all(kind),
+      get areInTable() {
+        return atHome().areInTable;
+      },
+    };
   }
 
   async open(name: TableName, ifMissing?: TableRecipe): Promise<OpenTable> {
-    const store = await this.#storeOf((await this.#kindOf(name)) ?? ifMissing?.kind);
+    const kind = (await this.#kindOf(name)) ?? ifMissing?.kind;
+    const store = await this.#storeOf(kind);
     if (this.#writer.routes) {
-      if (store === this.#acid && this.#isHomeCertain && this.#home !== store) throw this.#cannotFollow(name);
+      if (kind === 'acid' && this.#isHomeCertain && this.#home !== store) throw this.#cannotFollow(name);
       return store.open(name, ifMissing);
     }
     const table = await store.open(name, ifMissing);
@@ -79,12 +85,14 @@ export class MixedStore implements TableStore {
       if (acidTables.length > 0) throw this.#cannotFollow(acidTables[0].target.table.name);
       return home.commit(commit);
     }
-    const isAllAcid = acidTables.length === commit.tables.length && !this.#hasPendingSteps();
+    const isAllAcid = acidTables.length === commit.tables.length && !hasPendingSteps(this.#acid.positions);
     return isAllAcid ? home.commit(commit) : (await this.#iceberg()).commitAfterAcid(commit);
   }
 
   async *rejects(): AsyncGenerator<StoredReject[]> {
-    yield* (await this.#chooseHome()).rejects();
+    const home = await this.#chooseHome();
+    if (home !== this.#acid) await this.#warnOfAcidRejects();
+    yield* home.rejects();
   }
 
   async countWrites(name: TableName): Promise<WriteCounts> {
@@ -150,12 +158,21 @@ export class MixedStore implements TableStore {
     return names.length > 0 ? 'iceberg' : newTables;
   }
 
-  #hasPendingSteps(): boolean {
-    return this.#acid.positions.all('pending').some(({ steps }) => steps.length > 0);
+  /** One commit could not both store them in Iceberg and take them from there. */
+  async #warnOfAcidRejects(): Promise<void> {
+    const { table, rejectsTable } = this.#writer;
+    for await (const rejects of this.#acid.rejects()) {
+      if (rejects.length === 0) continue;
+      return this.#warehouse.log.warn(
+        { code: 'REJECTS_LEFT_BEHIND' },
+        `${table.database}.${rejectsTable} has rejects from before this pipeline wrote Iceberg. They are not listed or replayed: read them with SQL.`,
+      );
+    }
   }
 
   async #catchUp(): Promise<void> {
-    if (this.#home === this.#acid && this.#hasPendingSteps()) await (await this.#iceberg()).catchUpWithAcid();
+    if (this.#home === this.#acid && hasPendingSteps(this.#acid.positions))
+      await (await this.#iceberg()).catchUpWithAcid();
   }
 
   #cannotFollow(name: TableName): Error {

@@ -2,6 +2,8 @@ import { type Position, partitionKey } from '../clients/kafka/kafka.ts';
 
 /** Where a writer stands in its source: the latest committed entry for each key. */
 export interface StoredPositions {
+  /** They are in a table of the user's own, and so are rolled back and dropped with it. */
+  readonly areInTable?: boolean;
   /** Reads what has been committed since. Only within a commit's `decide` is an entry sure to be the latest. */
   refresh(): Promise<void>;
   /** Refreshes, and finishes the commits that are decided and have not reached all of their tables. */
@@ -86,4 +88,8 @@ export function keyOf(entry: Entry): string {
   if (entry.kind === 'offset') return offsetKey(entry);
   if (entry.kind === 'pending') return pendingKey(entry.key);
   return entry.kind === 'request' ? requestKey(entry.key) : POSITION_KEY;
+}
+
+export function hasPendingSteps(positions: StoredPositions): boolean {
+  return positions.all('pending').some(({ steps }) => steps.length > 0);
 }

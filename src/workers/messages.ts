@@ -17,7 +17,7 @@ export interface EncodePlan {
   /** One for each partition column: its value as Hive spells it, or undefined to take it from the record. */
   readonly staticValues: readonly (string | undefined)[];
   /** The same where the files hold the partition columns too. An empty text is null. */
-  readonly constants?: readonly StaticValue[];
+  readonly constants?: readonly Constant[];
   readonly format: FormatConfig;
   readonly steps?: DecodeSteps;
   readonly mapping: MappingConfig;
@@ -173,4 +173,10 @@ export interface EncodeOutput {
   readonly lastTable?: string;
   readonly decodeSeconds: number;
   readonly encodeSeconds: number;
+}
+
+/** A static partition of a table whose files hold that column too. */
+export interface Constant extends StaticValue {
+  /** As the settings spell it, to be read as a record's value would be. */
+  readonly given: string | null;
 }

@@ -47,7 +47,7 @@ export async function openTools(plan: EncodePlan, openScratch: OpenScratch): Pro
 
 export function decodeSpecOf(plan: EncodePlan, format = plan.format, columns = plan.mapping.columns): DecodeSpec {
   const { steps, limits, inferTypes, keepsUnmatched, constants = [] } = plan;
-  const filled = constants.map(({ column, text }) => [column.name, { value: text === '' ? null : text }]);
+  const filled = constants.map(({ column, given }) => [column.name, { value: given }]);
   const mapping = { ...plan.mapping, columns: { ...columns, ...Object.fromEntries(filled) } };
   const staticValues = plan.layout.partitionColumns.flatMap((column, index) => {
     const text = plan.staticValues[index];

@@ -65,6 +65,15 @@ export interface IcebergDefinition {
   readonly location?: string;
 }
 
+/** A judge takes one line of JSON for each connection. */
+export async function askJudge(port: number, request: { action: string; table?: string; [detail: string]: unknown }) {
+  const socket = connect({ host: '127.0.0.1', port, noDelay: true });
+  socket.write(`${JSON.stringify(request)}\n`);
+  const { result, error } = await json(socket);
+  if (error) throw new Error(`The judge could not ${request.action} ${request.table ?? ''}: ${error.slice(0, 3000)}`);
+  return result;
+}
+
 /** A table as Iceberg's own Java library sees it. */
 export class JavaTable {
   readonly name: string;
@@ -83,12 +92,8 @@ export class JavaTable {
   }
 
   /** IcebergJudge.java lists the actions. */
-  async do(action: string, details: object = {}) {
-    const socket = connect({ host: '127.0.0.1', port: this.#port, noDelay: true });
-    socket.write(`${JSON.stringify({ metastore: this.#metastore, table: this.name, action, ...details })}\n`);
-    const { result, error } = await json(socket);
-    if (error) throw new Error(`Iceberg could not ${action} ${this.name}: ${error.slice(0, 3000)}`);
-    return result;
+  do(action: string, details: object = {}) {
+    return askJudge(this.#port, { metastore: this.#metastore, table: this.name, action, ...details });
   }
 
   async create({ columns, partitionedBy = [], properties = {}, location }: IcebergDefinition, action = 'create') {

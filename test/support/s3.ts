@@ -1,5 +1,6 @@
 import { freePort } from '../../src/sandbox/ports.ts';
 import type { Sandbox } from '../../src/sandbox/sandbox.ts';
+import type { Settings } from '../../src/sandbox/settings.ts';
 import { findTool } from '../../src/sandbox/tools.ts';
 
 export const hasMoto = findTool('moto_server') !== undefined;
@@ -19,4 +20,17 @@ export async function startS3(sandbox: Sandbox): Promise<S3Server> {
   const response = await fetch(`${endpoint}/warehouse`, { method: 'PUT' });
   if (!response.ok) throw new Error(`Moto made no bucket: ${await response.text()}`);
   return { uri: 's3a://warehouse', settings: { endpoint, accessKeyId: 'dummy', secretAccessKey: 'dummy' } };
+}
+
+/** For Hadoop's own client. */
+export function s3aSettings({ settings }: S3Server): Settings {
+  return {
+    'fs.s3a.endpoint': settings.endpoint,
+    'fs.s3a.endpoint.region': 'us-east-1',
+    'fs.s3a.path.style.access': true,
+    'fs.s3a.connection.ssl.enabled': false,
+    'fs.s3a.access.key': settings.accessKeyId,
+    'fs.s3a.secret.key': settings.secretAccessKey,
+    'fs.s3a.aws.credentials.provider': 'org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider',
+  };
 }

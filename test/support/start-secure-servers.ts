@@ -13,7 +13,7 @@ import type { Settings } from '../../src/sandbox/settings.ts';
 import { type Certificates, makeCertificates } from './certificates.ts';
 import { S3A_JARS } from './jars.ts';
 import { type Kdc, startKdc } from './kdc.ts';
-import { hasMoto, type S3Server, startS3 } from './s3.ts';
+import { hasMoto, type S3Server, s3aSettings, startS3 } from './s3.ts';
 import { SECURE_VARIABLE, type SecureServers } from './secure.ts';
 import { reportingSandbox, startJdbcGateway } from './start-servers.ts';
 
@@ -141,17 +141,5 @@ export function kerberosHiveSettings(kdc: Kdc): Settings {
     'hive.server2.authentication.kerberos.keytab': keytab,
     'hive.server2.thrift.sasl.qop': 'auth-conf',
     'yarn.resourcemanager.principal': principal,
-  };
-}
-
-function s3aSettings({ settings }: S3Server): Settings {
-  return {
-    'fs.s3a.endpoint': settings.endpoint,
-    'fs.s3a.endpoint.region': 'us-east-1',
-    'fs.s3a.path.style.access': true,
-    'fs.s3a.connection.ssl.enabled': false,
-    'fs.s3a.access.key': settings.accessKeyId,
-    'fs.s3a.secret.key': settings.secretAccessKey,
-    'fs.s3a.aws.credentials.provider': 'org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider',
   };
 }

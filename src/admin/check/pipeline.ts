@@ -122,10 +122,13 @@ async function checkTopics(
 async function checkOffsets(pipeline: PipelineConfig, runtime: Runtime): Promise<Verdict> {
   const { positions } = openStore(runtime, writerOf(pipeline));
   await positions.refresh();
-  const rollback = rollbackOf(positions.all('offset'));
+  const { partitions } = await readOffsets(pipeline, runtime);
+  const rollback = rollbackOf(
+    positions,
+    partitions.filter(({ earliest }) => earliest !== null),
+  );
   if (rollback && pipeline.onTableChange === 'continue') return { warning: rollback.message };
   if (rollback) throw rollback;
-  const { partitions } = await readOffsets(pipeline, runtime);
   if (partitions.every(({ offset }) => offset === null)) return 'None are stored yet.';
   const lost = partitions.find(({ offset, earliest }) => offset !== null && earliest !== null && offset < earliest);
   if (lost === undefined)

@@ -34,7 +34,11 @@ export function connectMetastore(config: Config, log: Logger): Metastore {
     getConstraints: catalog.getConstraints.bind(catalog),
     constrainedColumns: catalog.constrainedColumns.bind(catalog),
     alterTable: catalog.alterTable.bind(catalog),
-    comparesAndSets: async () => (await facts()).majorVersion >= 4 && catalog.mayCompare,
+    async comparesAndSets() {
+      const { majorVersion, version } = await facts();
+      // Before HIVE-28121, two commits could both pass the comparison on MySQL.
+      return majorVersion >= 4 && !version.startsWith('4.0.0') && catalog.mayCompare;
+    },
     holdingLock: locks.holding.bind(locks),
     stampTable: catalog.stampTable.bind(catalog),
     partitionNames: partitions.names.bind(partitions),

@@ -3,16 +3,15 @@ import { HivestreamError, hasCode } from '../../errors.ts';
 import type { TableName } from '../../schema/table.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import { Backoff, pause } from '../../time.ts';
-import { long, type Struct, struct } from '../transport/thrift-struct.ts';
+import type { Struct } from '../transport/thrift-struct.ts';
 import type { Call, MetastoreCalls } from './calls.ts';
+import { ABANDONED_MS, Lease, now } from './lease.ts';
 import type { HeldLock, LockRequest, ServerFacts } from './metastore.ts';
 import { LOCK_STATE, NO_TRANSACTION, readLocks, type Transactions } from './transactions.ts';
 
-/** A brief lock whose heartbeat has stood still for this long has lost its owner. Hive itself waits five minutes. */
-const ABANDONED_MS = 8000;
-const LONGEST_FRESH_MS = 15_000;
 /** A usual commit is over sooner. */
 const FIRST_LOOK_MS = 500;
+const LONGEST_PAUSE_MS = 1000;
 const LONGEST_WAIT_MS = 30_000;
 const LONGEST_CREATION_WAIT_MS = 120_000;
 const MOST_LEFTOVERS = 100;
@@ -61,72 +60,78 @@ export class TableLocks {
     try {
       return await work(lock);
     } finally {
-      lock.stop();
-      if (!lock.isLeft) await this.#unlock(lock.id, lock.agent);
+      await this.#release(lock);
     }
   }
 
-  /** Asks afresh each time: polling with `check_lock` can deadlock Hive 4 on Derby for a minute. */
+  /** Hive grants locks in the order of their requests, and a waiting one only when it is asked for again. */
   async #acquire(request: LockRequest, longestWaitMs: number): Promise<Lease> {
-    const { table, isBrief, signal } = request;
+    const { table, keepsPlace = false, signal } = request;
+    const backoff = new Backoff(20, keepsPlace ? 250 : 500);
+    const start = performance.now();
+    let lease: Lease | undefined;
+    try {
+      for (;;) {
+        lease ??= await this.#ask(request);
+        if (lease.isGranted) return lease;
+        const waitedMs = performance.now() - start;
+        const ahead = keepsPlace || waitedMs > FIRST_LOOK_MS ? await this.#locksAhead(request, lease.id) : undefined;
+        if (keepsPlace && ahead?.length === 0) await lease.check();
+        if (lease.isGranted && !lease.hasLapsed) return lease;
+        if (waitedMs > longestWaitMs || signal?.aborted) throw lockWait(table, ahead?.[0]);
+        if (!keepsPlace || !ahead || lease.hasLapsed) {
+          await this.#release(lease);
+          lease = undefined;
+        }
+        await pause(Math.min(LONGEST_PAUSE_MS, backoff.next() * Math.max(1, ahead?.length ?? 1)), signal);
+      }
+    } catch (error) {
+      if (lease) await this.#release(lease);
+      throw error;
+    }
+  }
+
+  async #ask({ table, agent: name, isBrief }: LockRequest): Promise<Lease> {
     const { transactionTimeoutMs } = await this.#facts();
-    const freshMs = Math.min(isBrief ? ABANDONED_MS / 2 : LONGEST_FRESH_MS, transactionTimeoutMs / 2);
-    const backoff = new Backoff(20, 500);
-    let holder = 'another writer';
-    for (const start = performance.now(); ; await pause(backoff.next(), signal)) {
-      const agent = `${request.agent.slice(0, 100)} ${isBrief ? 'brief' : 'lasting'}:${randomBytes(6).toString('hex')}`;
-      const askedAt = now();
-      const { lockId, acquired } = await this.#transactions
-        .lock(NO_TRANSACTION, [{ mode: 'exclusive', table }], agent)
-        .catch((error: unknown) => {
-          this.#noteLeftover(agent);
-          throw error;
-        });
-      if (acquired) return new Lease(this.#calls, lockId, agent, askedAt, freshMs);
-      const waitedMs = performance.now() - start;
-      try {
-        if (waitedMs > FIRST_LOOK_MS)
-          holder = (await this.#endAbandoned(request, lockId, transactionTimeoutMs)) ?? holder;
-      } finally {
-        await this.#unlock(lockId, agent);
-      }
-      if (waitedMs <= longestWaitMs && !signal?.aborted) continue;
-      throw new HivestreamError('LOCK_WAIT', `The lock of ${qualifiedName(table)} is held by ${holder}.`, {
-        fix: 'Writing goes on once it lets go, or its lock times out.',
-        retryable: true,
-      });
+    const agent = `${name.slice(0, 100)} ${isBrief ? 'brief' : 'lasting'}:${randomBytes(6).toString('hex')}`;
+    const askedAt = now();
+    try {
+      const state = await this.#transactions.lock(NO_TRANSACTION, [{ mode: 'exclusive', table }], agent);
+      return new Lease(this.#calls, state, { agent, askedAt, isBrief, transactionTimeoutMs });
+    } catch (error) {
+      this.#noteLeftover(agent);
+      throw error;
     }
   }
 
-  /** Gives the holder that is left. Our own request, which has only just been made, tells the metastore's time. */
-  async #endAbandoned(
-    { table, onTakeover }: LockRequest,
-    ownId: number,
-    timeoutMs: number,
-  ): Promise<string | undefined> {
+  /** Ends the abandoned ones, and names the rest. Our own heartbeat tells the metastore's time. Undefined if ours is gone. */
+  async #locksAhead({ table, onTakeover }: LockRequest, ownId: number): Promise<string[] | undefined> {
+    const { transactionTimeoutMs } = await this.#facts();
     const locks = await readLocks(this.#calls, table);
-    const heartbeatOf = (lock: Struct | undefined): number => lock?.long(LOCK.lastHeartbeat) ?? 0;
-    const serverTime = heartbeatOf(locks.find((lock) => lock.long(LOCK.id) === ownId));
-    let holder: string | undefined;
-    for (const lock of locks) {
-      const [id, agent] = [Number(lock.long(LOCK.id)), lock.text(LOCK.agent) ?? ''];
+    const idOf = (lock: Struct): number => Number(lock.long(LOCK.id));
+    const heartbeatOf = (lock: Struct): number => lock.long(LOCK.lastHeartbeat) ?? 0;
+    const own = locks.find((lock) => idOf(lock) === ownId);
+    if (!own) return undefined;
+    const ahead: string[] = [];
+    for (const lock of locks.filter((each) => idOf(each) < ownId).sort((a, b) => idOf(a) - idOf(b))) {
+      const agent = lock.text(LOCK.agent) ?? '';
       const kind = table.table.startsWith(CREATION_PREFIX) ? 'brief' : OURS.exec(agent)?.[1];
-      // None of ours that waits is ever granted, since we do not call `check_lock`.
       const isHeld = lock.int(LOCK.state) === LOCK_STATE.acquired;
-      const patienceMs = kind === 'brief' || !isHeld ? ABANDONED_MS : timeoutMs;
-      if (this.#leftovers.some((own) => own.slice(-12) === agent.slice(-12))) {
-        await this.#transactions.unlock(id);
-      } else if (kind && serverTime - heartbeatOf(lock) > patienceMs) {
-        if ((await this.#transactions.unlock(id)) && isHeld) onTakeover?.(agent);
-      } else if (id !== ownId && (isHeld || holder === undefined)) {
-        holder = `${JSON.stringify(agent)}, as lock ${id}`;
+      const patienceMs = kind === 'brief' || !isHeld ? ABANDONED_MS : transactionTimeoutMs;
+      if (this.#leftovers.some((each) => each.slice(-12) === agent.slice(-12))) {
+        await this.#transactions.unlock(idOf(lock));
+      } else if (kind && heartbeatOf(own) - heartbeatOf(lock) > patienceMs) {
+        if ((await this.#transactions.unlock(idOf(lock))) && isHeld) onTakeover?.(agent);
+      } else {
+        ahead.push(`${JSON.stringify(agent)}, as lock ${idOf(lock)}`);
       }
     }
-    return holder;
+    return ahead;
   }
 
-  async #unlock(id: number, agent: string): Promise<void> {
-    if (!(await this.#transactions.unlock(id))) this.#noteLeftover(agent);
+  async #release(lease: Lease): Promise<void> {
+    lease.stop();
+    if (!lease.isLeft && !(await this.#transactions.unlock(lease.id))) this.#noteLeftover(lease.agent);
   }
 
   #noteLeftover(agent: string): void {
@@ -134,52 +139,9 @@ export class TableLocks {
   }
 }
 
-/** By two clocks: the steady one stands still while a machine is suspended, and the other may be set back. */
-type Moment = readonly [steady: number, wall: number];
-
-function now(): Moment {
-  return [performance.now(), Date.now()];
-}
-
-class Lease implements HeldLock {
-  readonly id: number;
-  readonly agent: string;
-  isLeft = false;
-  readonly #calls: MetastoreCalls;
-  readonly #freshMs: number;
-  readonly #heartbeats: NodeJS.Timeout;
-  /** When the last call was sent that found it held. */
-  #heldAt: Moment;
-
-  constructor(calls: MetastoreCalls, id: number, agent: string, heldAt: Moment, freshMs: number) {
-    this.#calls = calls;
-    this.id = id;
-    this.agent = agent;
-    this.#heldAt = heldAt;
-    this.#freshMs = freshMs;
-    this.#heartbeats = setInterval(() => this.#beat().catch(() => undefined), Math.min(freshMs, ABANDONED_MS / 2) / 2);
-  }
-
-  get isFresh(): boolean {
-    return now().every((time, clock) => time - this.#heldAt[clock] < this.#freshMs);
-  }
-
-  async confirm(): Promise<void> {
-    if (!this.isFresh) await this.#beat();
-  }
-
-  leave(): void {
-    this.isLeft = true;
-  }
-
-  stop(): void {
-    clearInterval(this.#heartbeats);
-  }
-
-  async #beat(): Promise<void> {
-    const sentAt = now();
-    const parameters = { 1: struct({ 1: long(this.id) }) };
-    await this.#calls.heartbeat({ method: 'heartbeat', parameters, throws: { 1: 'LOCK_LOST' } });
-    if (sentAt[0] > this.#heldAt[0]) this.#heldAt = sentAt;
-  }
+function lockWait(table: TableName, holder = 'another writer'): HivestreamError {
+  return new HivestreamError('LOCK_WAIT', `The lock of ${qualifiedName(table)} is held by ${holder}.`, {
+    fix: 'Writing goes on once it lets go, or its lock times out.',
+    retryable: true,
+  });
 }

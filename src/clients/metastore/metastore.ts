@@ -76,6 +76,11 @@ export interface LockRequest {
   readonly agent: string;
   /** Another of our writers may end it after seconds without a heartbeat, and need not wait for `hive.txn.timeout`. */
   readonly isBrief: boolean;
+  /**
+   * It waits in line, and so is served however many others ask. That takes `check_lock`, which can deadlock Hive 4
+   * on Derby for a minute. Without it, the lock is asked for afresh each time.
+   */
+  readonly keepsPlace?: boolean;
   readonly signal?: AbortSignal;
   /** Is told of each abandoned lock that was in the way, and has been ended. */
   onTakeover?(agent: string): void;

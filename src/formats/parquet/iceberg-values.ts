@@ -1,4 +1,4 @@
-import { BytesColumn, type Column, LongColumn, type TimestampColumn } from '../../columns/column.ts';
+import { BytesColumn, type Column, LongColumn, type MapColumn, type TimestampColumn } from '../../columns/column.ts';
 import { type Field, formOf, type HiveType, type Slot } from '../../schema/types.ts';
 import { Rejection } from '../record.ts';
 import type { FileFormat } from '../writing/file-format.ts';
@@ -72,37 +72,66 @@ export function refuseForIceberg(columns: readonly Field[]): FileFormat['refuse'
       return size === type.size ? undefined : `has ${size} bytes, and the column takes exactly ${type.size}.`;
     },
   });
-  // The decoders see to the columns themselves.
+  // The decoders see to required columns themselves.
   const nested = columns.flatMap(({ name, type }, index) => {
-    const findNull = nullFinderWithin(name, type);
-    return findNull ? { index, findNull } : [];
+    const check = checkWithin(name, type);
+    return check ? { index, check } : [];
   });
   if (nested.length === 0) return byValue;
   return (batch, row) => {
-    for (const { index, findNull } of nested) {
-      const path = findNull(batch.children[index], row);
-      if (path !== undefined)
-        return new Rejection('NULL_NOT_ALLOWED', `Column ${path}: the value is missing or null, and it is required.`);
-    }
-    return byValue?.(batch, row);
+    let rejection = byValue?.(batch, row);
+    for (const { index, check } of nested) rejection ??= check(batch.children[index], row);
+    return rejection;
   };
 }
 
-/** Gives the path of a required value that the row lacks. */
-type NullFinder = (column: Column, row: number) => string | undefined;
+type Check = (column: Column, row: number) => Rejection | undefined;
 
-function nullFinder(path: string, type: HiveType, slot: Slot | undefined): NullFinder | undefined {
-  const within = nullFinderWithin(path, type);
-  return slot?.notNull ? (column, row) => (column.present[row] === 0 ? path : within?.(column, row)) : within;
+function checkOf(path: string, type: HiveType, slot: Slot | undefined): Check | undefined {
+  const within = checkWithin(path, type);
+  if (!slot?.notNull) return within;
+  return (column, row) =>
+    column.present[row] === 0
+      ? new Rejection('NULL_NOT_ALLOWED', `Column ${path}: the value is missing or null, and it is required.`)
+      : within?.(column, row);
 }
 
-function nullFinderWithin(path: string, type: HiveType): NullFinder | undefined {
-  let finders: (NullFinder | undefined)[] = [];
-  if (type.kind === 'struct')
-    finders = type.fields.map((field) => nullFinder(`${path}.${field.name}`, field.type, field));
-  else if (type.kind === 'array') finders = [nullFinder(`${path}.element`, type.element, type.elements)];
+function checkWithin(path: string, type: HiveType): Check | undefined {
+  let checks: (Check | undefined)[] = [];
+  if (type.kind === 'struct') checks = type.fields.map((field) => checkOf(`${path}.${field.name}`, field.type, field));
+  else if (type.kind === 'array') checks = [checkOf(`${path}.element`, type.element, type.elements)];
   else if (type.kind === 'map')
-    finders = [nullFinderWithin(`${path}.key`, type.key), nullFinder(`${path}.value`, type.value, type.values)];
-  if (!finders.some(Boolean)) return undefined;
-  return (column, row) => (column.present[row] === 1 ? checkChildren(finders, column, row) : undefined);
+    checks = [checkWithin(`${path}.key`, type.key), checkOf(`${path}.value`, type.value, type.values)];
+  const ofKeys = type.kind === 'map' ? checkOfKeys(path, type.key) : undefined;
+  if (!ofKeys && !checks.some(Boolean)) return undefined;
+  return (column, row) =>
+    column.present[row] === 1 ? (ofKeys?.(column, row) ?? checkChildren(checks, column, row)) : undefined;
 }
+
+/** The decoders have compared the keys as they were sent, and some that differ there are stored alike. */
+function checkOfKeys(path: string, type: HiveType): Check | undefined {
+  const storedKey = STORED_KEYS[formOf(type)];
+  if (!storedKey) return undefined;
+  return (column, row) => {
+    const { keys, offsets } = column as MapColumn;
+    const seen = new Set<unknown>();
+    for (let entry = 0; entry < offsets[row + 1] - offsets[row]; entry++) {
+      if (seen.add(storedKey(keys, offsets[row] + entry)).size <= entry)
+        return new Rejection(
+          'DUPLICATE_KEY',
+          `Column ${path}: the key of entry ${entry} is stored as an earlier one is.`,
+        );
+    }
+    return undefined;
+  };
+}
+
+const timestampKey = (keys: Column, row: number): string =>
+  `${(keys as TimestampColumn).seconds[row]}.${Math.floor((keys as TimestampColumn).nanos[row] / 1000)}`;
+
+const STORED_KEYS: Readonly<Partial<Record<string, (keys: Column, row: number) => unknown>>> = {
+  uuid: (keys, row) => (keys as BytesColumn).textAt(row).toLowerCase(),
+  time: (keys, row) => microsOfTime((keys as BytesColumn).textAt(row)),
+  timestamp: timestampKey,
+  timestamptz: timestampKey,
+};

@@ -88,12 +88,12 @@ export function refuseValues(
 }
 
 /** The first problem that the checks find in the children of one row. There is one check for each child column. */
-export function checkChildren(
-  checks: readonly (ValueCheck | undefined)[],
+export function checkChildren<Problem>(
+  checks: readonly (((column: Column, row: number) => Problem | undefined) | undefined)[],
   column: Column,
   row: number,
-): string | undefined {
-  let problem: string | undefined;
+): Problem | undefined {
+  let problem: Problem | undefined;
   if (column.layout === 'struct') {
     for (let index = 0; index < checks.length; index++) problem ??= checks[index]?.(column.children[index], row);
   } else if (column.layout === 'list' || column.layout === 'map') {

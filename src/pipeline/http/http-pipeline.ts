@@ -1,13 +1,14 @@
 import { asHivestreamError, HivestreamError, hasCode } from '../../errors.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
 import type { Field } from '../../schema/types.ts';
+import { hasPendingSteps } from '../../tables/positions.ts';
 import { rowFieldsOf } from '../../workers/messages.ts';
 import { Health, isStale } from '../health.ts';
 import type { PipelineStatus, Receipt, RequestPipeline, Submission } from '../pipeline.ts';
 import type { OpenTarget, Sink } from '../sink/sink.ts';
 import { Wakeup } from '../wakeup.ts';
 import { assertSameBody, digestOf } from './idempotency.ts';
-import { answerRepeat, commitRequests, type Request } from './request-commit.ts';
+import { answerRepeat, commitRequests, type Request, storedEntryFor } from './request-commit.ts';
 
 const DEFAULT_MAX_WAIT_MS = 100;
 
@@ -97,7 +98,7 @@ export class HttpPipeline implements RequestPipeline {
     this.#heldBytes += size;
     return new Promise<Receipt>((resolve, reject) => {
       const request = { submission, identity, receivedAt: Date.now(), resolve, reject };
-      if (answerRepeat(this.#sink, request)) return;
+      if (this.#areKeysFinal && answerRepeat(this.#sink, request)) return;
       const refusal = this.#refusal(size);
       if (refusal) return reject(refusal);
       this.#waiting.push(request);
@@ -110,6 +111,12 @@ export class HttpPipeline implements RequestPipeline {
       .finally(() => {
         this.#heldBytes -= size;
       });
+  }
+
+  /** Otherwise a known key's rows may have been rolled back since, or may not have reached all of their tables. */
+  get #areKeysFinal(): boolean {
+    const { positions } = this.#sink.store;
+    return !positions.areInTable && !hasPendingSteps(positions);
   }
 
   #refusal(size: number): HivestreamError | undefined {
@@ -151,6 +158,10 @@ export class HttpPipeline implements RequestPipeline {
     const patience = { signal: this.#outOfTime.signal, onRetry: this.#health.troubled };
     let left = requests;
     try {
+      if (!this.#areKeysFinal && left.some((request) => storedEntryFor(this.#sink, request))) {
+        await this.#sink.store.positions.recover();
+        left = left.filter((request) => !answerRepeat(this.#sink, request));
+      }
       while (left.length > 0) left = await commitRequests(this.#sink, target, left, patience);
       this.#health.working();
     } catch (error) {

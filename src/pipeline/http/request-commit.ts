@@ -1,5 +1,5 @@
 import { HivestreamError } from '../../errors.ts';
-import { type PositionUpdate, requestKey } from '../../tables/positions.ts';
+import { type PositionUpdate, type RequestEntry, requestKey } from '../../tables/positions.ts';
 import type { Patience } from '../../tables/store.ts';
 import { RefusedChanges } from '../../upsert/upsert.ts';
 import type { EncodeOutput, ListChunk } from '../../workers/messages.ts';
@@ -63,10 +63,15 @@ export async function commitRequests(
   }
 }
 
+export function storedEntryFor({ store }: Sink, { identity }: Request): RequestEntry | undefined {
+  return identity && store.positions.get('request', requestKey(identity.key));
+}
+
 /** Answers a request whose key is known to be committed. */
-export function answerRepeat({ store }: Sink, { identity, resolve, reject }: Request): boolean {
-  const entry = identity && store.positions.get('request', requestKey(identity.key));
-  if (!entry) return false;
+export function answerRepeat(sink: Sink, request: Request): boolean {
+  const { identity, resolve, reject } = request;
+  const entry = storedEntryFor(sink, request);
+  if (!entry || !identity) return false;
   try {
     resolve(repeatedReceipt(entry, identity.digest));
   } catch (error) {

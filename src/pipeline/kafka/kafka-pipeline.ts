@@ -206,7 +206,7 @@ export class KafkaPipeline implements Pipeline {
 
     await positions.takeOver(claim);
     assertSameTable(sink, share, target.table);
-    assertNotRolledBack(sink);
+    assertNotRolledBack(sink, share);
     await beginIfNew(sink, kafka, share, target.table);
     // After the stored offsets, so that none can be ahead of the log as it is seen here.
     const ranges = await watch.watch(everyPartition);

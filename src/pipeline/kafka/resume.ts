@@ -4,12 +4,13 @@ import {
   type OffsetRange,
   type Position,
   partitionsOf,
+  type TopicPartition,
 } from '../../clients/kafka/kafka.ts';
 import { faultOutside } from '../../clients/kafka/position-checks.ts';
 import { PositionLost } from '../../clients/kafka/position-lost.ts';
 import { count, HivestreamError } from '../../errors.ts';
 import { qualifiedName } from '../../schema/table-names.ts';
-import type { OffsetEntry } from '../../tables/positions.ts';
+import type { StoredPositions } from '../../tables/positions.ts';
 import { isSameTable } from '../sink/fed-tables.ts';
 import type { Sink } from '../sink/sink.ts';
 import type { TableStamp } from '../target.ts';
@@ -54,8 +55,8 @@ export function assertSameTable({ config, store }: Sink, assignment: Assignment,
 }
 
 /** After a rollback the offsets are ahead of the table. Only its owner knows whether the rows should come again. */
-export function rollbackOf(offsets: readonly OffsetEntry[]): HivestreamError | undefined {
-  const ahead = offsets.filter(({ rolledBack }) => rolledBack);
+export function rollbackOf(positions: StoredPositions, read: readonly TopicPartition[]): HivestreamError | undefined {
+  const ahead = read.flatMap((each) => storedOffset(positions, each) ?? []).filter(({ rolledBack }) => rolledBack);
   if (ahead.length === 0) return undefined;
   const places = ahead.map(({ topic, partition, rolledBack }) => `${topic}:${partition}=${rolledBack?.offset}`);
   const reset = ahead.every(({ rolledBack }) => rolledBack?.offset !== undefined)
@@ -68,8 +69,8 @@ export function rollbackOf(offsets: readonly OffsetEntry[]): HivestreamError | u
   );
 }
 
-export function assertNotRolledBack({ config, store, log }: Sink): void {
-  const rollback = rollbackOf(store.positions.all('offset'));
+export function assertNotRolledBack({ config, store, log }: Sink, { topics }: Assignment): void {
+  const rollback = rollbackOf(store.positions, partitionsOf(topics));
   if (!rollback) return;
   if (config.onTableChange === 'stop') throw rollback;
   log.error({ code: rollback.code }, `${rollback.message} Going on, as onTableChange says.`);
@@ -84,8 +85,11 @@ export async function beginIfNew(
 ): Promise<void> {
   const { config, store } = sink;
   const isNew = (): boolean => store.positions.all('offset').length === 0;
-  if (!isNew()) return;
+  if (!isNew()) return assertNotLeftBehind(sink, kafka, assignment, table);
   if (config.start === 'earliest') return assertNeverRan(sink, kafka, assignment, table);
+  const isFromGroup = typeof config.start === 'object' && 'group' in config.start;
+  if (store.positions.areInTable && !isFromGroup) await assertNeverRan(sink, kafka, assignment, table);
+  if (!isNew()) return;
   await moveOffsets(sink, table, await positionsAt(kafka, assignment.topics, config.start), () => {
     if (!isNew())
       throw new HivestreamError('OFFSETS_MOVED', 'Another replica has stored the start.', { retryable: true });
@@ -110,15 +114,40 @@ async function assertNeverRan(
   const problem =
     `Hive has no offsets for this pipeline, but the consumer group ${group} has read ` +
     `${read.topic} partition ${read.partition} up to offset ${read.offset}.`;
-  if (!hasWrites) return sink.log.warn(`${problem} The table is new, so it is filled from the earliest offsets.`);
+  if (!hasWrites && sink.config.start === 'earliest')
+    return sink.log.warn(`${problem} The table is new, so it is filled from the earliest offsets.`);
+  const name = qualifiedName(table.name);
+  const harm = hasWrites ? `repeat rows that are in ${name}` : `leave records out of ${name}`;
+  const remedy = sink.store.positions.areInTable
+    ? 'An Iceberg table keeps the offsets itself, so see whether the pipeline has had another table.'
+    : 'Restore the offsets table, or correct `offsetsTable`.';
+  throw new HivestreamError('OFFSETS_MISSING', `${problem} Starting afresh could ${harm}.`, {
+    fix:
+      `${remedy} Failing that, \`start: { group: ${group} }\` goes on from the group's offsets, which may trail: the last batches may then be stored twice. ` +
+      '`hivestream offsets reset --to earliest` reads everything, so every row that the table has from these topics is stored twice.',
+  });
+}
+
+/** An Iceberg table takes over the offsets of the ACID table before it. They are stale if there was another in between. */
+async function assertNotLeftBehind(
+  sink: Sink,
+  kafka: KafkaCluster,
+  { topics }: Assignment,
+  table: TableStamp,
+): Promise<void> {
+  const { positions } = sink.store;
+  const isInherited = (): boolean => positions.all('offset').every((each) => each.tableIdentity !== table.identity);
+  if (!positions.areInTable || table.identity === undefined || !isInherited()) return;
+  const group = groupOf(sink);
+  const read = await kafka.groupOffsets(group, partitionsOf(topics));
+  await positions.refresh();
+  const ahead = read.find((each) => each.offset > (storedOffset(positions, each)?.offset ?? Infinity));
+  if (!ahead || !isInherited()) return;
   throw new HivestreamError(
     'OFFSETS_MISSING',
-    `${problem} Starting afresh could repeat rows that are in ${qualifiedName(table.name)}.`,
+    `${qualifiedName(table.name)} has no offsets of its own, and the consumer group ${group} has read further than those of an earlier table.`,
     {
-      fix:
-        'Restore the offsets table, or correct `offsetsTable`. ' +
-        `Failing that, \`start: { group: ${group} }\` goes on from the group's offsets, which may trail: the last batches may then be stored twice. ` +
-        '`hivestream offsets reset --to earliest` reads everything, so every row that the table has from these topics is stored twice.',
+      fix: "Say where to go on with `hivestream offsets reset`. The group's offsets tell how far the last table came, but may trail.",
     },
   );
 }

@@ -5,7 +5,7 @@ import { HAS_ZSTD } from '../../formats/compression/zstd.ts';
 import { openFileFormat } from '../../formats/open-format.ts';
 import { ICEBERG_CODEC } from '../../formats/parquet/codecs.ts';
 import type { TableName } from '../../schema/table.ts';
-import { qualifiedName } from '../../schema/table-names.ts';
+import { ICEBERG_COLUMNS, qualifiedName } from '../../schema/table-names.ts';
 import { parseType } from '../../schema/type-names.ts';
 import type { TableRecipe } from '../store.ts';
 import type { Catalog } from './catalog.ts';
@@ -33,6 +33,9 @@ export async function firstMetadata(recipe: TableRecipe, location: string): Prom
     ...each,
     name: each.name.toLowerCase(),
   }));
+  const reserved = columns.find(({ name }) => ICEBERG_COLUMNS.includes(name));
+  if (reserved)
+    throw configError(`Iceberg keeps the column name ${reserved.name} for itself.`, 'Give the column another name.');
   let lastId = 0;
   const fields = icebergFieldsOf(columns, () => ++lastId);
   const spec = fields.slice(fields.length - partitions.length).map(({ id, name }, at) => ({
@@ -77,7 +80,9 @@ export async function createIfMissing({ warehouse }: Catalog, name: TableName, r
   const { location } = metadata;
   await openFileFormat(layoutFor(metadata).file);
   // A table that was dropped or renamed may have left its files here. Cleaning up either table would delete the other's.
-  const isTaken = (await storage.list(childOf(location, 'metadata'))).some((file) => !file.name.startsWith('00000-'));
+  const isTaken =
+    (await storage.list(location)).some((entry) => entry.name !== 'metadata') ||
+    (await storage.list(childOf(location, 'metadata'))).some((file) => !file.name.startsWith('00000-'));
   const own = { ...metadata, location: isTaken ? `${location}-${metadata['table-uuid']}` : location };
 
   await makeFolder(storage, own.location, folders);

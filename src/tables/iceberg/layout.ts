@@ -1,6 +1,7 @@
 import { ICEBERG_CODEC, ICEBERG_LEVEL } from '../../formats/parquet/codecs.ts';
 import type { FileSpec } from '../../formats/writing/file-format.ts';
 import type { Table } from '../../schema/table.ts';
+import { ICEBERG_COLUMNS } from '../../schema/table-names.ts';
 import { typeName } from '../../schema/type-names.ts';
 import type { TableLayout } from '../layout.ts';
 import { type OpenTable, tableChanged } from '../store.ts';
@@ -36,6 +37,10 @@ export function fileSpecOf(fields: readonly IcebergField[], { properties }: Meta
 export function layoutFor(metadata: Metadata): TableLayout {
   const spec = specOf(metadata) as Spec;
   const sources = partitionFieldsOf(metadata, spec).map((field) => field?.source ?? []);
+  // Iceberg's library cannot load a table in which a column has the name of another's partition field, even a former one.
+  const partitionNames = metadata['partition-specs'].flatMap(({ fields }) =>
+    fields.map(({ name }) => name.toLowerCase()),
+  );
   return {
     file: fileSpecOf(currentSchema(metadata).fields, metadata),
     partitionColumns: [],
@@ -43,6 +48,7 @@ export function layoutFor(metadata: Metadata): TableLayout {
     partitioning: {
       specId: spec['spec-id'],
       fields: spec.fields.map(({ transform }, at) => ({ transform, source: sources[at] })),
+      reservedNames: [...new Set([...ICEBERG_COLUMNS, ...partitionNames])],
     },
   };
 }

@@ -15,7 +15,7 @@ export function upkeepOwed({ table, metadata }: Version): string[] {
   const [files, bytes] = [summary['total-data-files'], summary['total-files-size']].map(Number);
   const expiry = expiresSnapshots(metadata)
     ? `Lower ${MAX_AGE}.`
-    : `Run expire_snapshots every hour, or set the table properties ${EXPIRES}=true and ${MAX_AGE}=3600000.`;
+    : `Run expire_snapshots every hour, or set the table properties ${EXPIRES}=true and ${MAX_AGE}=3600000 and run remove_orphan_files daily.`;
   const owed = [
     snapshots.length > MANY &&
       `has ${count(snapshots.length, 'snapshot')}, which every commit and every query reads. ${expiry}`,

@@ -46,6 +46,7 @@ interface StagedTable {
 /** Iceberg's tables. One commit stores a table's rows with the positions, and decides what other tables then get. */
 export class IcebergStore implements FollowingStore {
   readonly positions: StoredPositions = {
+    areInTable: true,
     refresh: () => this.#positions.refresh(),
     recover: () => this.#recover(),
     // A former owner's commit need not be ended: of two that follow on from the same positions, only one can count.
@@ -133,11 +134,11 @@ export class IcebergStore implements FollowingStore {
         build: async (base, attempt) => {
           if (own) assertUnchanged(own.target, base);
           if (!update) return rows && this.#committer.draft(base, rows, {}, attempt);
-          await this.#positions.see(base);
+          const seen = await this.#positions.see(base);
           guard?.();
           const entries = update.decide();
           const draft = await this.#committer.draft(base, rows, this.#positions.notesFor(entries), attempt);
-          return this.#positions.store(draft, entries, attempt);
+          return this.#positions.store(seen, draft, entries, attempt);
         },
       });
       if (swapped && update) await this.#positions.see(swapped.version).catch((error) => undecided(error, commit));

@@ -49,7 +49,9 @@ export function judgeRows(
       `If a file has no header, give ${spell('fields')}.`,
     );
   }
-  const homeless = layout.partitionColumns.find(isUnfilled);
+  const partitionSources =
+    layout.partitioning?.fields.flatMap(({ source }) => layout.file.columns[source[0]] ?? []) ?? [];
+  const homeless = [...layout.partitionColumns, ...partitionSources].find(isUnfilled);
   if (homeless) {
     refuse(
       'SCHEMA_MISMATCH',

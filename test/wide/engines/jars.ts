@@ -1,4 +1,5 @@
 import type { JarSet } from '../../src/sandbox/jars.ts';
+import { ICEBERG_VERSION } from '../../support/jars.ts';
 
 export const TRINO_VERSION = '483';
 
@@ -12,6 +13,19 @@ export function trinoJars(part: 'main' | 'hive' | 'iceberg' | 'hdfs'): JarSet {
     bom: `io.trino:trino-root:${TRINO_VERSION}`,
   };
 }
+
+export const SPARK_RUNTIME_JARS: JarSet = {
+  title: `Iceberg for Spark ${ICEBERG_VERSION}`,
+  artifacts: [`org.apache.iceberg:iceberg-spark-runtime-3.5_2.12:${ICEBERG_VERSION}`],
+  exclusions: ['*:*'],
+};
+
+/** Iceberg's storage handler for Hive 3.1. That of Hive 4.0.1 could not be had. */
+export const HIVE_RUNTIME_JARS: JarSet = {
+  title: 'Iceberg for Hive 1.4.3',
+  artifacts: ['org.apache.iceberg:iceberg-hive-runtime:1.4.3'],
+  exclusions: ['*:*'],
+};
 
 const HADOOP: Record<NewerHive, string[]> = {
   '4.1.0': ['org.apache.hadoop:hadoop-hdfs:3.3.6'],

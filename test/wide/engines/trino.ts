@@ -51,12 +51,29 @@ function keepingText(_key: string, value: unknown, { source }: { source?: string
   return typeof value === 'number' || typeof value === 'boolean' ? source : value;
 }
 
-/** One node, with a Hive catalog of the given name for each metastore's address. */
-export async function startTrino(sandbox: Sandbox, metastores: Record<string, string>): Promise<Trino> {
+const CONNECTORS = {
+  hive: {
+    plugin: 'io.trino.plugin.hive.HivePlugin',
+    settings: { 'hive.timestamp-precision': 'NANOSECONDS', 'hive.orc.bloom-filters.enabled': true },
+  },
+  iceberg: {
+    plugin: 'io.trino.plugin.iceberg.IcebergPlugin',
+    settings: { 'iceberg.expire-snapshots.min-retention': '0s', 'iceberg.remove-orphan-files.min-retention': '0s' },
+  },
+};
+
+type Connector = keyof typeof CONNECTORS;
+
+/** One node, with a catalog of the given name for each metastore's address. */
+export async function startTrino(
+  sandbox: Sandbox,
+  metastores: Record<string, string>,
+  connector: Connector = 'hive',
+): Promise<Trino> {
   const java = jdk25('java');
   const folder = join(sandbox.folder, 'trino');
   const { classpath } = await resolveJars(sandbox, trinoJars('main'));
-  await installHivePlugin(sandbox, join(folder, 'plugin', 'hive'));
+  await installPlugin(sandbox, connector, join(folder, 'plugin', connector));
 
   const port = await freePort();
   const url = `http://${LOOPBACK}:${port}`;
@@ -77,12 +94,11 @@ export async function startTrino(sandbox: Sandbox, metastores: Record<string, st
   });
   for (const [name, address] of Object.entries(metastores)) {
     writeProperties(join(folder, 'catalog', `${name}.properties`), {
-      'connector.name': 'hive',
+      'connector.name': connector,
       'hive.metastore.uri': address,
       'hive.metastore.thrift.client.read-timeout': '2m',
       'fs.hadoop.enabled': true,
-      'hive.timestamp-precision': 'NANOSECONDS',
-      'hive.orc.bloom-filters.enabled': true,
+      ...CONNECTORS[connector].settings,
     });
   }
   writeFileSync(join(folder, 'Launcher.java'), LAUNCHER);
@@ -99,9 +115,9 @@ export async function startTrino(sandbox: Sandbox, metastores: Record<string, st
   return trino;
 }
 
-async function installHivePlugin(sandbox: Sandbox, folder: string): Promise<void> {
+async function installPlugin(sandbox: Sandbox, connector: Connector, folder: string): Promise<void> {
   for (const [part, place] of [
-    ['hive', folder],
+    [connector, folder],
     ['hdfs', join(folder, 'hdfs')],
   ] as const) {
     mkdirSync(place, { recursive: true });
@@ -112,7 +128,7 @@ async function installHivePlugin(sandbox: Sandbox, folder: string): Promise<void
   // The published jars lack the file that names the plugin's class.
   const contents = join(sandbox.folder, 'trino-service');
   mkdirSync(join(contents, 'META-INF', 'services'), { recursive: true });
-  writeFileSync(join(contents, 'META-INF', 'services', 'io.trino.spi.Plugin'), 'io.trino.plugin.hive.HivePlugin\n');
+  writeFileSync(join(contents, 'META-INF', 'services', 'io.trino.spi.Plugin'), `${CONNECTORS[connector].plugin}\n`);
   const args = ['--create', '--file', join(folder, 'service.jar'), '-C', contents, '.'];
   await sandbox.run("naming Trino's plugin", { program: jdk25('jar'), args });
 }

@@ -30,6 +30,8 @@ export interface Step {
   readonly append?: Staged;
   /** In place of rows: a file with the ids of rejects to remove. */
   readonly removal?: string;
+  /** The identity of the home that decided it, under which its receipt is kept even if that home is renamed or copied. */
+  readonly home?: string;
 }
 
 /** In the table that took the steps. */
@@ -91,7 +93,8 @@ export class FollowUps {
         const left = ((lane?.steps ?? []) as Step[]).filter(({ id }) => !this.#taken.has(id));
         if (steps.size === 0 && left.length === (lane?.steps.length ?? 0)) return entries;
         const lastRemoval = [...steps.keys()].find(({ removal }) => removal)?.id ?? lane?.lastRemoval;
-        const next: PendingEntry = { kind: 'pending', key, steps: [...left, ...steps.keys()], lastRemoval };
+        const decided = Array.from(steps.keys(), (step) => ({ ...step, home: this.#home.identity() }));
+        const next: PendingEntry = { kind: 'pending', key, steps: [...left, ...decided], lastRemoval };
         return [...entries, next];
       },
     };
@@ -129,8 +132,8 @@ export class FollowUps {
     return this.#home.positions.all('pending').flatMap(({ steps }) => steps as Step[]);
   }
 
-  #receipts(): StoredProperty<Receipts> {
-    return new StoredProperty('applied', `${this.#writer.name}.${this.#home.identity()}`);
+  #receipts(home: string = this.#home.identity()): StoredProperty<Receipts> {
+    return new StoredProperty('applied', `${this.#writer.name}.${home}`);
   }
 
   async #take(step: Step, { signal, onRetry }: Patience): Promise<void> {
@@ -148,9 +151,10 @@ export class FollowUps {
 
   async #draft(step: Step, base: Version, files: NewFiles): Promise<Draft | undefined> {
     if (base.metadata['table-uuid'] !== step.uuid) throw new HivestreamError('TABLE_CHANGED', 'It was replaced.');
-    const property = this.#receipts();
+    const property = this.#receipts(step.home);
     const { ids = [] } = property.read(base.metadata.properties) ?? {};
-    if (ids.includes(step.id)) return undefined;
+    if (ids.includes(step.id) || base.metadata.snapshots.some((each) => `${each['snapshot-id']}` === step.id))
+      return undefined;
     // A receipt is dropped once its step is no longer listed. So the list must be read after the receipts.
     if (this.#stagedAt.get(step.id) !== base.file) await this.#home.positions.refresh();
     const listed = new Set(this.#pending().map(({ id }) => id));
@@ -201,7 +205,7 @@ export class FollowUps {
   #lost(table: string, code: string, problem: string): void {
     const { table: own, rejectsTable, acceptsLoss } = this.#writer;
     const error = new HivestreamError(code, `The table ${qualifiedName({ ...own, table })} ${problem}.`, {
-      fix: '`onTableChange: continue` goes on without them. `hivestream offsets reset` reads records again, for every table that they feed.',
+      fix: 'Set `onTableChange: continue` until this table has had a commit. With that, `hivestream offsets reset` can read the records again, for every table that they feed.',
     });
     if (!acceptsLoss && table !== icebergTwinOf(own.database, rejectsTable).table) throw error;
     this.#committer.catalog.warehouse.log.error(

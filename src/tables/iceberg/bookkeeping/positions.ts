@@ -7,15 +7,15 @@ import { tableChanged } from '../../store.ts';
 import type { Catalog } from '../catalog.ts';
 import type { Draft } from '../commit/swap.ts';
 import type { NewFiles } from '../files.ts';
-import { headOf } from '../metadata/lineage.ts';
+import { headOf, type Rollback } from '../metadata/lineage.ts';
 import type { Version } from '../metadata/metadata.ts';
 import { RequestKeys } from './request-keys.ts';
 import { RollbackWatch } from './rollbacks.ts';
-import { afterRollback, packEntries, type State, summaryNotes, unpackEntries } from './state.ts';
+import { afterRollback, packEntries, type State, summaryNotes, undidReplay, unpackEntries } from './state.ts';
 import { StoredProperty } from './stored-json.ts';
 
 /** What was read from one version of the table. */
-interface Seen {
+export interface Seen {
   readonly version?: Version;
   readonly state?: State;
   /** Without the idempotency keys. */
@@ -74,14 +74,19 @@ export class TablePositions implements Pick<StoredPositions, 'refresh' | 'get' |
     return this.#reads.add(async () => {
       const before = this.#seen;
       await this.#catalog
-        .steadily(this.table, (version) => this.see(version))
-        .catch((error: unknown) => (hasCode(error, 'TABLE_NOT_FOUND') ? this.see(undefined) : Promise.reject(error)));
+        .steadily(this.table, (version) => this.#read(version))
+        .catch((error: unknown) => (hasCode(error, 'TABLE_NOT_FOUND') ? this.#read(undefined) : Promise.reject(error)));
       const uuidOf = ({ version }: Seen): string | undefined => version?.metadata['table-uuid'];
       if (before.state && uuidOf(before) !== uuidOf(this.#seen)) throw tableChanged(this.table);
     });
   }
 
-  async see(version: Version | undefined): Promise<void> {
+  /** Makes them those of this version. */
+  see(version: Version): Promise<Seen> {
+    return this.#reads.add(() => this.#read(version).then(() => this.#seen));
+  }
+
+  async #read(version: Version | undefined): Promise<void> {
     if (this.#seen.state && version?.file === this.#seen.version?.file) return;
     const { warehouse } = this.#catalog;
     const state = version && this.#property.read(version.metadata.properties);
@@ -90,12 +95,7 @@ export class TablePositions implements Pick<StoredPositions, 'refresh' | 'get' |
     const stored = unpackEntries(source);
     const entries = rollback ? afterRollback(this.#writer, stored, rollback) : stored;
     const keys = await RequestKeys.read(warehouse, source, rollback?.keptSequence ?? Infinity, this.#seen.keys);
-    if (rollback && !this.#seen.isRolledBack && !entries.some(({ kind }) => kind === 'offset')) {
-      warehouse.log.warn(
-        { code: 'TABLE_ROLLED_BACK' },
-        `${qualifiedName(this.table)} was rolled back or replaced. The positions and keys of the commits that it lost are forgotten.`,
-      );
-    }
+    if (rollback && !this.#seen.isRolledBack) this.#report(rollback, entries);
     const byKey = new Map(entries.map((entry) => [keyOf(entry), entry]));
     this.#seen = { version, state, entries: byKey, keys, isRolledBack: rollback !== undefined };
   }
@@ -105,9 +105,9 @@ export class TablePositions implements Pick<StoredPositions, 'refresh' | 'get' |
     return summaryNotes(this.#writer, entries, this.#seen.entries);
   }
 
-  /** Adds the entries to a draft that follows the version which was last seen. */
-  async store(draft: Draft, entries: readonly Entry[], files: NewFiles): Promise<Draft> {
-    const { version, state, entries: before, keys } = this.#seen as Required<Seen>;
+  /** Adds the entries to a draft that follows the version which was seen. */
+  async store(seen: Seen, draft: Draft, entries: readonly Entry[], files: NewFiles): Promise<Draft> {
+    const { version, state, entries: before, keys } = seen as Required<Seen>;
     const { metadata } = draft;
     const hasRows = metadata['last-sequence-number'] > version.metadata['last-sequence-number'];
     const sequence = hasRows ? metadata['last-sequence-number'] : 0;
@@ -124,6 +124,22 @@ export class TablePositions implements Pick<StoredPositions, 'refresh' | 'get' |
       metadata: { ...metadata, properties: this.#property.write(metadata.properties, next) },
       obsolete: async () => [...replaced, ...((await draft.obsolete?.()) ?? [])],
     };
+  }
+
+  /** What marked offsets do not tell. */
+  #report(rollback: Rollback, entries: readonly Entry[]): void {
+    const { log } = this.#catalog.warehouse;
+    const [fields, table] = [{ code: 'TABLE_ROLLED_BACK' }, qualifiedName(this.table)];
+    if (!entries.some(({ kind }) => kind === 'offset')) {
+      const forgotten = 'The positions and keys of the commits that it lost are forgotten.';
+      log.warn(fields, `${table} was rolled back or replaced. ${forgotten}`);
+    } else if (undidReplay(this.#writer, rollback)) {
+      const where = 'They have left the rejects table, whose earlier snapshots may still have them.';
+      log.error(
+        fields,
+        `${table} was rolled back or replaced, and has lost rows that \`rejects replay\` stored. ${where}`,
+      );
+    }
   }
 
   async #fromAcid(): Promise<State> {

@@ -76,6 +76,11 @@ export function summaryNotes(
   return { [WRITER]: writer, ...(moves.length > 0 && { [MOVES]: asciiJson(Object.fromEntries(moves)) }) };
 }
 
+/** For a Kafka pipeline, whose other commits of rows all move offsets. */
+export function undidReplay(writer: string, { undone }: Rollback): boolean {
+  return undone.some(({ summary }) => summary?.[WRITER] === writer && summary[MOVES] === undefined);
+}
+
 /** Offsets stay, with a mark: whether their records come again is for a person to say. A caller's position goes back. */
 export function afterRollback(writer: string, entries: readonly Entry[], { undone, isComplete }: Rollback): Entry[] {
   // The oldest move of each position comes last, and so wins.

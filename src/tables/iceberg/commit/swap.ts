@@ -113,6 +113,8 @@ export class Swap {
     const compares = await metastore.comparesAndSets();
     const takesLock = flagOf(base.metadata, LOCKS, true);
     if (!takesLock && !compares) throw cannotCommit(base);
+    // A Hive 4 that cannot compare and set is mostly on Derby.
+    const keepsPlace = compares || (await metastore.facts()).majorVersion < 4;
     const askedAt = performance.now();
     let isGranted = false;
     const work = (lock: HeldLock): Promise<void> => {
@@ -124,7 +126,7 @@ export class Swap {
       onTakeover?.('Ended the lock of a writer that had gone silent', { agent: rival });
     try {
       await (takesLock
-        ? metastore.holdingLock({ table, agent, signal, isBrief: compares, onTakeover: report }, work)
+        ? metastore.holdingLock({ table, agent, signal, isBrief: compares, keepsPlace, onTakeover: report }, work)
         : work(NO_LOCK));
       return true;
     } catch (error) {
@@ -173,7 +175,7 @@ export class Swap {
     };
     try {
       await this.#catalog.warehouse.metastore.alterTable(this.#request.table, async (table) => {
-        const change = await this.#changeFor(table, compares);
+        const change = await this.#changeFor(table, lock, compares);
         if (change) await lock.confirm();
         return change && { ...change, beforeSending };
       });
@@ -188,11 +190,13 @@ export class Swap {
   }
 
   /** Undefined if the proposal is committed, or there is none any more. */
-  async #changeFor(table: Table, compares: boolean): Promise<Change | undefined> {
+  async #changeFor(table: Table, lock: HeldLock, compares: boolean): Promise<Change | undefined> {
     const current = await this.#catalog.versionOf(table);
     if (this.#isInDoubt && this.#hasLanded(this.#proposal as Proposal, current)) return undefined;
     if (current.file !== this.#proposal?.base.file) await this.#propose(current);
     if (!this.#proposal) return undefined;
+    if (flagOf(current.metadata, LOCKS, true) !== (lock !== NO_LOCK))
+      throw new HivestreamError('LOCK_LOST', `The table's ${LOCKS} has changed.`, { retryable: true });
     const { metadata, file } = this.#proposal.version;
     const isNewSchema = metadata['current-schema-id'] !== current.metadata['current-schema-id'];
     return {
@@ -211,8 +215,13 @@ export class Swap {
     const hasOurSnapshot =
       head !== base.metadata['current-snapshot-id'] &&
       current.metadata.snapshots.some((each) => each['snapshot-id'] === head);
-    if (history.includes(version.file) || hasOurSnapshot) {
+    if (history.includes(version.file)) {
       if (this.#calls === 1) this.#isCallAstray = false;
+      return true;
+    }
+    if (hasOurSnapshot) {
+      // Another replica may have committed the same pending step, in a draft that expired other snapshots.
+      this.#proposal = { ...(this.#proposal as Proposal), version: current, obsolete: async () => [] };
       return true;
     }
     if (!history.includes(base.file))
@@ -269,7 +278,11 @@ export class Swap {
 
 function cannotCommit(version: Version): HivestreamError {
   const problem = `has ${LOCKS}=false, and this metastore cannot compare and set, so writers would undo each other's commits`;
-  return unsupported(version, problem, 'Remove that property, or use Hive 4 on PostgreSQL, MySQL or MariaDB.');
+  return unsupported(
+    version,
+    problem,
+    'Remove that property, or use Hive 4.0.1 or later on PostgreSQL, MySQL or MariaDB.',
+  );
 }
 
 /** The metastore does not tell why it could not lock. */

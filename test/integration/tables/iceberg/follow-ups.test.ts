@@ -1,15 +1,17 @@
 import { rmSync } from 'node:fs';
+import { pino } from 'pino';
 import { describe, expect, test } from 'vitest';
 import { listRejects, replayRejects } from '../../../../src/admin/rejects.ts';
 import { parseConfig } from '../../../../src/config/load.ts';
 import { HivestreamError } from '../../../../src/errors.ts';
 import { createPipeline } from '../../../../src/pipeline/create.ts';
 import { hive3 } from '../../../support/hive.ts';
-import { where } from '../../../support/iceberg.ts';
+import { JavaTable, where } from '../../../support/iceberg.ts';
 import { icebergScene } from '../../../support/iceberg-scene.ts';
 import { produce } from '../../../support/kafka.ts';
 import { settingsFor } from '../../../support/pipeline.ts';
-import { range } from '../../../support/scene.ts';
+import { range, scene } from '../../../support/scene.ts';
+import { waitFor } from '../../../support/servers.ts';
 
 const configOf = (s, settings = {}) =>
   parseConfig(settingsFor({ ...s.pipeline, ...settings }, { hive: hive3 })).pipelines[0];
@@ -102,6 +104,38 @@ describe('rejects', () => {
     expect([await s.ids(), await s.rejectedOffsets()]).toEqual([range(0, 5), [5]]);
   });
 
+  test('the log says so if a replay is rolled back', async () => {
+    const s = await withRejects();
+    const { head } = await s.java.do('describe');
+    await s.replay();
+    await s.java.do('rollback', { snapshot: head });
+    expect((await s.drain()).logs).toContainEqual(
+      expect.objectContaining({ code: 'TABLE_ROLLED_BACK', msg: expect.stringContaining('rejects replay') }),
+    );
+  });
+
+  test('are not stored again by a copy of the table that has its properties', async () => {
+    const s = await icebergScene();
+    await s.send([{ id: 0 }, { id: 'bad' }]);
+    await s.drain();
+    const { properties } = await s.java.do('describe');
+    const copy = await s.java.beside('copy').create({ ...s.definition, properties });
+    await s.drain({ table: copy.name, onTableChange: 'continue' });
+    expect(await s.rejectedOffsets()).toEqual([1]);
+  });
+
+  test('of an ACID table that the pipeline has left are pointed out', async () => {
+    const s = await scene({ hive: hive3 });
+    await s.send([{ id: 'bad' }]);
+    await s.drain();
+    await hive3.query(`DROP TABLE ${s.table}`);
+    await new JavaTable(hive3.addresses.metastore, s.table).create({ columns: { id: 'int' } });
+    const warnings = [];
+    const log = pino({ level: 'warn' }, { write: (line) => warnings.push(JSON.parse(line).code) });
+    expect(await listed({ ...s, runtime: { ...s.runtime, log } })).toEqual([]);
+    expect(warnings).toEqual(['REJECTS_LEFT_BEHIND']);
+  });
+
   test('of two replays at once, one writes nothing', async () => {
     const s = await withRejects();
     let other: Promise<unknown>;
@@ -161,6 +195,17 @@ describe.each([
     await expect(s.drain()).rejects.toMatchObject({ code: 'FILES_LOST' });
     await s.send(3, 6);
     await s.drain({ onTableChange: 'continue' });
+    expect(await s.b.numbers()).toEqual([4]);
+  });
+
+  test('goes on after a table was dropped, if it may', async () => {
+    const s = await routed();
+    const running = s.start({ onTableChange: 'continue' });
+    await s.send(0, 3);
+    await waitFor('the rows', () => running.rows() === 3);
+    await s.b.do('drop');
+    await s.send(4, 6);
+    await waitFor('the next rows', () => running.rows() === 5);
     expect(await s.b.numbers()).toEqual([4]);
   });
 

@@ -4,7 +4,7 @@ import { parseOffsetSpec } from '../../../../src/cli/commands/offsets.ts';
 import { hive3 } from '../../../support/hive.ts';
 import { JavaTable, where } from '../../../support/iceberg.ts';
 import { icebergScene } from '../../../support/iceberg-scene.ts';
-import { produce } from '../../../support/kafka.ts';
+import { createTopic, produce } from '../../../support/kafka.ts';
 import { range, scene } from '../../../support/scene.ts';
 import { waitFor } from '../../../support/servers.ts';
 
@@ -99,6 +99,13 @@ describe('a rollback', () => {
     expect(await s.ids()).toEqual([0, 1, 2]);
   });
 
+  test('is no concern for a topic that the pipeline no longer reads', async () => {
+    const s = await rolledBack();
+    await s.rollBack();
+    expect(codesIn(await s.drain({ topics: [await createTopic()] }))).toEqual([]);
+    await expect(s.drain()).rejects.toMatchObject({ code: 'TABLE_ROLLED_BACK' });
+  });
+
   test('is also what CREATE OR REPLACE is', async () => {
     const s = await rolledBack();
     await s.java.create(s.definition, 'replace');
@@ -122,7 +129,27 @@ test('a pipeline follows its table from ACID to Iceberg, with the offsets that i
   await s.sendIds(4, 5);
   await s.drain();
   expect(await java.numbers()).toEqual(range(0, 5));
+
+  // The ACID table's offsets are still there, and must not be taken up a second time.
+  await java.do('drop');
+  await java.create({ columns: { id: 'int', p: 'string' } });
+  await expect(s.drain({ onTableChange: 'continue' })).rejects.toMatchObject({ code: 'OFFSETS_MISSING' });
 });
+
+test.each(['latest', { time: '2020-01-01T00:00:00Z' }])(
+  'a table that was dropped with its offsets does not begin again at %j',
+  async (start) => {
+    const s = await icebergScene({ start });
+    await s.drain();
+    await s.commit(0, 2);
+    await s.java.do('drop');
+    await s.java.create(s.definition);
+    await s.sendIds(2, 4);
+    await expect(s.drain()).rejects.toMatchObject({ code: 'OFFSETS_MISSING' });
+    await s.drain({ start: { group: s.pipeline.name } });
+    expect(await s.ids()).toEqual([2, 3]);
+  },
+);
 
 test('replicas share the table, keep the watermark, and need no ACID table', async () => {
   const s = await icebergScene({ partitions: 200, batch: { maxWait: '50ms' }, watermark: { idleAfter: '1s' } });

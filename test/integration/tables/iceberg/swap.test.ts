@@ -107,6 +107,22 @@ test('Hive 4 on Derby cannot compare and set, which is found out once', async ()
   expect(await s.ids()).toEqual(range(0, 3));
 });
 
+test('writers get the lock in the order in which they asked', async () => {
+  const s = await icebergScene();
+  const request = { table: { database: s.database, table: 'events' }, agent: 'test', isBrief: false, keepsPlace: true };
+  const order = [];
+  const waiters = await s.runtime.metastore.holdingLock(request, async () => {
+    const asked = [];
+    for (const turn of range(0, 8)) {
+      asked.push(s.runtime.metastore.holdingLock(request, async () => order.push(turn)));
+      await waitFor('it to wait', async () => (await locksOn(s)).length === turn + 2);
+    }
+    return { asked };
+  });
+  await Promise.all(waiters.asked);
+  expect([order, await locksOn(s)]).toEqual([range(0, 8), []]);
+});
+
 test("a dead writer's brief lock is ended, and its lasting one or a stranger's is named", async () => {
   const s = await icebergScene({ hive: hive3 });
   const { metastore } = s.runtime;

@@ -1,4 +1,4 @@
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { hive3, hive4 } from '../../../support/hive.ts';
 import { where } from '../../../support/iceberg.ts';
@@ -87,6 +87,43 @@ test('a static partition fills its column', async () => {
   expect(await s.java.rows()).toEqual([{ region: 'eu', id: '1', day: '2026-01-01', note: null }]);
   expect(logs.some(({ msg }) => msg.includes('is stored in the static partition "eu"'))).toBe(true);
   await expect(s.drain({ partition: "regoin='eu'" })).rejects.toThrow('names "regoin", which is not a column');
+});
+
+test("a static partition is read as a record's value is, and one that cannot be stored stops the start", async () => {
+  const columns = { id: 'int', code: 'binary', at: 'timestamptz', by: 'uuid', region: 'string' };
+  const s = await icebergScene({ iceberg: { columns, partitionedBy: ['code', 'at', 'by', 'region'] } });
+  await s.send([{ id: 1 }]);
+  for (const [partition, words] of [
+    ["by='nope'", 'is not a UUID'],
+    [`region='${'x'.repeat(257)}'`, 'is longer than'],
+    ["region='a',region='b'", 'names region twice'],
+  ])
+    await expect(s.drain({ partition })).rejects.toThrow(words);
+  await s.drain({ partition: "code='YWJjZA==',at='2026-01-01 00:00:01'", timezone: 'Europe/Paris' });
+  expect(await s.java.rows()).toMatchObject([{ code: '61626364', at: '2025-12-31T23:00:01Z' }]);
+});
+
+test('addColumns adds no name that would keep engines from the table', async () => {
+  const columns = { id: 'int', ts: 'timestamp', region: 'string' };
+  const partitionedBy = ['day(ts)', 'region', 'bucket[4](id)'];
+  const s = await icebergScene({ iceberg: { columns, partitionedBy }, addColumns: true });
+  await s.java.do('renameColumn', { from: 'region', to: 'area' });
+  await s.java.do('dropPartitionField', { name: 'id_bucket4' });
+  await s.send(['ts_day', 'region', 'id_bucket4', '_deleted', 'fine'].map((name, id) => ({ id, [name]: 'x' })));
+  const { logs } = await s.drain();
+  expect(Object.keys((await s.java.rows())[0])).toEqual(['id', 'ts', 'area', 'fine']);
+  expect(logs.some(({ msg }) => msg.includes('Iceberg keeps that name'))).toBe(true);
+});
+
+test("a new table gets none of Iceberg's own column names, and no folder that has another table's files", async () => {
+  const s = await icebergScene({ iceberg: null, createTable: { kind: 'iceberg' } });
+  const [folder] = await s.runtime.metastore.databaseFolders(s.database);
+  mkdirSync(`${pathOf(folder)}/events/p=old`, { recursive: true });
+  await s.send([{ id: 1, _deleted: false }]);
+  await expect(s.drain({ createTable: { kind: 'iceberg', columns: { _pos: 'int' } } })).rejects.toThrow('name _pos');
+  await s.drain();
+  expect(await s.java.rows()).toEqual([{ id: '1' }]);
+  expect((await s.java.do('describe')).location).toMatch(/events-[\da-f-]{36}$/);
 });
 
 test('all that we do not know of the metadata is kept, to the digit', async () => {

@@ -54,11 +54,12 @@ test.each([
   expect(await s.java.do('audit')).toEqual([]);
   await expectEachFound(s, NAMES);
   if (maxRows > 1) return;
+  // The greatest text and bytes have no short upper bound, so their file gets none, and is never skipped.
   for (const name of NAMES.filter((each) => each !== 'c_boolean'))
     expect(
       await s.java.do('files', { filter: where(name, 'eq', ICEBERG_VALUES[name].values[0].literal) }),
       name,
-    ).toHaveLength(1);
+    ).toHaveLength(['c_string', 'c_binary'].includes(name) ? 2 : 1);
 });
 
 test('a column gets no more metrics than its table allows', async () => {
@@ -124,6 +125,20 @@ test('nested values read back, and what Iceberg cannot hold is rejected', async 
   expect(byId(await s.java.rows())).toEqual(NESTED_ROWS.map(({ java }) => java));
   expect(rejects).toMatchObject(bad.map(([, code, words]) => ({ code, message: expect.stringContaining(words) })));
   expect(await s.java.do('audit')).toEqual([]);
+});
+
+test('keys of a MAP that would be stored alike are rejected', async () => {
+  const columns = { opens: ['time', 'int'], by: ['uuid', 'int'], at: ['timestamp', 'int'] };
+  const s = await icebergScene({ iceberg: { columns } });
+  const uuid = 'f79c3e09-677c-4bbd-a479-3f349cb785e7';
+  await s.send([
+    { opens: { '09:30': 1, '09:30:00': 2 } },
+    { by: { [uuid]: 1, [uuid.toUpperCase()]: 2 } },
+    { at: { '2026-01-01 00:00:00.0000001': 1, '2026-01-01 00:00:00.0000002': 2 } },
+    { opens: { '09:30': 1, '09:30:00.000001': 2 } },
+  ]);
+  expect((await s.drain()).rejects.map(({ code }) => code)).toEqual(Array(3).fill('DUPLICATE_KEY'));
+  expect((await s.java.rows())[0].opens).toHaveLength(2);
 });
 
 test('a large batch is cut into files of the target size, with true metrics for all of their row groups', async () => {

@@ -31,9 +31,10 @@ test('the sidecar keeps its idempotency keys through restarts and upkeep, and fo
   expect(await s.rejects.rows()).toHaveLength(300);
 
   await s.java.do('rollback', { snapshot: head });
+  expect(await postAll(second, 180, 220)).toBe(20);
   await Promise.all([first.stop(), second.stop()]);
   const third = await new Daemon(settings).ready();
-  expect(await postAll(third, 0, 300)).toBe(200);
+  expect(await postAll(third, 0, 300)).toBe(220);
   for (const action of ['compact', 'expire']) await s.java.do(action);
   expect(await postAll(third, 0, 320)).toBe(300);
   await third.stop();
@@ -87,7 +88,10 @@ test('a load appends, and refuses to overwrite or upsert', async () => {
     ),
   ).toMatchObject({ rows: 2 });
   await session.write([{ ID: 2 }], { table, partition: "p='c'" });
-  await expect(session.write([{ id: 3 }], { table, mode: 'overwrite' })).rejects.toThrow('does not write overwrites');
+  await expect(session.write([{ id: 3 }], { table })).rejects.toThrow('no field for the partition column p');
+  await expect(session.write([{ id: 3, p: 'a' }], { table, mode: 'overwrite' })).rejects.toThrow(
+    'does not write overwrites',
+  );
   await expect(session.write([{ id: 3 }], { table, mode: 'upsert', key: ['id'] })).rejects.toThrow(
     'does not write upserts',
   );
