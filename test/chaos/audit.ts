@@ -1,4 +1,5 @@
 import type { Rows } from '../support/hive.ts';
+import type { Verdict } from './harm.ts';
 import type { Mirror } from './mirror.ts';
 import {
   ABORTED_ID,
@@ -26,13 +27,6 @@ const PARTITION = `coalesce(concat(topic, '/', kafka_partition), '')`;
 const STORED_ROWS = `
   pipeline, IF(kind = 'request', get_json_object(detail, '$.key'), ${PARTITION}), kafka_offset,
   CAST(committed_at AS STRING), CAST(watermark AS STRING)`;
-
-export interface Verdict {
-  lost: number;
-  doubled: number;
-  /** Records of aborted Kafka transactions, good records among the rejects, bad ones in the table, or changed ones. */
-  misplaced: number;
-}
 
 /** Asks Hive, through its own JDBC driver, about what the pipelines have stored. */
 export class Audit {

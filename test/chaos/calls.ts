@@ -27,6 +27,11 @@ export class Calls {
   #previous?: readonly string[];
   #current: string[] = [];
   #hasEnded = false;
+  readonly #icebergTable?: string;
+
+  constructor(icebergTable?: string) {
+    this.#icebergTable = icebergTable;
+  }
 
   readonly note = (request: Buffer): void => {
     const method = methodOf(request);
@@ -47,12 +52,22 @@ export class Calls {
   };
 
   readonly commitsBatch = (request: Buffer): boolean =>
-    methodOf(request) === 'commit_txn' && idIn(request, 0) === this.batchTransaction;
+    this.#icebergTable === undefined
+      ? methodOf(request) === 'commit_txn' && idIn(request, 0) === this.batchTransaction
+      : methodOf(request) === 'alter_table_req' && request.includes(`/${this.#icebergTable}/metadata/`);
+
+  readonly locksBatch = (request: Buffer): boolean =>
+    methodOf(request) === 'lock' && request.includes(this.#icebergTable ? thriftText(this.#icebergTable) : OFFSETS);
 
   /** Matches the `nth` call of this method since a batch was last committed. */
   nth(method: string, nth: number): (request: Buffer) => boolean {
     return (request) => methodOf(request) === method && countOf(method, this.#current) === nth;
   }
+}
+
+/** With its length, since the lock's agent has the pipeline's name too. */
+function thriftText(text: string): string {
+  return String.fromCharCode(0, text.length) + text;
 }
 
 export function countOf(method: string, calls: readonly string[]): number {

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Fault, Interception } from '../support/proxy.ts';
 import type { Random } from '../support/random.ts';
-import { countOf, onOffsets } from './calls.ts';
+import { countOf } from './calls.ts';
 import type { Replica } from './replica.ts';
 import { type Links, SESSION_TIMEOUT_MS, TRANSACTION_TIMEOUT_MS } from './stage.ts';
 
@@ -26,7 +26,7 @@ const anyStep: Moment = ({ calls }, random) => {
   return { server: 'metastore', matches: calls.nth(method, random.between(1, countOf(method, calls.usual))) };
 };
 
-const theLock: Moment = () => ({ server: 'metastore', matches: onOffsets('lock') });
+const theLock: Moment = ({ calls }) => ({ server: 'metastore', matches: calls.locksBatch });
 
 const theCommit: Moment = ({ calls }) => ({ server: 'metastore', matches: calls.commitsBatch });
 

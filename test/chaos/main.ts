@@ -24,6 +24,7 @@ const { replicas, mirrors, postgres, hdfs, restarts, ...plan } = new Command('np
   .option('--mirror-faults <count>', 'further faults, on those replicas', atLeast(0), 25)
   .option('--postgres', "keeps the metastore's data in PostgreSQL, not in Derby")
   .option('--hdfs', 'keeps the tables on HDFS, and adds its faults')
+  .option('--iceberg', "makes the tables Iceberg's, and leaves out the mirror; it implies --postgres")
   .option('--checkout <folder>', 'runs the replicas from another checkout', (folder) => resolve(folder))
   .parse()
   .opts();
@@ -31,7 +32,8 @@ const { replicas, mirrors, postgres, hdfs, restarts, ...plan } = new Command('np
 const onEvent = (event: string) => console.error(`${process.uptime().toFixed(0).padStart(5)} s  ${event}`);
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
-const stage = await openStage({ replicas, mirrors, postgres, hdfs });
+const forIceberg = plan.iceberg && { iceberg: true, postgres: true, mirrors: 0 };
+const stage = await openStage({ replicas, mirrors, postgres, hdfs, ...forIceberg });
 const kinds = ['metastore4', 'kafka', ...(hdfs ? ['namenode'] : []), 'hiveserver4'];
 const servers = Array.from({ length: restarts }, (_, index) => kinds[index % kinds.length]);
 const report = await runChaos(stage, { ...plan, restarts: servers, onEvent }).finally(stage.close);

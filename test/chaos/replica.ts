@@ -25,6 +25,7 @@ export interface ReplicaOptions {
   /** Another checkout of hivestream to run, with its packages installed. */
   readonly checkout?: string;
   readonly nodeFlags?: readonly string[];
+  readonly iceberg?: boolean;
 }
 
 /** `hivestream run` with one pipeline, in a process of its own, which reaches the servers only through its links. */
@@ -32,13 +33,14 @@ export class Replica {
   readonly name: string;
   readonly feed: Feed;
   readonly links: Links;
-  readonly calls = new Calls();
+  readonly calls: Calls;
   readonly #folder: string;
   readonly #args: readonly string[];
   readonly #unwatch: () => void;
   #process?: LoggedProcess;
 
-  constructor({ name, feed, database, links, port, maxWaitMs, folder, checkout, nodeFlags = [] }: ReplicaOptions) {
+  constructor(options: ReplicaOptions) {
+    const { name, feed, database, links, port, maxWaitMs, folder, checkout, nodeFlags = [] } = options;
     const file = join(folder, `${name}.yaml`);
     const pipeline = { name: feed.name, table: `${database}.${feed.name}`, batch: { maxWait: `${maxWaitMs}ms` } };
     const settings = {
@@ -53,6 +55,7 @@ export class Replica {
     this.name = name;
     this.feed = feed;
     this.links = links;
+    this.calls = new Calls(options.iceberg ? feed.name : undefined);
     this.#folder = folder;
     this.#args = [...nodeFlags, checkout ? join(checkout, 'src/cli/main.ts') : MAIN, 'run', '-c', file];
     this.#unwatch = links.metastore.watch(this.calls.note);

@@ -4,32 +4,29 @@ import { join } from 'node:path';
 import { messageOf } from '../../src/errors.ts';
 import { freePort } from '../../src/sandbox/ports.ts';
 import { Random } from '../support/random.ts';
+import { NO_HARM } from './harm.ts';
+import { createIcebergTables, IcebergRounds } from './iceberg/rounds.ts';
 import { Mirror } from './mirror.ts';
 import { Poster } from './poster.ts';
 import { PIPELINES } from './records.ts';
 import { Replica } from './replica.ts';
-import { type ChaosPlan, type Harm, Rounds } from './rounds.ts';
+import { Rounds } from './rounds.ts';
 import { Source } from './source.ts';
 import type { Stage } from './stage.ts';
+import type { ChaosPlan } from './storm.ts';
 import { createTables } from './warehouse.ts';
 
 /** Of all replicas together. With more, two cores have no time left for Hive's queries. */
 const COMMITS_A_SECOND = 4;
 
-export const NO_HARM: Harm = {
-  ...{ lost: 0, doubled: 0, misplaced: 0 },
-  ...{ tornBatches: [], earlyWatermarks: [], wrongStatistics: [], toOtherUsers: [] },
-  ...{ doubledKeys: [], wrongKeys: [] },
-};
-
-export type ChaosReport = Awaited<ReturnType<Rounds['play']>> & {
+export type ChaosReport = Awaited<ReturnType<(Rounds | IcebergRounds)['play']>> & {
   /** The folder with the logs of the replicas and the servers, which is kept only if there was harm. */
   readonly logs?: string;
 };
 
 /** Sets up a run's tables, feeds and replicas, plays it, and keeps the logs if anything went wrong. */
 export async function runChaos(stage: Stage, plan: ChaosPlan): Promise<ChaosReport> {
-  const database = await createTables(stage);
+  const database = await (plan.iceberg ? createIcebergTables : createTables)(stage);
   const allLinks = [...stage.links, ...stage.mirrorLinks];
   const ports = await Promise.all(allLinks.map(freePort));
   const feedIndex = (replica: number) => replica % PIPELINES.length;
@@ -66,7 +63,9 @@ export async function runChaos(stage: Stage, plan: ChaosPlan): Promise<ChaosRepo
   };
 
   onEvent(`seed ${plan.seed}; the logs are in ${folder}`);
-  const run = new Rounds(stage, { ...plan, onEvent }, database, feeds, mirror, replicas);
+  const run = plan.iceberg
+    ? new IcebergRounds(stage, { ...plan, onEvent }, database, feeds, replicas)
+    : new Rounds(stage, { ...plan, onEvent }, database, feeds, mirror, replicas);
   try {
     const report = await run.play().finally(() => run.close());
     if (JSON.stringify(report.harm) === JSON.stringify(NO_HARM)) {

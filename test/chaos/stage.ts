@@ -9,6 +9,7 @@ import { freePort } from '../../src/sandbox/ports.ts';
 import type { Sandbox } from '../../src/sandbox/sandbox.ts';
 import { startHiveOn } from '../support/databases.ts';
 import { hive4 as hive } from '../support/hive.ts';
+import { startIcebergJudge } from '../support/iceberg.ts';
 import { TcpProxy } from '../support/proxy.ts';
 import { SERVERS_VARIABLE } from '../support/servers.ts';
 import { reportingSandbox, startJdbcGateway } from '../support/start-servers.ts';
@@ -43,6 +44,9 @@ const HDFS_CLIENT = {
   'dfs.client.block.write.locateFollowingBlock.retries': 12,
 };
 
+/** By default it sends a heartbeat every four minutes, and would lose its lock here. */
+const ICEBERG_CLIENT = { ...HDFS_CLIENT, 'iceberg.hive.lock-heartbeat-interval-ms': 1000 };
+
 /** A heap that has to grow does so through full collections. */
 const ROOMY_HEAP = ['-Xms1500m', '-XX:MetaspaceSize=256m'];
 
@@ -53,6 +57,8 @@ export interface StageOptions {
   readonly mirrors: number;
   readonly postgres?: boolean;
   readonly hdfs?: boolean;
+  /** Starts Iceberg's own library too. */
+  readonly iceberg?: boolean;
 }
 
 /** One replica's own way to each server, so that it can be cut off alone. */
@@ -87,15 +93,21 @@ export async function openStage(options: StageOptions): Promise<Stage> {
   // Small segments are quick to recover after a kill.
   const settings = { 'advertised.listeners': advertised.join(), 'log.segment.bytes': 2 ** 24 };
   const hiveOptions = { settings: HASTY_HIVE, hadoopSettings: HDFS_CLIENT, javaFlags: ROOMY_HEAP };
-  const [kafka, { metastore: address, server }, jdbcPort, hdfs] = await sandbox.orStop(
+  const [kafka, { metastore: address, server }, jdbcPort, hdfs, icebergPort] = await sandbox.orStop(
     Promise.all([
       startKafka(sandbox, { port, listeners, settings }),
       options.postgres ? startHiveOn(sandbox, 'postgres', hiveOptions) : startHive(sandbox, hiveOptions),
       startJdbcGateway(sandbox),
       options.hdfs ? startHdfs(sandbox) : undefined,
+      options.iceberg ? startIcebergJudge(sandbox, { hadoopSettings: ICEBERG_CLIENT }) : undefined,
     ]),
   );
-  process.env[SERVERS_VARIABLE] = JSON.stringify({ kafka, hive4: { metastore: address, server }, jdbcPort });
+  process.env[SERVERS_VARIABLE] = JSON.stringify({
+    kafka,
+    hive4: { metastore: address, server },
+    jdbcPort,
+    icebergPort,
+  });
   const metastore = connectMetastore(parseConfig({ hive: hive.addresses }), silentLogger);
   const links = await Promise.all(
     doors.map(async ({ proxy }) => ({

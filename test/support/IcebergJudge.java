@@ -92,6 +92,15 @@ public class IcebergJudge {
         }
         return Map.of("rows", rows, "properties", table.properties());
       }
+      case "tally" -> {
+        Map<String, Long> counts = new HashMap<>();
+        String[] columns = JSON.convertValue(ask.get("columns"), String[].class);
+        try (var records = IcebergGenerics.read(table).select(columns).build()) {
+          for (Record record : records)
+            counts.merge(String.join("/", Arrays.stream(columns).map(each -> "" + record.getField(each)).toList()), 1L, Long::sum);
+        }
+        return Map.of("counts", counts, "properties", table.properties());
+      }
       case "checksum" -> {
         long count = 0;
         long sum = 0;

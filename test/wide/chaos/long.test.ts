@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { faultsFor } from '../../chaos/faults.ts';
-import { NO_HARM, runChaos } from '../../chaos/run.ts';
+import { NO_HARM } from '../../chaos/harm.ts';
+import { runChaos } from '../../chaos/run.ts';
 import { openStage, type Stage } from '../../chaos/stage.ts';
 import { withoutHiddenCommits } from '../../chaos/warehouse.ts';
 import { hive4 } from '../../support/hive.ts';

@@ -2,7 +2,8 @@ import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { faultsFor } from '../../chaos/faults.ts';
-import { NO_HARM, runChaos } from '../../chaos/run.ts';
+import { NO_HARM } from '../../chaos/harm.ts';
+import { runChaos } from '../../chaos/run.ts';
 import { openStage, type Stage } from '../../chaos/stage.ts';
 
 const TIMEOUT_MS = 900_000;

@@ -34,7 +34,7 @@ export class Trino {
       const text = await response.text();
       if (!response.ok) throw new Error(`Trino answered ${response.status}: ${text}\nin: ${sql}`);
       const { data = [], error, nextUri } = JSON.parse(text, keepingText);
-      if (error) throw new Error(`${error.errorName}: ${error.message}\nin: ${sql}`);
+      if (error) throw new Error(`${error.errorName}: ${causesOf(error.failureInfo)}\nin: ${sql}`);
       rows.push(...data);
       if (nextUri === undefined) return rows;
       response = await fetch(nextUri, { headers });
@@ -45,6 +45,10 @@ export class Trino {
   async numbers(sql: string): Promise<number[]> {
     return (await this.query(sql)).map(([value]) => Number(value)).sort((a, b) => a - b);
   }
+}
+
+function causesOf({ message, cause }): string {
+  return cause ? `${message}: ${causesOf(cause)}` : message;
 }
 
 function keepingText(_key: string, value: unknown, { source }: { source?: string }): unknown {
