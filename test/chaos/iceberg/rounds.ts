@@ -6,7 +6,7 @@ import { uniqueName } from '../../support/servers.ts';
 import { type Harm, NO_HARM } from '../harm.ts';
 import { PIPELINES } from '../records.ts';
 import type { Replica } from '../replica.ts';
-import type { Stage } from '../stage.ts';
+import { LONGEST_STALL_MS, type Stage } from '../stage.ts';
 import { type ChaosPlan, type Feeds, Storm } from '../storm.ts';
 import { IcebergAudit } from './audit.ts';
 import { IcebergUsers } from './users.ts';
@@ -91,7 +91,8 @@ export class IcebergRounds {
   }
 
   async #write(over: AbortSignal): Promise<void> {
-    while (!over.aborted) {
+    const deadline = Date.now() + LONGEST_STALL_MS;
+    while (!over.aborted || !(this.#users.hasDoneEachKind || this.#storm.isClosed || Date.now() > deadline)) {
       await this.#users.act().catch(this.#storm.noteFailure);
       await pause(1500, over);
     }

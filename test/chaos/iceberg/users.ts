@@ -30,6 +30,10 @@ export class IcebergUsers {
     this.#random = random;
   }
 
+  get hasDoneEachKind(): boolean {
+    return ACTIONS.every((each) => this.done[each]);
+  }
+
   /** Each kind once, and then any. */
   act(): Promise<void> {
     return this.pausedFor(async () => {
