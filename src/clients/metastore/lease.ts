@@ -90,7 +90,7 @@ export class Lease implements HeldLock {
       ? this.#calls.heartbeat({ method, parameters, throws: { 1: 'LOCK_LOST' } })
       : this.#calls.read({ method, parameters, throws: { 3: 'LOCK_LOST' } }));
     this.hasLapsed ||= this.#silenceMs >= patienceMs;
-    if (sentAt[0] > this.#aliveAt[0]) this.#aliveAt = sentAt;
+    if (sentAt[0] >= this.#aliveAt[0]) this.#aliveAt = sentAt;
     return reply;
   }
 }
