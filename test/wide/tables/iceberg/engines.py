@@ -93,7 +93,7 @@ class Handler(socketserver.StreamRequestHandler):
         try:
             reply = {"result": act(json.loads(line))}
         except Exception as error:
-            reply = {"error": f"{error!r}\n{traceback.format_exc()}"}
+            reply = {"error": f"{error}\n{traceback.format_exc()}"}
         self.wfile.write(json.dumps(reply).encode())
 
 

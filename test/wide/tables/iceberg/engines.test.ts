@@ -162,6 +162,11 @@ describe.each(['Trino', 'Spark', 'pyiceberg'])('%s', (name) => {
   });
 });
 
+test('Spark cannot read a table that has a time of day, even with no rows', async () => {
+  const s = await icebergScene({ hive, iceberg: { columns: { id: 'int', opens: 'time' } } });
+  await expect(engines.Spark.ids(s.table)).rejects.toThrow('does not support time');
+});
+
 test('all three read nested values', async () => {
   const columns = { ...NESTED_COLUMNS, visits: [{ ...NESTED_COLUMNS.visits[0], opens: 'string' }] };
   const s = await icebergScene({ hive, iceberg: { columns } });
