@@ -19,35 +19,31 @@ export interface PartitionRows {
 export type Sized = { readonly bytes: Uint8Array } | { readonly length: number };
 
 /** A file's segments, each kept in some form until it is needed. */
-export class FileSegments<Item extends Sized> implements FileRows {
-  readonly bucket: number;
-  readonly #items: readonly Item[];
-  readonly #load: (item: Item) => Segment | Promise<Segment>;
-
-  constructor(bucket: number, items: readonly Item[], load: (item: Item) => Segment | Promise<Segment>) {
-    this.bucket = bucket;
-    this.#items = items;
-    this.#load = load;
-  }
-
-  async *segments(): AsyncGenerator<Segment> {
-    for (const item of this.#items) yield this.#load(item);
-  }
-
-  cut(bytes: number): FileRows[] {
-    const runs: Item[][] = [];
-    let room = 0;
-    for (const item of this.#items) {
-      const size = 'bytes' in item ? item.bytes.length : item.length;
-      if (runs.length === 0 || size > room) {
-        runs.push([]);
-        room = bytes;
+export function fileRowsOf<Item extends Sized>(
+  bucket: number,
+  items: readonly Item[],
+  load: (item: Item) => Segment | Promise<Segment>,
+): FileRows {
+  return {
+    bucket,
+    async *segments() {
+      for (const item of items) yield load(item);
+    },
+    cut(bytes) {
+      const runs: Item[][] = [];
+      let room = 0;
+      for (const item of items) {
+        const size = 'bytes' in item ? item.bytes.length : item.length;
+        if (runs.length === 0 || size > room) {
+          runs.push([]);
+          room = bytes;
+        }
+        runs[runs.length - 1].push(item);
+        room -= size;
       }
-      runs[runs.length - 1].push(item);
-      room -= size;
-    }
-    return runs.map((run) => new FileSegments(this.bucket, run, this.#load));
-  }
+      return runs.map((run) => fileRowsOf(bucket, run, load));
+    },
+  };
 }
 
 /** Joins the segments into a file. Only a full ACID file has a use for the write id. */

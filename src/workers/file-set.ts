@@ -1,5 +1,5 @@
 import type { Segment } from '../formats/writing/file-format.ts';
-import { FileSegments, type PartitionRows, type Sized } from '../tables/rows.ts';
+import { fileRowsOf, type PartitionRows, type Sized } from '../tables/rows.ts';
 import { type PackedSegment, unpack } from './packed-segment.ts';
 
 interface PartitionFiles<Item> {
@@ -39,7 +39,7 @@ export class FileSet<Item extends Sized> {
     const unpacked = async (item: Item): Promise<Segment> => unpack(await load(item));
     return [...this.#partitions.values()].map(({ values, buckets }) => ({
       values,
-      files: [...buckets].map(([bucket, items]) => new FileSegments(bucket, items, unpacked)),
+      files: [...buckets].map(([bucket, items]) => fileRowsOf(bucket, items, unpacked)),
     }));
   }
 }

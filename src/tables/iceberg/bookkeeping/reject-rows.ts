@@ -5,7 +5,7 @@ import { readParquet } from '../../../formats/files/parquet/source.ts';
 import type { FileFormat, Segment } from '../../../formats/writing/file-format.ts';
 import { parseType } from '../../../schema/type-names.ts';
 import type { Field } from '../../../schema/types.ts';
-import { FileSegments, type PartitionRows } from '../../rows.ts';
+import { fileRowsOf, type PartitionRows } from '../../rows.ts';
 import type { StoredReject } from '../../store.ts';
 import { spell } from '../partitions/values.ts';
 import { parseStored } from './stored-json.ts';
@@ -101,7 +101,7 @@ export function partitionOf(
     if (batch.byteLength >= SEGMENT_BYTES) flush();
   }
   flush();
-  const files = [new FileSegments(0, segments, (segment) => segment)];
+  const files = [fileRowsOf(0, segments, (segment) => segment)];
   return { values: [spell({ kind: 'string' }, Buffer.from(pipeline))], files };
 }
 
