@@ -121,6 +121,26 @@ describe.each(['postgres', 'mariadb'])('on %s', (kind) => {
     await s.running.stop();
   });
 
+  test('a replica whose step another has taken deletes nothing that its own draft expired', async () => {
+    const s = await icebergScene({ hive: hives[kind], iceberg: null, tableName: 't_{kind}' });
+    const expiring = { 'hivestream.expire-snapshots': 'true', 'history.expire.max-snapshot-age-ms': '1' };
+    const java = await s.java
+      .beside('t_a')
+      .create({ columns: { id: 'int' }, properties: { ...NO_LOCKS, ...expiring } });
+    await java.do('append', { rows: [{ id: 0 }] });
+    const { head } = await java.do('describe');
+    const { proxy, options } = await s.proxied({ timeout: '5m' });
+    await s.send([{ id: 1, kind: 'a' }]);
+    const sprung = proxy.intercept((request) => isSwap(request) && request.includes('/t_a/'), 'hold-request');
+    const draining = s.drain({}, options);
+    const { release } = await sprung;
+    await java.do('tag', { name: 'audited' });
+    await Array.fromAsync(listRejects(s.config, s.runtime, {}));
+    release();
+    await draining;
+    expect([await java.numbers(), await java.rows({ snapshot: head })]).toEqual([[0, 1], [{ id: '0' }]]);
+  });
+
   test('with no locks, writers that race lose nothing', async () => {
     const properties = { ...NO_LOCKS, 'commit.retry.num-retries': '100' };
     const s = await icebergScene({ hive: hives[kind], iceberg: { properties }, batch: { maxRows: 1 } });
