@@ -54,7 +54,11 @@ async function logRanges({ config, runtime, log }: Sink): Promise<OffsetRange[]>
 
 /** Creates nothing, and takes no lock. */
 export async function readOffsets(config: PipelineConfig, runtime: Runtime): Promise<OffsetsReport> {
-  const sink = new Sink(config, runtime);
+  return offsetsOf(new Sink(config, runtime));
+}
+
+/** Leaves the sink's positions as they were read. */
+export async function offsetsOf(sink: Sink): Promise<OffsetsReport> {
   await sink.store.positions.refresh();
   const ranges = new Map((await logRanges(sink)).map((range) => [partitionKey(range), range]));
   const known = new Map(
@@ -68,7 +72,7 @@ export async function readOffsets(config: PipelineConfig, runtime: Runtime): Pro
   });
   const watermark = storedWatermark(sink.store.positions);
   return {
-    pipeline: config.name,
+    pipeline: sink.config.name,
     table: qualifiedName(sink.tableName),
     watermark: watermark === undefined ? null : new Date(watermark).toISOString(),
     partitions,

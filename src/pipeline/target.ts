@@ -90,9 +90,12 @@ export function writerOf(config: PipelineConfig): Writer {
   };
   if (!template) return writer;
   const reserved = bookkeepingTablesOf(writer);
-  const routes = (bare: string): boolean =>
-    fitsTemplate(template, bare) && !bare.startsWith(OWN_PREFIX) && !reserved.includes(bare);
-  return { ...writer, routes };
+  return { ...writer, routes: (bare) => isRoutable(template, bare, reserved) };
+}
+
+/** Whether a row could be routed to the table of this bare name. */
+export function isRoutable(template: TableTemplate, name: string, reserved: readonly string[]): boolean {
+  return fitsTemplate(template, name) && !name.startsWith(OWN_PREFIX) && !reserved.includes(name);
 }
 
 /** Their bare names, for both kinds of table. */

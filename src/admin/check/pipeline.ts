@@ -7,12 +7,11 @@ import { count, HivestreamError } from '../../errors.ts';
 import type { TopicSample } from '../../inference/sample.ts';
 import { rollbackOf } from '../../pipeline/kafka/resume.ts';
 import type { Runtime } from '../../pipeline/runtime.ts';
-import { writerOf } from '../../pipeline/target.ts';
+import { Sink } from '../../pipeline/sink/sink.ts';
 import type { Table } from '../../schema/table.ts';
 import { parseTableName } from '../../schema/table-names.ts';
-import { openStore } from '../../tables/open-store.ts';
 import { isTransactional, kindOf } from '../../tables/properties.ts';
-import { readOffsets } from '../offsets.ts';
+import { offsetsOf } from '../offsets.ts';
 import { sampleFor } from '../sample-trial.ts';
 import { examine, type Finding, skipped, type Verdict } from './finding.ts';
 import { checkRecords } from './records.ts';
@@ -120,13 +119,10 @@ async function checkTopics(
 }
 
 async function checkOffsets(pipeline: PipelineConfig, runtime: Runtime): Promise<Verdict> {
-  const { positions } = openStore(runtime, writerOf(pipeline));
-  await positions.refresh();
-  const { partitions } = await readOffsets(pipeline, runtime);
-  const rollback = rollbackOf(
-    positions,
-    partitions.filter(({ earliest }) => earliest !== null),
-  );
+  const sink = new Sink(pipeline, runtime);
+  const { partitions } = await offsetsOf(sink);
+  const stillRead = partitions.filter(({ earliest }) => earliest !== null);
+  const rollback = rollbackOf(sink.store.positions, stillRead);
   if (rollback && pipeline.onTableChange === 'continue') return { warning: rollback.message };
   if (rollback) throw rollback;
   if (partitions.every(({ offset }) => offset === null)) return 'None are stored yet.';

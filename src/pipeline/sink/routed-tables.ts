@@ -1,4 +1,4 @@
-import { fitsTemplate, OWN_PREFIX, type TableTemplate } from '../../config/table-template.ts';
+import type { TableTemplate } from '../../config/table-template.ts';
 import { configError, count, HivestreamError, hasCode, messageOf } from '../../errors.ts';
 import type { CopiedRecord } from '../../formats/record.ts';
 import type { Table, TableName } from '../../schema/table.ts';
@@ -7,6 +7,7 @@ import type { OpenTable, TableRecipe } from '../../tables/store.ts';
 import type { Absence, RoutedPlan, Unopened } from '../../workers/messages.ts';
 import {
   bookkeepingTablesOf,
+  isRoutable,
   routedSettingsOf,
   rowSettingsOf,
   type TableStamp,
@@ -149,9 +150,7 @@ export class RoutedTables implements Destination {
   /** The database's tables that a row could be routed to. */
   async #existing(): Promise<string[]> {
     const names = await this.#settings.runtime.metastore.listTables(this.#template.database);
-    return names.filter(
-      (name) => fitsTemplate(this.#template, name) && !name.startsWith(OWN_PREFIX) && !this.#reserved.includes(name),
-    );
+    return names.filter((name) => isRoutable(this.#template, name, this.#reserved));
   }
 
   /** Undefined if the records show no column. */

@@ -22,9 +22,13 @@ export class Catalog {
     this.warehouse = warehouse;
   }
 
+  load(name: TableName): Promise<Version> {
+    return this.steadily(name, async (version) => version);
+  }
+
   /** Undefined if there is no table of this name. Throws TABLE_CHANGED if it is of another kind. */
   async find(name: TableName): Promise<Version | undefined> {
-    return this.steadily(name, async (version) => version).catch((error: unknown) => {
+    return this.load(name).catch((error: unknown) => {
       if (!hasCode(error, 'TABLE_NOT_FOUND')) throw error;
       return undefined;
     });

@@ -86,7 +86,7 @@ export class IcebergStore implements FollowingStore {
 
   async open(name: TableName, ifMissing?: TableRecipe): Promise<OpenTable> {
     if (ifMissing?.kind === 'iceberg') await createIfMissing(this.#catalog, name, ifMissing);
-    const version = await this.#load(name);
+    const version = await this.#catalog.load(name);
     const known = describe(version);
     return {
       ...known,
@@ -181,16 +181,12 @@ export class IcebergStore implements FollowingStore {
   }
 
   async countWrites(name: TableName): Promise<WriteCounts> {
-    const { metadata } = await this.#load(name);
+    const { metadata } = await this.#catalog.load(name);
     return { begun: Math.max(metadata['last-sequence-number'] ?? 0, metadata.snapshots.length), open: 0 };
   }
 
   close(): Promise<void> {
     return this.#committer.settle();
-  }
-
-  #load(name: TableName): Promise<Version> {
-    return this.#catalog.steadily(name, async (version) => version);
   }
 
   async #recover(): Promise<void> {
@@ -221,7 +217,7 @@ export class IcebergStore implements FollowingStore {
     await forEachFile([...tables.entries()], async ([at, { target, partitions, overwrite, upsert }]) => {
       const name = qualifiedName(target.table.name);
       if (overwrite || upsert) throw onlyAppends(name, upsert ? 'upserts' : 'overwrites');
-      const version = await this.#load(target.table.name);
+      const version = await this.#catalog.load(target.table.name);
       assertUnchanged(target, version);
       this.#warnOfUpkeep(name, version);
       staged[at] = { version, staged: await stage(version, { format: target.format, partitions }, files) };

@@ -37,5 +37,5 @@ export async function ensureOwnTable(
     ...(locks && { [LOCKS]: locks }),
   };
   if (!table) await createIfMissing(catalog, name, { ...recipe, properties });
-  return catalog.steadily(name, async (version) => version);
+  return catalog.load(name);
 }
