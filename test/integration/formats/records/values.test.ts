@@ -106,10 +106,14 @@ test("NOT NULL holds, and each DEFAULT gives what Hive's own INSERT gives", asyn
     "date DEFAULT DATE '2024-03-04'",
     "timestamp DEFAULT TIMESTAMP '2024-03-04 05:06:07.8'",
   ];
-  const pipeline = await tableAndTopic(
-    `id int NOT NULL, at timestamp DEFAULT CURRENT_TIMESTAMP(), ${defaults.map((sql, i) => `c${i} ${sql}`)}`,
-    ['{"id":1}', '{"id":null}', '{}', '{"id":2,"c0":null,"c3":1}'],
-  );
+  // Hive would name each constraint by the millisecond and a hash, which is the same for `at` and `c6`.
+  const columns = defaults.map((sql, i) => `c${i} ${sql.replace('DEFAULT', `CONSTRAINT d${i} DEFAULT`)}`);
+  const pipeline = await tableAndTopic(`id int NOT NULL, at timestamp DEFAULT CURRENT_TIMESTAMP(), ${columns}`, [
+    '{"id":1}',
+    '{"id":null}',
+    '{}',
+    '{"id":2,"c0":null,"c3":1}',
+  ]);
   const started = Date.now();
   const { rejects } = await drain(pipeline);
   await hive4.query(`INSERT INTO ${pipeline.table} (id) VALUES (0)`);
