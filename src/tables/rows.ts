@@ -3,7 +3,7 @@ import type { FileFormat, Segment } from '../formats/writing/file-format.ts';
 /** Encoded rows that belong in one file. */
 export interface FileRows {
   readonly bucket: number;
-  /** May be called more than once. */
+  /** May be called more than once. Each segment is valid until the next is asked for. */
   segments(): AsyncIterable<Segment>;
   /** The same rows as several files, each of about this size or of one segment. */
   cut(bytes: number): FileRows[];
@@ -22,12 +22,12 @@ export type Sized = { readonly bytes: Uint8Array } | { readonly length: number }
 export function fileRowsOf<Item extends Sized>(
   bucket: number,
   items: readonly Item[],
-  load: (item: Item) => Segment | Promise<Segment>,
+  read: (items: readonly Item[]) => Iterable<Segment> | AsyncIterable<Segment>,
 ): FileRows {
   return {
     bucket,
     async *segments() {
-      for (const item of items) yield load(item);
+      yield* read(items);
     },
     cut(bytes) {
       const runs: Item[][] = [];
@@ -41,7 +41,7 @@ export function fileRowsOf<Item extends Sized>(
         runs[runs.length - 1].push(item);
         room -= size;
       }
-      return runs.map((run) => fileRowsOf(bucket, run, load));
+      return runs.map((run) => fileRowsOf(bucket, run, read));
     },
   };
 }

@@ -104,6 +104,6 @@ export class ChangeBlock {
 export interface ChangeGroup {
   readonly partitionValues: readonly string[];
   readonly bucket: number;
-  /** May be called more than once. */
+  /** May be called more than once. Each segment is valid until the next is asked for. */
   segments(): AsyncIterable<Segment>;
 }

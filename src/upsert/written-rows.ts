@@ -101,15 +101,17 @@ export class WrittenRows {
     const { groups, verdicts } = this.#resolution;
     const wanted = new Set([...verdicts.patches.values()].flatMap(({ donors }) => [...donors.values()]));
     const places = new Map<number, Place>();
+    const [block, donors] = [new ChangeBlock(this.#fields), new StructColumn(this.#fields)];
     wanted.delete(undefined);
     for (const group of wanted.size > 0 ? groups : []) {
       for await (const [segment, first] of numbered(group)) {
-        let rows: RowBatch | undefined;
+        const rows: number[] = [];
         for (let row = 0; row < segment.rows; row++) {
           if (!wanted.has(first + row)) continue;
-          rows ??= new ChangeBlock(this.#fields).view(segment).rows;
-          places.set(first + row, [rows, row]);
+          places.set(first + row, [donors, donors.length + rows.length]);
+          rows.push(row);
         }
+        donors.gather(block.view(segment).rows, Uint32Array.from(rows));
       }
     }
     return places;

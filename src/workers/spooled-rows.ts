@@ -5,7 +5,7 @@ import { TableFiles } from './file-set.ts';
 import { mergeFindings, mergeRouted } from './findings.ts';
 import type { Chunk, EncodeOutput, Plan, RoutedFindings } from './messages.ts';
 import type { EncoderPool, PooledEncoder } from './pool.ts';
-import { Spool, type Spooled } from './spool.ts';
+import { Spool } from './spool.ts';
 
 /** Encodes any number of records for one commit, in bounded memory. Await each call before making the next. */
 export class SpooledRows {
@@ -17,7 +17,7 @@ export class SpooledRows {
   readonly #plan: Plan;
   readonly #encoder: PooledEncoder;
   readonly #spool: Spool;
-  readonly #files = new TableFiles<Spooled>();
+  readonly #files: TableFiles;
   readonly #rows = new Map<string | undefined, number>();
   readonly #mostInFlight: number;
   readonly #inFlight: Promise<EncodeOutput>[] = [];
@@ -26,6 +26,7 @@ export class SpooledRows {
     this.#plan = plan;
     this.#encoder = pool.open(plan);
     this.#spool = new Spool(memoryBytes);
+    this.#files = new TableFiles(this.#spool);
     this.#mostInFlight = pool.size * 2;
   }
 
@@ -65,7 +66,7 @@ export class SpooledRows {
 
   /** Under a routed plan, a table goes by its bare name. */
   partitionsOf(table: string | undefined): PartitionRows[] {
-    return this.#files.of(table).rows((item) => this.#spool.get(item));
+    return this.#files.of(table).rows();
   }
 
   rowsIn(table: string | undefined): number {

@@ -39,7 +39,10 @@ export function packChanges(
       async *segments() {
         for (let end = rows.length; end > 0; end -= rowsInSegment) {
           const some = Uint32Array.from(rows.slice(Math.max(0, end - rowsInSegment), end));
-          yield new ChangeBlock(fields).pack(batch, marks, some);
+          const segment = new ChangeBlock(fields).pack(batch, marks, some);
+          yield segment;
+          // As a spool does, which reads the next into the same buffer.
+          segment.bytes.fill(0xff);
         }
       },
     })),

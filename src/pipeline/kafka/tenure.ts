@@ -98,6 +98,7 @@ export class Tenure {
       for (const signal of [stopping, revoked]) signal.removeEventListener('abort', this.#wakeup.wake);
       reader.close();
       await this.#hiveWork;
+      this.#filling?.batch.release();
     }
   }
 

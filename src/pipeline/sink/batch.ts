@@ -5,6 +5,7 @@ import { type Findings, mergeFindings, mergeRouted } from '../../workers/finding
 import type { Chunk, EncodeOutput, RoutedFindings, UncertainRecord } from '../../workers/messages.ts';
 import type { PackedSegment } from '../../workers/packed-segment.ts';
 import type { PooledEncoder } from '../../workers/pool.ts';
+import { Spool, type Spooled } from '../../workers/spool.ts';
 import type { Budget } from '../budget.ts';
 import type { PipelineObserver } from '../pipeline.ts';
 import type { Encoded } from './destination.ts';
@@ -12,6 +13,11 @@ import type { Encoded } from './destination.ts';
 /** What a segment or a reject weighs beyond its bytes. With many small ones, that is most of their weight. */
 export const REJECT_OVERHEAD = 1000;
 const SEGMENT_OVERHEAD = 400;
+
+/** A batch up to this size needs no temporary file. */
+const UNSPOOLED_BYTES = 2 ** 20;
+/** A smaller segment is not worth the calls that write and read it. */
+const SMALLEST_SPOOLED = 32 * 1024;
 
 /** A tiny bad record becomes a far heavier reject, so what is with the threads is limited in records as well as bytes. */
 export const MOST_RECORDS_IN_CHUNK = 32_768;
@@ -27,14 +33,15 @@ function weightOf({ value, key, headers }: CopiedRecord): number {
 
 /** A micro-batch: chunks go in, and segments and rejects collect until it is sealed. */
 export class Batch implements Encoded {
-  readonly files = new TableFiles<PackedSegment>();
+  readonly #spool = new Spool(UNSPOOLED_BYTES);
+  readonly files: TableFiles = new TableFiles(this.#spool);
   rejects: RejectedRecord[] = [];
   rows = 0;
   /** The records that gave those rows. */
   goodRecords = 0;
   skipped = 0;
   tombstones = 0;
-  /** Of segments and rejects. */
+  /** Of segments, wherever they wait, and of rejects. */
   heldBytes = 0;
   /** Of chunks that no thread has finished. */
   queuedBytes = 0;
@@ -50,9 +57,15 @@ export class Batch implements Encoded {
   readonly #rows = new Map<string | undefined, number>();
   readonly #encoder: PooledEncoder;
   readonly #observer: Pick<PipelineObserver, 'spent'>;
+  readonly #onSpoolFailure: (error: unknown) => void;
   readonly #pending = new Set<Promise<unknown>>();
 
-  constructor(encoder: PooledEncoder, observer: Pick<PipelineObserver, 'spent'>) {
+  constructor(
+    encoder: PooledEncoder,
+    observer: Pick<PipelineObserver, 'spent'>,
+    onSpoolFailure: (error: unknown) => void,
+  ) {
+    this.#onSpoolFailure = onSpoolFailure;
     this.#encoder = encoder;
     this.#observer = observer;
   }
@@ -102,18 +115,34 @@ export class Batch implements Encoded {
     });
   }
 
+  /** Every batch that was given a chunk needs this, sealed or not. */
   release(): void {
-    for (const files of this.files.all()) for (const segment of files.items()) release(segment.bytes);
+    // The spool may be writing from the segments of a chunk that is pending.
+    for (const files of this.#pending.size === 0 ? this.files.all() : [])
+      for (const item of files.items()) if ('bytes' in item) release(item.bytes);
+    void this.#spool.close();
     this.rejects = [];
     this.#uncertain.clear();
     this.heldBytes = 0;
   }
 
+  /** A batch is never larger than its share of memory, so it can do without the file. */
+  async #spoolAt(file: Spooled[], place: number): Promise<void> {
+    try {
+      file[place] = await this.#spool.put(file[place] as PackedSegment);
+    } catch (error) {
+      this.#onSpoolFailure(error);
+    }
+  }
+
   async #collect(work: Promise<EncodeOutput>): Promise<EncodeOutput | undefined> {
     try {
       const output = await work;
+      const spooling: Promise<void>[] = [];
       for (const { table, partitionValues, bucket, segment } of output.segments) {
-        this.files.of(table).add(partitionValues, bucket, segment);
+        const file = this.files.of(table).file(partitionValues, bucket);
+        const place = file.push(segment) - 1;
+        if (segment.bytes.length >= SMALLEST_SPOOLED) spooling.push(this.#spoolAt(file, place));
         this.#rows.set(table, this.rowsIn(table) + segment.rows);
         this.rows += segment.rows;
         this.heldBytes += segment.bytes.length + segment.summary.length + SEGMENT_OVERHEAD;
@@ -131,6 +160,7 @@ export class Batch implements Encoded {
       this.tombstones += output.tombstones;
       this.#observer.spent('decode', output.decodeSeconds);
       this.#observer.spent('encode', output.encodeSeconds);
+      await Promise.all(spooling);
       return output;
     } catch (error) {
       this.failure ??= error;

@@ -55,6 +55,7 @@ export class Sink {
   readonly #concerns: ConcernWatch;
   /** For each batch, how many of its rejects have been sent as dead letters, and those that could not be. */
   readonly #deadLetters = new WeakMap<Batch, { readonly sent: number; readonly left: RejectedRecord[] }>();
+  #hasSpoolFailed = false;
 
   constructor(config: PipelineConfig, runtime: Runtime, observer: PipelineObserver = UNOBSERVED) {
     const writer = writerOf(config);
@@ -112,7 +113,7 @@ export class Sink {
   }
 
   newBatch({ encoder }: OpenTarget): Batch {
-    return new Batch(encoder, this.observer);
+    return new Batch(encoder, this.observer, this.#noteSpoolFailure);
   }
 
   /** A claim whose takeovers are logged and counted. */
@@ -158,7 +159,7 @@ export class Sink {
       ...patience,
       tables: touched.map((each) => ({
         target: each.target,
-        partitions: each.files.rows((segment) => segment),
+        partitions: each.files.rows(),
         beforeCreating: this.#newPartitions.take,
         upsert: each.upsert && { ...each.upsert, except },
       })),
@@ -212,6 +213,11 @@ export class Sink {
     this.#warnings.flush();
     await this.store.close(options);
   }
+
+  readonly #noteSpoolFailure = (err: unknown): void => {
+    if (!this.#hasSpoolFailed) this.log.warn({ err }, 'Batches wait in memory, since no temporary file can hold them');
+    this.#hasSpoolFailed = true;
+  };
 
   /** A record that was rejected before it had a table is stored with the template. */
   #byTable(rejects: readonly RejectedRecord[]): TableRejects[] {

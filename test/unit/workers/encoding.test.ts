@@ -86,7 +86,8 @@ test('rows that outgrow memory are spooled, and still make one file', async () =
   await rows.finish();
   const [partition, ...others] = rows.partitions();
   const format = await openFileFormat(plan.layout.file);
-  const ids = idsIn(Buffer.concat(await Array.fromAsync(fileBody(format, partition.files[0]))));
+  const parts = await Array.fromAsync(fileBody(format, partition.files[0]), (part) => Buffer.from(part));
+  const ids = idsIn(Buffer.concat(parts));
   await rows.close();
   expect([others, partition.files.length]).toEqual([[], 1]);
   expect(ids.sort((a, b) => a - b)).toEqual(Array.from({ length: 20_000 }, (_, id) => id));

@@ -101,7 +101,7 @@ export function partitionOf(
     if (batch.byteLength >= SEGMENT_BYTES) flush();
   }
   flush();
-  const files = [fileRowsOf(0, segments, (segment) => segment)];
+  const files = [fileRowsOf(0, segments, (held) => held)];
   return { values: [spell({ kind: 'string' }, Buffer.from(pipeline))], files };
 }
 
