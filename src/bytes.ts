@@ -19,6 +19,23 @@ export function viewOf(bytes: Uint8Array): DataView {
  * Frees the bytes now, and with them their whole ArrayBuffer. So few objects are allocated here that the collector
  * would otherwise let hundreds of megabytes pile up. Node 20 cannot do this, and waits for the collector.
  */
-export function release(bytes: Uint8Array): void {
+export function release(bytes: ArrayBufferView): void {
   if (bytes.buffer.byteLength > 0) (bytes.buffer as { transfer?(length: number): unknown }).transfer?.(0);
+}
+
+const SMALLEST_OUTGROWN = 16 * 1024;
+let outgrown: ArrayBufferView[] | undefined;
+
+/**
+ * For an array that a larger one has replaced. It has lived long, so the collector may not come to it for minutes.
+ * Its owner's callers may still be reading it, and so it is only noted for `releaseOutgrown`.
+ */
+export function noteOutgrown(array: ArrayBufferView): void {
+  if (array.byteLength >= SMALLEST_OUTGROWN && array.byteLength === array.buffer.byteLength) outgrown?.push(array);
+}
+
+/** Call it between pieces of work. A thread that has never called it notes nothing. */
+export function releaseOutgrown(): void {
+  for (const array of outgrown ?? []) release(array);
+  outgrown = [];
 }

@@ -1,4 +1,4 @@
-import { copyBytes, viewOf } from '../bytes.ts';
+import { copyBytes, noteOutgrown, viewOf } from '../bytes.ts';
 import { FIRST_CAPACITY, RangeColumn } from './column-base.ts';
 
 /** BINARY, and STRING, VARCHAR and CHAR as valid UTF-8. CHAR is held without its padding. */
@@ -24,6 +24,7 @@ export class BytesColumn extends RangeColumn {
     this.capacity = Math.max(this.end + count, this.capacity * 2);
     const larger = Buffer.allocUnsafeSlow(this.capacity);
     this.data.copy(larger);
+    noteOutgrown(this.data);
     this.data = larger;
     this.view = viewOf(larger);
   }
@@ -58,11 +59,8 @@ export class BytesColumn extends RangeColumn {
 
   gather(source: this, rows: Uint32Array): void {
     const from = source.offsets;
-    let size = 0;
-    for (let i = 0; i < rows.length; i++) size += from[rows[i] + 1] - from[rows[i]];
-    this.reserveBytes(size);
+    this.reserveBytes(source.spanOf(rows));
     let at = this.end;
-    this.gatherRanges(source, rows);
     // Neighbouring rows are copied as one run, since most batches are nearly sorted by partition.
     for (let i = 0; i < rows.length; i++) {
       const start = from[rows[i]];
@@ -71,5 +69,6 @@ export class BytesColumn extends RangeColumn {
       copyBytes(source.data, start, end, this.data, at);
       at += end - start;
     }
+    this.gatherRanges(source, rows);
   }
 }

@@ -1,3 +1,4 @@
+import { noteOutgrown } from '../bytes.ts';
 import type { HiveType } from '../schema/types.ts';
 
 export const FIRST_CAPACITY = 64;
@@ -7,6 +8,7 @@ type NumberArray = Uint8Array | Int32Array | Uint32Array | Float64Array;
 export function resized<T extends NumberArray>(array: T, length: number): T {
   const larger = new (array.constructor as new (length: number) => T)(length);
   larger.set(array);
+  noteOutgrown(array);
   return larger;
 }
 
@@ -23,7 +25,7 @@ export abstract class ColumnBase {
   /** Bytes in use, children included. */
   abstract get byteLength(): number;
   abstract appendNull(): void;
-  /** Appends the given rows of a column of the same type. */
+  /** Appends the given rows of a column of the same type. If they ascend, that may be itself, just truncated to none. */
   abstract gather(source: this, rows: Uint32Array): void;
   protected abstract resize(capacity: number): void;
 
@@ -84,6 +86,14 @@ export abstract class RangeColumn extends ColumnBase {
     this.offsets[row + 1] = end;
   }
 
+  /** The length of these rows' ranges together. */
+  protected spanOf(rows: Uint32Array): number {
+    const { offsets } = this;
+    let span = 0;
+    for (let i = 0; i < rows.length; i++) span += offsets[rows[i] + 1] - offsets[rows[i]];
+    return span;
+  }
+
   protected gatherRanges(source: RangeColumn, rows: Uint32Array): void {
     const first = this.claimFrom(source, rows);
     const from = source.offsets;
@@ -93,13 +103,12 @@ export abstract class RangeColumn extends ColumnBase {
 
   /** Gathers the ranges, and returns the rows of the source's children that they span. */
   protected gatherChildRows(source: RangeColumn, rows: Uint32Array): Uint32Array {
-    const start = this.end;
-    this.gatherRanges(source, rows);
-    const childRows = new Uint32Array(this.end - start);
+    const childRows = new Uint32Array(source.spanOf(rows));
     let count = 0;
     for (const row of rows) {
       for (let child = source.offsets[row]; child < source.offsets[row + 1]; child++) childRows[count++] = child;
     }
+    this.gatherRanges(source, rows);
     return childRows;
   }
 

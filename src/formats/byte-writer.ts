@@ -1,4 +1,4 @@
-import { copyBytes, viewOf } from '../bytes.ts';
+import { copyBytes, noteOutgrown, viewOf } from '../bytes.ts';
 
 /** A growable buffer for file writers. Hot loops `reserve` once, write through `bytes` or `view`, and set `length`. */
 export class ByteWriter {
@@ -10,6 +10,7 @@ export class ByteWriter {
     if (this.length + count <= this.bytes.length) return;
     const larger = Buffer.allocUnsafeSlow(Math.max(this.length + count, this.bytes.length * 2));
     this.bytes.copy(larger, 0, 0, this.length);
+    noteOutgrown(this.bytes);
     this.bytes = larger;
     this.view = viewOf(larger);
   }

@@ -1,5 +1,7 @@
 import type { RowBatch } from '../columns/column.ts';
+import { resized } from '../columns/column-base.ts';
 import { Rejection } from '../formats/record.ts';
+import { Scratch } from '../formats/writing/scratch.ts';
 import { bucketOf } from '../tables/buckets.ts';
 import type { Partitioner, PartitionerFor } from '../tables/partitioner.ts';
 import { NO_BUCKET } from '../upsert/changes.ts';
@@ -12,6 +14,8 @@ export interface RowGroup {
   readonly bucket: number;
   readonly rows: Uint32Array;
 }
+
+const sortedRows = new Scratch(Uint32Array);
 
 /** Notes the partition and bucket of each row of a batch as it is decoded, and then sorts the rows by file. */
 export class Router {
@@ -55,23 +59,19 @@ export class Router {
       this.#lastSlot = slot;
       this.#lastFile = this.#fileOf(slot);
     }
-    if (row === this.#fileOfRow.length) {
-      const larger = new Uint32Array(row * 2);
-      larger.set(this.#fileOfRow);
-      this.#fileOfRow = larger;
-    }
+    if (row === this.#fileOfRow.length) this.#fileOfRow = resized(this.#fileOfRow, row * 2);
     this.#fileOfRow[row] = this.#lastFile;
     this.#lastRow = row;
     return undefined;
   }
 
-  /** Groups the first `rowCount` rows with a counting sort, and starts afresh. */
+  /** Groups the first `rowCount` rows with a counting sort, and starts afresh. The groups are valid until any router's next. */
   takeGroups(rowCount: number): RowGroup[] {
     const fileOfRow = this.#fileOfRow;
     const next = new Uint32Array(this.#slots.length + 1);
     for (let row = 0; row < rowCount; row++) next[fileOfRow[row] + 1]++;
     for (let file = 1; file < next.length; file++) next[file] += next[file - 1];
-    const sorted = new Uint32Array(rowCount);
+    const sorted = sortedRows.take(rowCount);
     const groups = this.#slots.map((slot, file) => ({
       partitionValues: this.#partitions[Math.floor(slot / (this.#bucketCount + 1))],
       bucket: (slot % (this.#bucketCount + 1)) - 1,

@@ -8,8 +8,12 @@ import { pack } from './packed-segment.ts';
 import { Router } from './router.ts';
 import { StagedChanges } from './staged-changes.ts';
 
-/** Larger segments than this compress no better, and their columns fall out of the processor's cache. */
-const AMPLE_SEGMENT_BYTES = 8 * 2 ** 20;
+const MB = 2 ** 20;
+
+/** Larger segments than this compress hardly better, and each thread holds about twice as much to make one. */
+function ampleSegmentBytes(columns: number): number {
+  return Math.min(8 * MB, Math.max(4 * MB, (columns * MB) / 8));
+}
 
 export interface Formats {
   readonly format: FileFormat;
@@ -94,13 +98,14 @@ export class StagedRows {
   isFull(bytes: number): boolean {
     // Rows that are spread over many files wait longer, so that their segments are not tiny.
     const files = Math.max(1, this.#router.fileCount / 4);
-    return bytes >= Math.min(this.#stagingBytes, AMPLE_SEGMENT_BYTES * files);
+    return bytes >= Math.min(this.#stagingBytes, ampleSegmentBytes(this.batch.children.length) * files);
   }
 
   /** Makes a segment of each file's rows, and starts afresh. */
   encode(): RoutedSegment[] {
-    const segments = this.#router.takeGroups(this.batch.length).map(({ partitionValues, bucket, rows }) => {
-      return { table: this.table, partitionValues, bucket, segment: this.#encodeGroup(rows) };
+    const groups = this.#router.takeGroups(this.batch.length).sort((a, b) => a.rows.length - b.rows.length);
+    const segments = groups.map(({ partitionValues, bucket, rows }, at) => {
+      return { table: this.table, partitionValues, bucket, segment: this.#encodeGroup(rows, at === groups.length - 1) };
     });
     this.clear();
     return segments;
@@ -113,13 +118,15 @@ export class StagedRows {
     this.keptRows = 0;
   }
 
-  #encodeGroup(rows: Uint32Array): RoutedSegment['segment'] {
+  /** The last group, which is the largest, is gathered where it lies. So at most half of the rows are ever copied out. */
+  #encodeGroup(rows: Uint32Array, isLast: boolean): RoutedSegment['segment'] {
     if (this.changes) return pack(this.changes.pack(rows));
-    const isWholeBatch = rows.length === this.batch.length;
-    if (!isWholeBatch) this.#gathered.gather(this.batch, rows);
-    const segment = pack(this.#format.encode(isWholeBatch ? this.batch : this.#gathered));
-    this.#gathered.truncate(0);
-    return segment;
+    const gathered = isLast ? this.batch : this.#gathered;
+    if (rows.length < this.batch.length) {
+      gathered.truncate(0);
+      gathered.gather(this.batch, rows);
+    }
+    return pack(this.#format.encode(gathered));
   }
 }
 

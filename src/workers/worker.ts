@@ -1,8 +1,8 @@
 import { parentPort, workerData } from 'node:worker_threads';
-import { release } from '../bytes.ts';
+import { release, releaseOutgrown } from '../bytes.ts';
 import { asHivestreamError } from '../errors.ts';
 import { Encoder } from './encoder.ts';
-import type { EncodeOutput } from './messages.ts';
+import type { Chunk, EncodeOutput } from './messages.ts';
 import { SharedWatch } from './transform-watch.ts';
 import type { WorkerCall, WorkerReply, WorkerRequest } from './worker-protocol.ts';
 
@@ -11,17 +11,28 @@ const encoders = new Map<number, Promise<Encoder>>();
 const watch = workerData ? new SharedWatch(workerData) : undefined;
 if (watch) setInterval(() => watch.beat(), 1000).unref();
 
+let chunksUnderWay = 0;
+
+async function add(encoder: Encoder, chunk: Chunk, firstOrder: number): Promise<EncodeOutput> {
+  chunksUnderWay++;
+  try {
+    return await encoder.add(chunk, firstOrder);
+  } finally {
+    if (chunk.kind !== 'copied') release(chunk.bytes);
+    // Another encoder may be waiting in mid-record, for a schema.
+    if (--chunksUnderWay === 0) releaseOutgrown();
+  }
+}
+
 function handle(request: WorkerRequest): Promise<EncodeOutput | undefined> {
   const ready = request.call === 'open' ? Encoder.create(request.plan, watch) : encoders.get(request.encoder);
   if (request.call === 'close' || ready === undefined) {
     encoders.delete(request.encoder);
     return Promise.resolve(undefined);
   }
-  const done = ready.then(async (encoder) => {
-    if (request.call !== 'add') return request.call === 'flush' ? encoder.flush() : undefined;
-    const output = await encoder.add(request.chunk, request.firstOrder);
-    if (request.chunk.kind !== 'copied') release(request.chunk.bytes);
-    return output;
+  const done = ready.then((encoder) => {
+    if (request.call === 'add') return add(encoder, request.chunk, request.firstOrder);
+    return request.call === 'flush' ? encoder.flush() : undefined;
   });
   const next = done.then(() => ready);
   next.catch(() => undefined);

@@ -1,12 +1,12 @@
 import type { Column, RowBatch } from '../../columns/column.ts';
 import { joined } from '../byte-writer.ts';
 import type { Segment } from '../writing/file-format.ts';
+import { Scratch } from '../writing/scratch.ts';
 import { EVENT_COLUMNS } from './acid.ts';
 import { writeBloomFilter } from './bloom-filter.ts';
 import { encodeBytes, padded, sortsAlikeWhenPadded, spansOf, writeLengths } from './bytes-columns.ts';
 import { encodeBigints, encodeDecimals, encodeDoubles, encodeInts, encodeTimestamps } from './number-columns.ts';
 import type { ProtoWriter } from './protobuf.ts';
-import { Scratch } from './scratch.ts';
 import type { OrcSettings } from './settings.ts';
 import { type Statistics, statisticsOf } from './statistics.ts';
 import { ENCODING, type EncodedColumn, type RowGroups, STREAM, StripeWriter } from './stripe-writer.ts';

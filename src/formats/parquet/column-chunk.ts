@@ -4,9 +4,10 @@ import { writeRleBitPackedHybrid } from 'hyparquet-writer/src/encoding.js';
 import { ByteWriter } from '../byte-writer.ts';
 import { buildDictionary } from '../writing/dictionary.ts';
 import type { FileSpec } from '../writing/file-format.ts';
+import { Scratch } from '../writing/scratch.ts';
 import type { PageCodec } from './codecs.ts';
 import { storedColumn } from './iceberg-values.ts';
-import { definedRows, type Leaf } from './levels.ts';
+import { countDefined, definedRows, type Leaf } from './levels.ts';
 import type { ColumnMetaData } from './metadata.ts';
 import { physicalOf } from './schema.ts';
 import { statisticsOf } from './statistics.ts';
@@ -19,10 +20,11 @@ export interface ParquetSettings extends PageCodec, Pick<FileSpec, 'dialect'> {
 
 type PageHeader = Omit<Parameters<typeof writePageHeader>[1], 'compressed_page_size' | 'uncompressed_page_size'>;
 
-const ENTRIES_PER_PAGE = 20_000;
+const ENTRIES_PER_PAGE = 8192;
 
 const page = new ByteWriter();
 const encoded = new ParquetBytes();
+const pageEntries = new Scratch(Uint32Array);
 
 /**
  * Appends one column of a row group; the offsets in the result count from the start of `out`.
@@ -38,7 +40,7 @@ export function writeColumnChunk(
   const column = dialect ? storedColumn(given) : given;
   const start = out.length;
   const entries = levels.rows.length;
-  const defined = definedRows(levels, 0, entries);
+  const defined = definedRows(levels);
   const dictionary =
     column.layout === 'bytes' && !physical.type_length ? buildDictionary(column, [defined]) : undefined;
   const encoding = dictionary ? 'PLAIN_DICTIONARY' : 'PLAIN';
@@ -50,13 +52,14 @@ export function writeColumnChunk(
   }
 
   const dataStart = out.length;
-  for (let first = 0, end = 0; first < entries; first = end) {
+  for (let first = 0, end = 0, written = 0; first < entries; first = end) {
     end = Math.min(entries, first + ENTRIES_PER_PAGE);
     while (end < entries && levels.repetitions[end] > 0) end++;
     page.clear();
     if (levels.highestRepetition > 0) writeLevels(levels.repetitions.subarray(first, end), levels.highestRepetition);
     if (levels.highestDefinition > 0) writeLevels(levels.definitions.subarray(first, end), levels.highestDefinition);
-    const rows = definedRows(levels, first, end);
+    const rows = defined.subarray(written, written + countDefined(levels, first, end));
+    written += rows.length;
     if (dictionary) {
       const width = bitWidth(dictionary.entryRows.length);
       page.byte(width);
@@ -91,7 +94,7 @@ export function writeColumnChunk(
 }
 
 function entriesOf(rows: Uint32Array, entryOf: Uint32Array): Uint32Array {
-  const entries = new Uint32Array(rows.length);
+  const entries = pageEntries.take(rows.length).subarray(0, rows.length);
   for (let at = 0; at < rows.length; at++) entries[at] = entryOf[rows[at]];
   return entries;
 }

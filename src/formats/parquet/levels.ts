@@ -2,6 +2,7 @@ import { asBuffer } from '../../bytes.ts';
 import type { Column, ListColumn, MapColumn, RowBatch } from '../../columns/column.ts';
 import type { Field, HiveType, Slot } from '../../schema/types.ts';
 import type { FileSpec } from '../writing/file-format.ts';
+import { Scratch } from '../writing/scratch.ts';
 import { isRequired, LIST_PATH, MAP_PATH } from './schema.ts';
 
 /** The entries of a Parquet column: one for each value, each null, and each empty ARRAY or MAP on the way to it. */
@@ -22,14 +23,19 @@ export interface Leaf {
 
 const MAP_KEY: Slot = {};
 
+const allRows = new Scratch(Uint32Array);
+/** Never written to. */
+const zeroLevels = new Scratch(Uint8Array);
+const rowsWithValues = new Scratch(Uint32Array);
+
 function topLevels(count: number): Levels {
-  const rows = new Uint32Array(count);
+  const rows = allRows.take(count).subarray(0, count);
   for (let row = 0; row < count; row++) rows[row] = row;
-  const zeros = new Uint8Array(count);
+  const zeros = zeroLevels.take(count).subarray(0, count);
   return { rows, definitions: zeros, repetitions: zeros, highestDefinition: 0, highestRepetition: 0 };
 }
 
-/** The scalar columns of a batch, in the schema's order. */
+/** The scalar columns of a batch, in the schema's order. Valid until the next call. */
 export function leavesOf(batch: RowBatch, { columns, dialect }: FileSpec): Generator<Leaf> {
   /** `around` are the levels of what holds the column. */
   function* within(column: Column, path: string[], slot: Slot | undefined, around: Levels): Generator<Leaf> {
@@ -54,14 +60,22 @@ export function leavesOf(batch: RowBatch, { columns, dialect }: FileSpec): Gener
   return members(batch, columns, [], topLevels(batch.length));
 }
 
-/** The rows that have a value, among the entries from `start` up to `end`. */
-export function definedRows({ rows, definitions, highestDefinition }: Levels, start: number, end: number): Uint32Array {
-  if (!hasGaps(definitions.subarray(start, end), highestDefinition)) return rows.subarray(start, end);
-  const defined = new Uint32Array(end - start);
+/** The rows that have a value. Valid until the next call. */
+export function definedRows({ rows, definitions, highestDefinition }: Levels): Uint32Array {
+  if (!hasGaps(definitions, highestDefinition)) return rows;
+  const defined = rowsWithValues.take(rows.length);
   let count = 0;
-  for (let entry = start; entry < end; entry++)
+  for (let entry = 0; entry < rows.length; entry++)
     if (definitions[entry] === highestDefinition) defined[count++] = rows[entry];
   return defined.subarray(0, count);
+}
+
+/** How many of the entries from `start` up to `end` have a value. */
+export function countDefined({ definitions, highestDefinition }: Levels, start: number, end: number): number {
+  if (!hasGaps(definitions.subarray(start, end), highestDefinition)) return end - start;
+  let count = 0;
+  for (let entry = start; entry < end; entry++) if (definitions[entry] === highestDefinition) count++;
+  return count;
 }
 
 function hasGaps(definitions: Uint8Array, highest: number): boolean {

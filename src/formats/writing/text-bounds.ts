@@ -9,16 +9,34 @@ const FIRST_UNSAFE_BYTE = 0xee;
 const LAST_SAFE_CHAR = 0xd7ff;
 const AFTER_SURROGATES = 0xe000;
 const LAST_CHAR = 0x10ffff;
+/** The search works on a copy, whose memory is never given back. */
+const ROWS_AT_ONCE = 4096;
 
 /** What assembly/formats/writing/texts/extremes.ts exports. */
 interface Search extends Record<'leastRow' | 'greatestRow', WasmGlobal> {
   findExtremes(data: number, offsets: number, rows: number, count: number): void;
 }
 
+type Extremes = [least: number, greatest: number];
+
 const arena = new WasmArena<Search>(TEXTS_WASM);
 
 /** The rows with the least and the greatest bytes. `rows` ascend, and there is at least one. */
-export function extremeRows({ data, offsets }: BytesColumn, rows: Uint32Array): [least: number, greatest: number] {
+export function extremeRows(column: BytesColumn, rows: Uint32Array): Extremes {
+  let [least, greatest] = extremesAmong(column, rows.subarray(0, ROWS_AT_ONCE));
+  for (let start = ROWS_AT_ONCE; start < rows.length; start += ROWS_AT_ONCE) {
+    const [low, high] = extremesAmong(column, rows.subarray(start, start + ROWS_AT_ONCE));
+    if (isBelow(column, low, least)) least = low;
+    if (isBelow(column, greatest, high)) greatest = high;
+  }
+  return [least, greatest];
+}
+
+function isBelow({ data, offsets }: BytesColumn, row: number, other: number): boolean {
+  return data.compare(data, offsets[other], offsets[other + 1], offsets[row], offsets[row + 1]) < 0;
+}
+
+function extremesAmong({ data, offsets }: BytesColumn, rows: Uint32Array): Extremes {
   const { findExtremes, leastRow, greatestRow } = arena.module;
   arena.clear();
   const texts = arena.put(data, offsets[rows[0]], offsets[rows[rows.length - 1] + 1]);

@@ -18,3 +18,15 @@ test('the extremes are those of a sort by bytes, however long a beginning the va
     { seed: 4, numRuns: 2000 },
   );
 });
+
+test('the extremes are found wherever they lie among many rows', () => {
+  const places = [0, 4095, 4096, 8191, 8192, 9999];
+  const rows = Uint32Array.from({ length: 10_000 }, (_, row) => row);
+  for (const least of places) {
+    for (const greatest of places.filter((place) => place !== least)) {
+      const column = new BytesColumn({ kind: 'string' });
+      for (const row of rows) column.appendText({ [least]: 'm', [greatest]: 'mé' }[row] ?? `m${row % 97}`);
+      expect(extremeRows(column, rows)).toEqual([least, greatest]);
+    }
+  }
+});

@@ -1,4 +1,4 @@
-/** A typed array that is reused from stripe to stripe. What it holds is valid until the next `take`. */
+/** A typed array that is reused from segment to segment. What it holds is valid until the next `take`. */
 export class Scratch<T extends { readonly length: number }> {
   readonly #create: new (
     length: number,
