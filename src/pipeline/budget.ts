@@ -22,9 +22,11 @@ const MB = 2 ** 20;
 export function divideBudget(memory: number, pipelines: number, threads: number): Budget {
   const share = memory / Math.max(1, pipelines);
   const part = (fraction: number, most: number = share): number => Math.floor(Math.min(share * fraction, most));
+  // A thread takes about 20 ms over a megabyte. A larger budget buys larger fetches, for brokers that are further away.
+  const ample = Math.min(2 * MB, Math.max(MB, share / 256));
   return {
-    fetch: part(1 / 32, threads * 2 * MB),
-    queued: part(1 / 16, threads * 4 * MB),
+    fetch: part(1 / 32, threads * ample),
+    queued: part(1 / 16, threads * ample),
     queuedRecords: Math.ceil(Math.min(share / 4096, threads * 32_768)),
     staging: part(3 / 16 / threads, 64 * MB),
     batch: part(1 / 4),

@@ -17,19 +17,32 @@ export interface FetchedBytes {
 
 const ABORT_MARKER = 0;
 const LARGEST_MARKER = 1024;
+/** Small enough that little waits for each thread, and large enough to be worth a message. */
+const AMPLE_CHUNK_BYTES = 384 * 1024;
 
 /**
  * Copies out what a `read_committed` consumer may see, from the position up to `until`. The batches that it drops
- * are verified here, since no worker will see them. Gives nothing if the bytes bring the position no further.
+ * are verified here, since no worker will see them. Gives none if the bytes bring the position no further.
  */
-export function committedChunk(position: Position, fetched: FetchedBytes, until: number): KafkaChunk | undefined {
-  const { topic, partition, offset: fromOffset } = position;
+export function committedChunks(
+  position: Position,
+  fetched: FetchedBytes,
+  until: number,
+  ampleBytes: number = AMPLE_CHUNK_BYTES,
+): KafkaChunk[] {
+  const { topic, partition } = position;
   const batch = new BatchWalker(position, fetched.records);
   const upcoming = [...fetched.aborted].sort((a, b) => b.firstOffset - a.firstOffset);
   const abortedProducers = new Set<bigint>();
-  const kept: number[] = [];
-  let { offset: nextOffset, leaderEpoch } = position;
+  const chunks: KafkaChunk[] = [];
+  let { offset: fromOffset, offset: nextOffset, leaderEpoch } = position;
+  let kept: number[] = [];
   let recordCount = 0;
+  const endChunk = (): void => {
+    const bytes = gather(fetched.records, kept);
+    chunks.push({ kind: 'kafka', topic, partition, bytes, fromOffset, nextOffset, leaderEpoch, recordCount });
+    [fromOffset, kept, recordCount] = [nextOffset, [], 0];
+  };
 
   while (nextOffset < until && batch.advance()) {
     if (batch.baseOffset >= until) {
@@ -57,10 +70,10 @@ export function committedChunk(position: Position, fetched: FetchedBytes, until:
       nextOffset = Math.min(batch.nextOffset, until);
       leaderEpoch = epochOf(batch);
     }
+    if (kept.length > 0 && batch.end - kept[0] >= ampleBytes) endChunk();
   }
-  if (nextOffset === fromOffset) return undefined;
-  const bytes = gather(fetched.records, kept);
-  return { kind: 'kafka', topic, partition, bytes, fromOffset, nextOffset, leaderEpoch, recordCount };
+  if (nextOffset > fromOffset) endChunk();
+  return chunks;
 }
 
 /**

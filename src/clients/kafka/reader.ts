@@ -4,7 +4,7 @@ import type { Logger } from '../../log.ts';
 import { pause } from '../../time.ts';
 import { type Broker, BrokerPool } from './broker.ts';
 import { brokerError, errorName } from './broker-errors.ts';
-import { committedChunk } from './chunks.ts';
+import { committedChunks } from './chunks.ts';
 import type { ClusterClient } from './client.ts';
 import { type Fetched, fetchFrom } from './fetch.ts';
 import { type PartitionReader, type Position, partitionKey, type ReadOptions } from './kafka.ts';
@@ -196,7 +196,7 @@ export class FetchingReader implements PartitionReader {
     const limits = { maxBytes, maxWaitMs: LONG_POLL_MS, timeoutMs: this.#client.access.kafka.timeout };
     const answers = await fetchFrom(broker, tasks, limits);
 
-    const chunks = tasks.flatMap(({ cursor }, index) => this.#take(cursor, answers[index]) ?? []);
+    const chunks = tasks.flatMap(({ cursor }, index) => this.#take(cursor, answers[index]));
     if (chunks.length > 0) {
       this.#ready.set(key, chunks);
       this.emptyFetches = 0;
@@ -211,19 +211,19 @@ export class FetchingReader implements PartitionReader {
     }
   }
 
-  #take(cursor: PartitionCursor, fetched: Fetched | undefined): KafkaChunk | undefined {
-    if (fetched?.errorCode !== 0) return undefined;
+  #take(cursor: PartitionCursor, fetched: Fetched | undefined): KafkaChunk[] {
+    if (fetched?.errorCode !== 0) return [];
     try {
-      const chunk = committedChunk(cursor.position, fetched, cursor.until);
+      const chunks = committedChunks(cursor.position, fetched, cursor.until);
       cursor.succeeded();
-      if (chunk === undefined) return undefined;
-      cursor.advance(chunk);
+      if (chunks.length === 0) return chunks;
+      cursor.advance(chunks[chunks.length - 1]);
       this.#cursors.delete(cursor);
       if (!cursor.isFinished) this.#cursors.add(cursor);
-      return chunk;
+      return chunks;
     } catch (error) {
       this.#failed(cursor, error);
-      return undefined;
+      return [];
     }
   }
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { type AbortedTransaction, committedChunk, splitChunk } from '../../../../src/clients/kafka/chunks.ts';
+import { type AbortedTransaction, committedChunks, splitChunk } from '../../../../src/clients/kafka/chunks.ts';
 import { HivestreamError } from '../../../../src/errors.ts';
 import type { KafkaChunk } from '../../../../src/formats/kafka/batch.ts';
 import { RecordReader } from '../../../../src/formats/kafka/records.ts';
@@ -34,13 +34,19 @@ const anyLog = fc
     return { batches, records: placed.flat().map(({ headers, ...record }) => record) };
   });
 
-function sift(batches: Buffer[], { offset = 0, until = Infinity, aborted = [] as AbortedTransaction[] } = {}) {
-  return committedChunk(
+function chunksOf(
+  batches,
+  { offset = 0, until = Infinity, aborted = [] as AbortedTransaction[], ampleBytes = Infinity },
+) {
+  return committedChunks(
     { topic: 't', partition: 0, offset },
     { records: Buffer.concat(batches), aborted },
     until,
-  ) as KafkaChunk;
+    ampleBytes,
+  );
 }
+
+const sift = (batches: Buffer[], options = {}): KafkaChunk => chunksOf(batches, options)[0];
 
 const offsetsOf = (chunk: KafkaChunk) => readAll(chunk).map(({ offset }) => offset);
 const coded = (code: string) => expect.objectContaining({ code });
@@ -123,6 +129,21 @@ describe('what a read_committed consumer sees', () => {
     const chunk = sift(log, { aborted });
     expect(chunk).toMatchObject({ fromOffset: 0, nextOffset: 7, recordCount: 3 });
     expect(offsetsOf(chunk)).toEqual([1, 2, 4]);
+    expect(chunksOf(log, { aborted, ampleBytes: 1 }).map(offsetsOf)).toEqual([[1], [2], [4], []]);
+  });
+
+  test('is the same in chunks of any size, each of which starts where the last ended', () => {
+    const check = ({ batches, records }, ampleBytes, skipped, left) => {
+      const range = { offset: 2 ** 40 + skipped, until: records.at(-1).offset + 2 - left };
+      const [whole] = chunksOf(batches, range);
+      const chunks = chunksOf(batches, { ...range, ampleBytes });
+      expect(chunks.flatMap((chunk) => readAll(chunk))).toEqual(whole ? readAll(whole) : []);
+      const edges = [range.offset, ...chunks.map(({ nextOffset }) => nextOffset)];
+      expect(chunks.map(({ fromOffset }) => fromOffset)).toEqual(edges.slice(0, -1));
+      expect([chunks.at(-1)?.nextOffset, chunks.at(-1)?.leaderEpoch]).toEqual([whole?.nextOffset, whole?.leaderEpoch]);
+      for (const chunk of chunks) expect(chunk.recordCount).toBeGreaterThanOrEqual(readAll(chunk).length);
+    };
+    fc.assert(fc.property(anyLog, fc.nat(300), fc.nat(8), fc.nat(8), check), { seed: 5, numRuns: 100 });
   });
 
   test('tells producers apart that a double cannot', () => {

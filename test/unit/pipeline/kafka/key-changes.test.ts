@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { committedChunk } from '../../../../src/clients/kafka/chunks.ts';
+import { committedChunks } from '../../../../src/clients/kafka/chunks.ts';
 import { KeyChanges } from '../../../../src/pipeline/kafka/key-changes.ts';
 import { pipelineWith } from '../../../support/growth.ts';
 import { Random } from '../../../support/random.ts';
@@ -24,7 +24,7 @@ function chunkAt(start: number, batches: string[], codec = 'none') {
       each === 'm' ? markerOf(next++, 1n, 'commit') : batchOf([...each].map(recordOf), { codec }),
     ),
   );
-  return committedChunk({ ...T, offset: start }, { records, aborted: [] }, Number.POSITIVE_INFINITY);
+  return committedChunks({ ...T, offset: start }, { records, aborted: [] }, Number.POSITIVE_INFINITY)[0];
 }
 
 const lettersOf = (chunks) =>
