@@ -3,7 +3,7 @@ import { asHivestreamError } from '../../errors.ts';
 import type { Logger } from '../../log.ts';
 import { type ConfigOptions, configOption, examples, openConfig, stopSignal } from '../command.ts';
 import { exitStatusOf, reportFailure } from '../exit.ts';
-import { restrainHeap } from '../heap.ts';
+import { restrainMemory } from '../memory.ts';
 
 interface RunOptions extends ConfigOptions {
   readonly drain?: boolean;
@@ -27,13 +27,13 @@ export function registerRun(program: Command): void {
 }
 
 async function run(options: RunOptions): Promise<void> {
+  restrainMemory();
   const signal = stopSignal();
   const { config, log } = await openConfig(options);
   // From here on standard error is a log, and whatever collects it expects JSON, also from Node itself.
   process.removeAllListeners('warning').on('warning', (warning) => log.warn({ err: warning }, 'Node warns'));
   process.on('uncaughtException', (error) => process.exit(logFailure(error, log)));
   const { runDaemon } = await import('../../daemon/daemon.ts');
-  restrainHeap();
   try {
     await runDaemon(config, log, { drain: options.drain === true, signal });
   } catch (error) {

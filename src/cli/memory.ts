@@ -1,0 +1,26 @@
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+
+const LARGE_HEAP_BYTES = 48 * 2 ** 20;
+const CHECK_MS = 1000;
+
+/**
+ * Keeps the runtime from holding far more than it uses, outside the memory budget. It affects the whole process, and
+ * must come before the daemon's code is loaded.
+ */
+export function restrainMemory(): void {
+  // What survives a collection here is code or a batch, which lives for seconds. V8 would answer that by growing its
+  // space for young objects to nearly 200 MB, to no gain.
+  setFlagsFromString('--semi-space-growth-factor=1');
+  // There is a worker for each core, so they gain nothing from V8's compiler threads, each of which keeps megabytes.
+  setFlagsFromString('--no-concurrent-recompilation');
+  // The native packages allocate next to nothing, and would take a huge page for it in each thread.
+  process.env.MIMALLOC_ALLOW_THP ??= '0';
+  // The old space would grow to four times its contents. It is quick to collect until it is large, as with thousands of
+  // partitions in a batch.
+  setFlagsFromString('--heap-growing-percent=20');
+  const watch = setInterval(() => {
+    if (getHeapStatistics().used_heap_size < LARGE_HEAP_BYTES) return;
+    setFlagsFromString('--heap-growing-percent=100');
+    clearInterval(watch);
+  }, CHECK_MS).unref();
+}
