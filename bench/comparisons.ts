@@ -1,17 +1,11 @@
 import { availableParallelism } from 'node:os';
 import { hive3, hive4 } from '../test/support/hive.ts';
-import type { Usage } from './process.ts';
 import { count, markdownTable, median, megabytes, progress, type Row, seconds, timed, times } from './report.ts';
 import { KAFKA_PARTITIONS, type Rig } from './rig.ts';
 import { type BenchTable, bytesOf } from './tables.ts';
+import { comparison, medianOf, type Run, takeTurns } from './turns.ts';
 import { type Cliff, EVENTS, type Workload } from './workloads.ts';
 
-export interface Run extends Usage {
-  readonly table: BenchTable;
-  readonly fileBytes: number;
-}
-
-const PRODUCT_RUNS = 5;
 const QUERY_RUNS = 5;
 const HEADLINE_HEAP = '2g';
 /** The baseline holds an open file for each partition and bucket. Cliffs compare CPU, so it gets all that it needs. */
@@ -39,47 +33,30 @@ async function runBaseline(rig: Rig, workload: Workload, records: number, thread
   return { ...(await rig.runBaseline(topic, table, threads, heap)), table, fileBytes: await bytesOf(table) };
 }
 
-export function figures({ wallSeconds, cpuSeconds, peakBytes, fileBytes }: Run): Row {
-  return [seconds(wallSeconds), seconds(cpuSeconds), megabytes(peakBytes), megabytes(fileBytes)];
+/** One thread, and one for each core that can be given a Kafka partition. */
+export function parallelisms(): number[] {
+  return [...new Set([1, Math.min(availableParallelism(), KAFKA_PARTITIONS)])];
 }
 
-/** hivestream's middle run, against the baseline's best figure for each column. */
 export async function headline(rig: Rig, records: number): Promise<string> {
-  const baselines = new Map<number, Run>();
-  for (const threads of new Set([1, Math.min(availableParallelism(), KAFKA_PARTITIONS)])) {
-    baselines.set(threads, await runBaseline(rig, EVENTS, records, threads, HEADLINE_HEAP));
-  }
-  const runs: Run[] = [];
-  while (runs.length < PRODUCT_RUNS) runs.push(await runProduct(rig, EVENTS, records));
-  const ours = runs.sort((a, b) => a.cpuSeconds - b.cpuSeconds)[PRODUCT_RUNS >> 1];
-  const [theirs] = baselines.values();
+  const baselines = parallelisms().map(
+    (threads) =>
+      [
+        `Baseline, ${threads} thread${threads > 1 ? 's' : ''}`,
+        () => runBaseline(rig, EVENTS, records, threads, HEADLINE_HEAP),
+      ] as const,
+  );
+  const turns = await takeTurns(new Map(baselines), () => runProduct(rig, EVENTS, records));
 
   progress('Hive compares the rows');
-  const readable = [await rig.tables.inHive4(theirs.table), await rig.tables.inHive4(ours.table)];
+  const [[theirs]] = turns.rivals.values();
+  const readable = [await rig.tables.inHive4(theirs.table), await rig.tables.inHive4(turns.ours[0].table)];
   await rig.tables.assertSameRows(records, ...readable);
-  const best = (figure: Exclude<keyof Run, 'table'>): number =>
-    Math.min(...[...baselines.values()].map((run) => run[figure]));
-  const comparison = markdownTable(
-    [`${count(records)} events`, 'Wall time', 'CPU time', 'Peak memory', 'Files'],
-    [
-      ...[...baselines].map(([threads, run]) => [
-        `Baseline, ${threads} thread${threads > 1 ? 's' : ''}`,
-        ...figures(run),
-      ]),
-      ['hivestream', ...figures(ours)],
-      [
-        "Against the baseline's best",
-        `${times(best('wallSeconds') / ours.wallSeconds)} as fast`,
-        `${times(best('cpuSeconds') / ours.cpuSeconds)} as fast`,
-        `${times(ours.peakBytes / best('peakBytes'))} the size`,
-        `${times(ours.fileBytes / best('fileBytes'))} the size`,
-      ],
-      ['hivestream, records a second', count(records / ours.wallSeconds), count(records / ours.cpuSeconds), '', ''],
-    ],
-  );
-  const walls = runs.map(({ wallSeconds }) => wallSeconds);
-  const spread = `hivestream's runs took from ${seconds(Math.min(...walls))} to ${seconds(Math.max(...walls))}.`;
-  return `${comparison}\n\n${spread}\n\n${await queryTimes("On the baseline's files", readable, records, QUERY_RUNS)}`;
+  const rates = (['wallSeconds', 'cpuSeconds'] as const).map((figure) => count(records / medianOf(turns.ours, figure)));
+  return [
+    comparison(`${count(records)} events`, 'the baseline', turns, ['hivestream, records a second', ...rates, '', '']),
+    await queryTimes("On the baseline's files", readable, records, QUERY_RUNS),
+  ].join('\n\n');
 }
 
 /** `tables` are the rival's and ours. */

@@ -1,6 +1,5 @@
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdirSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
 import { basename, delimiter, join } from 'node:path';
 import { CONNECT_JARS } from '../../src/sandbox/debezium.ts';
 import { type JarSet, resolveJars } from '../../src/sandbox/jars.ts';
@@ -10,11 +9,12 @@ import { writeProperties } from '../../src/sandbox/settings.ts';
 import { pause } from '../../src/time.ts';
 import { ICEBERG_JARS, ICEBERG_VERSION, METASTORE_CLIENT_JARS } from '../../test/support/jars.ts';
 import { servers, uniqueName } from '../../test/support/servers.ts';
-import { figures, type Run } from '../comparisons.ts';
+import { parallelisms } from '../comparisons.ts';
 import { Measured, type Usage } from '../process.ts';
-import { count, markdownTable, progress, times } from '../report.ts';
-import { KAFKA_PARTITIONS, type Rig } from '../rig.ts';
+import { count, progress } from '../report.ts';
+import type { Rig } from '../rig.ts';
 import { withTable } from '../tables.ts';
+import { comparison, type Run, takeTurns } from '../turns.ts';
 import { EVENTS } from '../workloads.ts';
 import { createEvents, type IcebergTable } from './tables.ts';
 
@@ -24,12 +24,7 @@ const SINK_JARS: JarSet = {
 };
 
 const COMMIT_INTERVAL_MS = 5000;
-const PRODUCT_RUNS = 5;
 const POLL_MS = 250;
-
-interface IcebergRun extends Run {
-  readonly table: IcebergTable;
-}
 
 /** From its start until the table has every record. It never ends by itself. */
 async function runSink(rig: Rig, topic: string, table: IcebergTable, records: number, tasks: number): Promise<Usage> {
@@ -77,49 +72,28 @@ async function runSink(rig: Rig, topic: string, table: IcebergTable, records: nu
   });
 }
 
-async function measured(run: (table: IcebergTable) => Promise<Usage>): Promise<IcebergRun> {
+async function measured(title: string, run: (table: IcebergTable) => Promise<Usage>): Promise<Run<IcebergTable>> {
+  progress(title);
   const table = await createEvents('dt');
   const usage = await run(table);
   return { ...usage, table, fileBytes: await withTable(table, ({ properties }) => Number(properties.totalSize)) };
 }
 
-/** hivestream's middle run, against the sink's best figure for each column. */
 export async function againstConnect(rig: Rig, records: number): Promise<string> {
   const topic = await rig.topicOf(EVENTS, records);
-  const sinks = new Map<number, IcebergRun>();
-  for (const tasks of new Set([1, Math.min(availableParallelism(), KAFKA_PARTITIONS)])) {
-    progress(`the Kafka Connect sink, with ${tasks}`);
-    sinks.set(tasks, await measured((table) => runSink(rig, topic, table, records, tasks)));
-  }
-  progress('hivestream');
+  const sinks = parallelisms().map((tasks) => {
+    const title = `Kafka Connect sink, ${tasks} task${tasks > 1 ? 's' : ''}`;
+    return [title, () => measured(title, (table) => runSink(rig, topic, table, records, tasks))] as const;
+  });
   const pipeline = { topics: [topic], batch: { maxWait: `${COMMIT_INTERVAL_MS}ms` } };
-  const runs: IcebergRun[] = [];
-  while (runs.length < PRODUCT_RUNS)
-    runs.push(await measured((table) => rig.startProduct(table, [pipeline], ['--drain']).process.ended));
-  const ours = runs.sort((a, b) => a.cpuSeconds - b.cpuSeconds)[PRODUCT_RUNS >> 1];
+  const turns = await takeTurns(new Map(sinks), () =>
+    measured('hivestream', (table) => rig.startProduct(table, [pipeline], ['--drain']).process.ended),
+  );
 
   progress("Iceberg's library compares the rows");
-  const [theirs] = sinks.values();
-  const sums = await Promise.all([theirs, ours].map(({ table }) => table.java.do('checksum')));
+  const [[theirs]] = turns.rivals.values();
+  const sums = await Promise.all([theirs, turns.ours[0]].map(({ table }) => table.java.do('checksum')));
   if (sums[0] !== sums[1] || !sums[0].startsWith(`${records} `))
     throw new Error(`The rows differ: ${sums.join(' and ')}.`);
-  const best = (figure: Exclude<keyof Run, 'table'>): number =>
-    Math.min(...[...sinks.values()].map((run) => run[figure]));
-  return markdownTable(
-    [`${count(records)} events into Iceberg`, 'Wall time', 'CPU time', 'Peak memory', 'Files'],
-    [
-      ...[...sinks].map(([tasks, run]) => [
-        `Kafka Connect sink, ${tasks} task${tasks > 1 ? 's' : ''}`,
-        ...figures(run),
-      ]),
-      ['hivestream', ...figures(ours)],
-      [
-        "Against the sink's best",
-        `${times(best('wallSeconds') / ours.wallSeconds)} as fast`,
-        `${times(best('cpuSeconds') / ours.cpuSeconds)} as fast`,
-        `${times(ours.peakBytes / best('peakBytes'))} the size`,
-        `${times(ours.fileBytes / best('fileBytes'))} the size`,
-      ],
-    ],
-  );
+  return comparison(`${count(records)} events into Iceberg`, 'the sink', turns);
 }
