@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { availableCores } from './cores.ts';
 import { hiveSchema } from './hive.ts';
 import { httpSchema, writesAreExposed } from './http.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { quoteOf } from './format-facts.ts';
 import { secretSchema } from './secret.ts';
 import { tlsSchema } from './tls.ts';

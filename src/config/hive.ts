@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { messageOf } from '../errors.ts';
 import { type Address, parseAddress } from './address.ts';
 import { protectionSchema } from './kerberos.ts';

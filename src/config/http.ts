@@ -1,5 +1,5 @@
 import { BlockList, isIP } from 'node:net';
-import { z } from 'zod';
+import * as z from 'zod';
 import { secretSchema } from './secret.ts';
 import { duration, size } from './units.ts';
 

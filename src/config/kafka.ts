@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { type Address, parseAddress } from './address.ts';
 import { secretSchema } from './secret.ts';
 import { tlsSchema } from './tls.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** Who hivestream is. Each service says for itself whether it wants Kerberos. */
 export const kerberosSchema = z

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { size } from './units.ts';
 
 const epochUnit = z.enum(['days', 'seconds', 'millis', 'micros', 'nanos']);

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { formatSchema } from './format.ts';
 import { lacksNames } from './format-facts.ts';
 import { decodeLimitsSchema, mappingSchema } from './mapping.ts';

@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { configError, type HivestreamError } from '../errors.ts';
 import { knownKeys } from './json-schema.ts';
 import { nearest } from './nearest.ts';

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { z } from 'zod';
+import * as z from 'zod';
 import { configError, messageOf } from '../errors.ts';
 
 export const secretSchema = z.union(

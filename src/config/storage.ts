@@ -1,5 +1,5 @@
 import { isAbsolute } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { secretSchema } from './secret.ts';
 import { tlsSchema } from './tls.ts';
 import { duration, size } from './units.ts';

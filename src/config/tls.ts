@@ -1,5 +1,5 @@
 import type { ConnectionOptions } from 'node:tls';
-import { z } from 'zod';
+import * as z from 'zod';
 import { readSecret, readSettingFile, secretSchema } from './secret.ts';
 import { readTrustedCertificates } from './trust-store.ts';
 

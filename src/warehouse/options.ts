@@ -1,5 +1,5 @@
 import type { RecordBatch, Table } from 'apache-arrow';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { configSchema } from '../config/config.ts';
 import type { mappingSchema } from '../config/mapping.ts';
 import type { inputOptionsSchema } from '../formats/files/options.ts';

@@ -7,9 +7,10 @@ import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { parse, stringify } from 'yaml';
 import { z } from 'zod';
+import { BUILT_MAIN } from './build.ts';
 import { waitFor } from './servers.ts';
 
-export const MAIN = fileURLToPath(new URL('../../src/cli/main.ts', import.meta.url));
+export const MAIN = process.env[BUILT_MAIN] ?? fileURLToPath(new URL('../../src/cli/main.ts', import.meta.url));
 
 /** `hivestream run` as a child process, on a free loopback port. */
 export class Daemon {

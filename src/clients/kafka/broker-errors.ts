@@ -1,5 +1,5 @@
+import { protocolErrors, protocolErrorsCodesById } from '@platformatic/kafka';
 import { HivestreamError } from '../../errors.ts';
-import { libraryFile } from './library.ts';
 
 const AUTHORIZATION_FIX =
   'Grant this user Describe and Read on the topics and the group, and Write on a rejects topic.';
@@ -28,15 +28,12 @@ const REFUSALS: Readonly<Record<string, readonly [code: string, fix: string]>> =
 
 /** Kafka's name for an error code, such as NOT_LEADER_OR_FOLLOWER, or NONE. */
 export function errorName(errorCode: number): string {
-  return errorCode === 0
-    ? 'NONE'
-    : (libraryFile('protocol/errors').protocolErrorsCodesById[errorCode] ?? `error ${errorCode}`);
+  return errorCode === 0 ? 'NONE' : (protocolErrorsCodesById[errorCode] ?? `error ${errorCode}`);
 }
 
 /** `action` completes "Kafka could not …". Whatever is not known to be final is worth another try. */
 export function brokerError(errorCode: number, action: string): HivestreamError {
   const name = errorName(errorCode);
-  const { protocolErrors } = libraryFile('protocol/errors');
   const problem = `Kafka could not ${action}: ${name}. ${protocolErrors[name]?.message ?? ''}`.trim();
   const refusal = REFUSALS[name];
   if (refusal !== undefined) return new HivestreamError(refusal[0], problem, { fix: refusal[1] });

@@ -4,7 +4,6 @@ import type { Logger } from '../../log.ts';
 import { ClusterClient } from './client.ts';
 import type { KafkaCluster } from './kafka.ts';
 import { GroupMember } from './member.ts';
-import { produce } from './produce.ts';
 import { FetchingReader } from './reader.ts';
 
 /** Connects when first used. Closing it also ends its readers and memberships. */
@@ -19,7 +18,8 @@ export function connectKafka({ kafka, kerberos }: Pick<Config, 'kafka' | 'kerber
     groupOffsets: (group, partitions) => client.patiently(() => offsets.ofGroup(group, partitions)),
     join: (subscription, listener) => new GroupMember(client, subscription, listener, log),
     reader: (positions, options) => new FetchingReader(client, positions, options, log),
-    produce: (topic, records, onTooLarge) => produce(client, topic, records, onTooLarge),
+    // Only dead letters need it, and it brings in the library's compressors.
+    produce: async (...request) => (await import('./produce.ts')).produce(client, ...request),
     close: () => client.close(),
   };
 }

@@ -1,11 +1,10 @@
-import type { Reader } from '@platformatic/kafka';
+import { Reader, Writer } from '@platformatic/kafka';
 import type { Address } from '../../config/address.ts';
 import type { KafkaConfig } from '../../config/kafka.ts';
 import { tlsOptions } from '../../config/tls.ts';
 import { HivestreamError, messageOf } from '../../errors.ts';
 import { API_VERSIONS, type Api, type Codec, type ReplyOf, type RequestOf } from './apis.ts';
 import { throwIfFailed, unavailable } from './broker-errors.ts';
-import { libraryFile } from './library.ts';
 import { Wire } from './wire.ts';
 
 /** A dead address among the brokers must not hold up the others for a whole call's deadline. */
@@ -44,7 +43,7 @@ export class Connection {
     if (version >= Math.max(oldest, api.versions[0])) return version;
     throw new HivestreamError(
       'KAFKA_VERSION_UNSUPPORTED',
-      `We share no version of the call ${api.file.split('/').at(-1)} with ${this.wire.name}.`,
+      `We share no version of the call ${api.name} with ${this.wire.name}.`,
       { fix: "Use Kafka 2.0 or later, and a broker's port rather than a controller's." },
     );
   }
@@ -56,9 +55,7 @@ export class Connection {
     { timeoutMs = this.#config.timeout, parse }: CallOptions<Reply> = {},
   ): Promise<Reply> {
     const version = this.versionOf(api);
-    const codec = libraryFile<Codec<RequestOf<Shape>, Reply>>(`${api.file}-v${version}`);
-    const { Writer } = libraryFile('protocol/writer');
-    const { Reader } = libraryFile('protocol/reader');
+    const codec = api.codecs[version] as unknown as Required<Codec<RequestOf<Shape>, Reply>>;
     const isFlexible = version >= (api.flexibleFrom ?? Infinity);
 
     const writer = Writer.create().appendInt16(api.key).appendInt16(version).appendInt32(0);

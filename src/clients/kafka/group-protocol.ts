@@ -1,8 +1,13 @@
-import type { GroupAssignment } from '@platformatic/kafka';
+import {
+  decodeConsumerProtocolAssignment,
+  decodeConsumerProtocolSubscription,
+  encodeConsumerProtocolAssignment,
+  encodeConsumerProtocolSubscription,
+  type GroupAssignment,
+} from '@platformatic/kafka';
 import { byTopic } from './apis.ts';
 import { type Applicant, planShares } from './assignor.ts';
 import type { TopicDescription, TopicPartition } from './kafka.ts';
-import { libraryFile } from './library.ts';
 
 /**
  * Kafka's consumer protocol, so that the usual tools show who reads what, under a name of our own, so that the
@@ -26,8 +31,7 @@ interface Member {
 }
 
 export function encodeApplication({ topics, owned, generation }: Omit<Applicant, 'id'>): Buffer {
-  const protocol = libraryFile('clients/consumer/consumer-protocol');
-  return protocol.encodeConsumerProtocolSubscription({
+  return encodeConsumerProtocolSubscription({
     version: CONSUMER_PROTOCOL_VERSION,
     topics: topics.map(({ topic }) => topic),
     userData: JSON.stringify({ topics }),
@@ -38,9 +42,8 @@ export function encodeApplication({ topics, owned, generation }: Omit<Applicant,
 
 /** The work of the member that the coordinator chose as leader. */
 export function encodeShares(members: readonly Member[]): { memberId: string; assignment: Buffer }[] {
-  const protocol = libraryFile('clients/consumer/consumer-protocol');
   const applicants = members.map(({ memberId, metadata }): Applicant => {
-    const subscription = protocol.decodeConsumerProtocolSubscription(metadata ?? Buffer.alloc(0));
+    const subscription = decodeConsumerProtocolSubscription(metadata ?? Buffer.alloc(0));
     const { topics } = JSON.parse(subscription.userData.toString()) as Pick<Applicant, 'topics'>;
     return {
       id: memberId,
@@ -52,7 +55,7 @@ export function encodeShares(members: readonly Member[]): { memberId: string; as
   const { shares, needsAnotherRound } = planShares(applicants);
   return applicants.map(({ id, topics }) => ({
     memberId: id,
-    assignment: protocol.encodeConsumerProtocolAssignment({
+    assignment: encodeConsumerProtocolAssignment({
       version: CONSUMER_PROTOCOL_VERSION,
       assignedPartitions: grouped(shares.get(id) ?? []),
       userData: JSON.stringify({ topics, rejoin: needsAnotherRound }),
@@ -67,8 +70,7 @@ export function encodeShares(members: readonly Member[]): { memberId: string; as
 export function decodeShare(assignment: Buffer): Share | undefined {
   // A static member that came back while the leader was planning is given nothing at all.
   if (assignment.length === 0) return { partitions: [], topics: [], rejoin: true };
-  const protocol = libraryFile('clients/consumer/consumer-protocol');
-  const { assignedPartitions, userData } = protocol.decodeConsumerProtocolAssignment(assignment);
+  const { assignedPartitions, userData } = decodeConsumerProtocolAssignment(assignment);
   if (userData.length === 0) return undefined;
   const { topics, rejoin } = JSON.parse(userData.toString()) as Omit<Share, 'partitions'>;
   return { partitions: flattened(assignedPartitions), topics, rejoin };

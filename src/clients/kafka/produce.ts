@@ -1,11 +1,12 @@
-import type { MessageRecord } from '@platformatic/kafka';
+import { type MessageRecord, produceV6, produceV7 } from '@platformatic/kafka';
 import { asBuffer } from '../../bytes.ts';
 import { HivestreamError, hasCode } from '../../errors.ts';
-import { PRODUCE } from './apis.ts';
+import { api } from './apis.ts';
 import { throwIfFailed } from './broker-errors.ts';
 import type { ClusterClient } from './client.ts';
 import type { OutgoingRecord } from './kafka.ts';
 
+const PRODUCE = api<typeof produceV7>(0, 'produce', { 6: produceV6, 7: produceV7 });
 const ALL_IN_SYNC_REPLICAS = -1;
 /** Well under a topic's usual limit of 1 MB for a record batch. */
 const BATCH_BYTES = 256 * 1024;

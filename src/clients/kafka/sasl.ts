@@ -1,3 +1,4 @@
+import { saslScramSha } from '@platformatic/kafka';
 import type { KafkaConfig, OAuthConfig } from '../../config/kafka.ts';
 import type { KerberosConfig } from '../../config/kerberos.ts';
 import { readSecret } from '../../config/secret.ts';
@@ -5,7 +6,6 @@ import { HivestreamError } from '../../errors.ts';
 import { SASL_AUTHENTICATE, SASL_HANDSHAKE } from './apis.ts';
 import { errorName, throwIfFailed } from './broker-errors.ts';
 import type { Connection } from './connection.ts';
-import { libraryFile } from './library.ts';
 import { accessToken } from './oauth.ts';
 
 type SaslConfig = NonNullable<KafkaConfig['sasl']>;
@@ -96,7 +96,7 @@ class Login {
   }
 
   withScram(mechanism: 'SCRAM-SHA-256' | 'SCRAM-SHA-512', username: string, password: string): Promise<void> {
-    const { authenticate } = libraryFile<Scram>('protocol/sasl/scram-sha');
+    const { authenticate } = saslScramSha as unknown as Scram;
     return new Promise((resolve, reject) => {
       // Our errors go around the library, which would report a broken connection as a wrong password.
       const step: ScramStep = (_, message, next) => {

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { RegisteredSchema } from '../../formats/records/decoder.ts';
 import { MOST_REFERENCES, parseJson } from './replies.ts';
 

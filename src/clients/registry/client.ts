@@ -1,6 +1,6 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { RegistryConfig } from '../../config/format.ts';
 import { readSecret } from '../../config/secret.ts';
 import { tlsOptions } from '../../config/tls.ts';

@@ -33,7 +33,7 @@ export function card(view: PipelineView, now: number, showRecords: boolean): Mar
     <header>
       <h2>${name}</h2>
       <span class="state ${label}">${label}</span>
-      <span class="route">${readsKafka ? 'Kafka' : 'HTTP'} → ${status.table}</span>
+      <span class="route">${readsKafka ? 'Kafka' : 'HTTP'} &rarr; ${status.table}</span>
     </header>
     ${error && html`<p class="error ${state}"><code>${error.code}</code> ${showRecords ? error.message : 'The log has the cause and the fix.'}</p>`}
     ${concern && html`<p class="error ${CONCERN_LABELS[concern.code]}"><code>${concern.code}</code> ${concern.message}</p>`}

@@ -1,5 +1,5 @@
 import { totalmem } from 'node:os';
-import { z } from 'zod';
+import * as z from 'zod';
 import { asciiCharacter, separator } from '../../config/format.ts';
 import { configError, HivestreamError, messageOf } from '../../errors.ts';
 import type { Field } from '../../schema/types.ts';

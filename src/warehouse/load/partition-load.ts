@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { MappingConfig } from '../../config/mapping.ts';
 import { configError, HivestreamError, messageOf } from '../../errors.ts';
 import type { FolderValues } from '../../formats/files/folders.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { mappingSchema } from '../../config/mapping.ts';
 import { inputOptionsSchema } from '../../formats/files/options.ts';
 import type { Clients } from '../clients.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Config } from '../../config/config.ts';
 import { hiveSchema } from '../../config/hive.ts';
 import { mappingSchema } from '../../config/mapping.ts';

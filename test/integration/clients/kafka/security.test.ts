@@ -11,6 +11,7 @@ import { startKafka } from '../../../../src/sandbox/kafka.ts';
 import { freePort } from '../../../../src/sandbox/ports.ts';
 import { Sandbox } from '../../../../src/sandbox/sandbox.ts';
 import { makeCertificates } from '../../../support/certificates.ts';
+import { commandIn } from '../../../support/command.ts';
 import { createTopic, produce } from '../../../support/kafka.ts';
 import { hasKerberos, type Kdc, startKdc } from '../../../support/kdc.ts';
 import { SERVERS_VARIABLE, uniqueName } from '../../../support/servers.ts';
@@ -103,6 +104,18 @@ describe('the ways in', () => {
     ['SCRAM-SHA-512', () => overTls(withPassword('SCRAM-SHA-512'))],
     ['OAUTHBEARER', () => overTls({ mechanism: 'OAUTHBEARER', token: tokenFor(600), extensions: { pool: 'a' } })],
   ])('%s', (_, settings) => expectToWork(connect(settings())));
+
+  test('SCRAM from the command, whose build has its own copy of that code', async () => {
+    const events = await createTopic();
+    await produce(events, ['{"latitude": 1.5}']);
+    const kafka = { ...overTls(withPassword('SCRAM-SHA-512')), brokers: [at.SASLTLS] };
+    writeFileSync(
+      join(sandbox.folder, 'scram.yaml'),
+      JSON.stringify({ hive: { metastore: 'thrift://127.0.0.1:1' }, kafka }),
+    );
+    const { stdout, stderr } = await commandIn(sandbox.folder).run(['infer', '-c', 'scram.yaml', events]);
+    expect(stdout, stderr).toMatch(/latitude: double/i);
+  });
 
   test.skipIf(!hasKerberos)('GSSAPI', () => expectToWork(connect(overTls({ mechanism: 'GSSAPI' }), kdc?.accounts.etl)));
 

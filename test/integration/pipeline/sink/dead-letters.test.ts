@@ -2,7 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { afterAll, expect, test } from 'vitest';
 import { readOffsets } from '../../../../src/admin/offsets.ts';
 import { listRejects } from '../../../../src/admin/rejects.ts';
+import { Daemon } from '../../../support/daemon.ts';
 import { createTopic, produce } from '../../../support/kafka.ts';
+import { settingsFor } from '../../../support/pipeline.ts';
 import { scene } from '../../../support/scene.ts';
 import { uniqueName, waitFor } from '../../../support/servers.ts';
 import { closeClusters, connect, readTopic, valuesOf } from '../../clients/kafka/helpers.ts';
@@ -32,14 +34,16 @@ test('a large dead letter goes compressed, and one that the topic cannot take go
   const s = await scene({ rejects: { policy: 'topic', topic } });
   const [inflated, dense] = ['x'.repeat(1_400_000), randomBytes(30_000)];
   await produce(s.topic, ['first', dense, 'third', inflated, '{"id":1}'], { compression: 'gzip' });
-  const { logs } = await s.drain();
+  // As a command, since the build chooses which parts of the Kafka library's producer to keep.
+  const { exited, log: logs } = new Daemon(settingsFor(s.pipeline), ['--drain']);
+  expect(await exited).toBe(0);
 
   expect(await s.ids()).toEqual([1]);
   expect(await lettersIn(topic)).toEqual(['first', 'third', inflated]);
   const kept = (await Array.fromAsync(listRejects(s.config, s.runtime, {}))).flat();
   expect(kept.map(({ offset, value }) => [offset, dense.equals(value)])).toEqual([[1, true]]);
   expect(await s.rejectedOffsets()).toEqual([1]);
-  expect(logs).toContainEqual(expect.objectContaining({ level: 40, code: 'DEAD_LETTER_DIVERTED', records: 1 }));
+  expect(logs).toContainEqual(expect.objectContaining({ level: 'warn', code: 'DEAD_LETTER_DIVERTED', records: 1 }));
 });
 
 test('a dead letter that something keeps sending back ends in the rejects table', async () => {
