@@ -15,11 +15,20 @@ const KAFKA_CLIENTS_ONLY = {
   calls: ['Ajv2020', 'ajv.addKeyword', 'debug', 'createAPI'],
 };
 
+/** An `import` of one of Node's modules runs all of its getters, which load further modules in every thread. */
+const lazyBuiltins = {
+  name: 'lazy-builtins',
+  // The bundler's own code imports node:module.
+  resolveId: (path) => (path.startsWith('node:') && path !== 'node:module' ? `\0${path}.cjs` : null),
+  load: (id) => (id.startsWith('\0node:') ? `module.exports = process.getBuiltinModule('${id.slice(1, -4)}');` : null),
+};
+
 /** Joins the modules that are always loaded together. Returns the folders of the packages that it copied from. */
 async function bundle(input, chunkFileNames) {
   const { output } = await build({
     input,
     platform: 'node',
+    plugins: [lazyBuiltins],
     external: (path) => installed.some((name) => path === name || path.startsWith(`${name}/`)),
     // Its usual entry point reads a file that lies beside it.
     resolve: { alias: { '@platformatic/wasm-utils$': '@platformatic/wasm-utils/bundled' } },

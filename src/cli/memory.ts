@@ -13,14 +13,16 @@ export function restrainMemory(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
   // There is a worker for each core, so they gain nothing from V8's compiler threads, each of which keeps megabytes.
   setFlagsFromString('--no-concurrent-recompilation');
+  // The hot loops reach the best compiler within a second. The two lesser ones would add 7 MB for little speed.
+  setFlagsFromString('--no-sparkplug --no-maglev');
   // The native packages allocate next to nothing, and would take a huge page for it in each thread.
   process.env.MIMALLOC_ALLOW_THP ??= '0';
   // The old space would grow to four times its contents. It is quick to collect until it is large, as with thousands of
   // partitions in a batch.
-  setFlagsFromString('--heap-growing-percent=20');
+  setFlagsFromString('--optimize-for-size --heap-growing-percent=20');
   const watch = setInterval(() => {
     if (getHeapStatistics().used_heap_size < LARGE_HEAP_BYTES) return;
-    setFlagsFromString('--heap-growing-percent=100');
+    setFlagsFromString('--no-optimize-for-size --heap-growing-percent=100');
     clearInterval(watch);
   }, CHECK_MS).unref();
 }

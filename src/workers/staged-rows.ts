@@ -10,9 +10,16 @@ import { StagedChanges } from './staged-changes.ts';
 
 const MB = 2 ** 20;
 
-/** Larger segments than this compress hardly better, and each thread holds about twice as much to make one. */
-function ampleSegmentBytes(columns: number): number {
-  return Math.min(8 * MB, Math.max(4 * MB, (columns * MB) / 8));
+/** Larger segments than this compress no better, and their columns fall out of the processor's cache. */
+const AMPLE_SEGMENT_BYTES = 8 * MB;
+
+/**
+ * The process holds about three segments for each thread. Iceberg's are kept small for that reason, unless the table
+ * is wide or the budget large: readers of an object store make a request for each.
+ */
+function ampleSegmentBytes({ layout: { file }, stagingBytes }: EncodePlan): number {
+  if (file.dialect !== 'iceberg') return AMPLE_SEGMENT_BYTES;
+  return Math.min(AMPLE_SEGMENT_BYTES, Math.max(3 * MB, (file.columns.length * MB) / 8, stagingBytes / 8));
 }
 
 export interface Formats {
@@ -42,6 +49,7 @@ export class StagedRows {
   readonly #format: FileFormat;
   readonly #refuseLater: FileFormat['refuse'];
   readonly #stagingBytes: number;
+  readonly #ampleBytes: number;
   /** The rows of one file, gathered from the batch. */
   readonly #gathered: RowBatch;
   readonly #router: Router;
@@ -52,6 +60,7 @@ export class StagedRows {
     this.#format = format;
     this.#refuseLater = refuseLater;
     this.#stagingBytes = plan.stagingBytes;
+    this.#ampleBytes = ampleSegmentBytes(plan);
     this.batch = new StructColumn(rowFieldsOf(plan));
     this.#gathered = new StructColumn(plan.layout.file.columns);
     this.#router = new Router(plan, this.batch, partitionerFor);
@@ -98,7 +107,7 @@ export class StagedRows {
   isFull(bytes: number): boolean {
     // Rows that are spread over many files wait longer, so that their segments are not tiny.
     const files = Math.max(1, this.#router.fileCount / 4);
-    return bytes >= Math.min(this.#stagingBytes, ampleSegmentBytes(this.batch.children.length) * files);
+    return bytes >= Math.min(this.#stagingBytes, this.#ampleBytes * files);
   }
 
   /** Makes a segment of each file's rows, and starts afresh. */
