@@ -10,7 +10,7 @@ services:
     environment: [KAFKA, METASTORE, WEBHDFS, TOPIC, TABLE]
     volumes:
       - ./hivestream.yaml:/etc/hivestream/hivestream.yaml:ro
-      # Not a tmpfs: what an index of keys spills there would count as memory.
+      # Not a tmpfs: waiting batches and what an index of keys spills would count as memory.
       - /tmp
     ports: [127.0.0.1:9464:9464]
     read_only: true

@@ -10,7 +10,9 @@ afterEach(() => vi.unstubAllEnvs());
 
 /** Text that hardly compresses, and that Hive can check by itself. */
 const digestOf = (id) => createHash('sha512').update(`${id}`).digest('hex');
-const RECORDS = 60_000;
+const RECORDS = 100_000;
+/** So that a segment is full before the records end. */
+const ONE_THREAD = { config: { workers: 1 } };
 
 async function largeBatch(settings = {}) {
   const definition = '(id INT, digest STRING) PARTITIONED BY (p INT)';
@@ -33,28 +35,37 @@ function openSpools() {
   }).length;
 }
 
+/** By the pipeline, and not by the collector, which would warn. */
+async function expectSpoolsClosed(stop: () => Promise<unknown>) {
+  const warned = vi.fn();
+  process.on('warning', warned);
+  await stop();
+  await waitFor('the file to be closed', () => openSpools() === 0).finally(() => process.off('warning', warned));
+  expect(warned).not.toHaveBeenCalledWith(expect.objectContaining({ message: expect.stringMatching(/garbage/) }));
+}
+
 describe.runIf(process.platform === 'linux')('a large batch waits in a file without a name', () => {
   test.for([
     ['ORC', "'transactional'='true'"],
     ['PARQUET', "'transactional'='true','transactional_properties'='insert_only'"],
   ])('and comes out whole as %s', async ([storedAs, properties]) => {
     const s = await largeBatch({ storedAs, properties });
-    const running = s.start();
+    const running = s.start({}, ONE_THREAD);
     await waitFor('the file', () => openSpools() === 1);
-    await running.stop();
+    await expectSpoolsClosed(running.stop);
     await s.drain();
     await s.expectAllRows();
-    await waitFor('the file to be closed', () => openSpools() === 0);
   });
 
   test('which is closed when the batch is given up', async () => {
-    const s = await largeBatch({ batch: { maxWait: '1h' } });
-    const running = s.start();
+    const s = await largeBatch({ partitions: 2 });
+    const running = s.start({}, ONE_THREAD);
     await waitFor('the file', () => openSpools() === 1);
-    const rival = s.start();
-    await waitFor('a rebalance', () => rival.pipeline.status().state === 'running');
-    await Promise.all([running.stop(), rival.stop()]);
-    await waitFor('the file to be closed', () => openSpools() === 0);
+    await expectSpoolsClosed(async () => {
+      const rival = s.start();
+      await waitFor('a rebalance', () => rival.pipeline.status().partitions.length === 1);
+      await Promise.all([running.stop(), rival.stop()]);
+    });
   });
 });
 
