@@ -41,7 +41,8 @@ export interface TenureSettings {
 interface Filling {
   readonly batch: Batch;
   readonly eventTimes: Map<string, number | undefined>;
-  readonly lastTables: Map<string, string>;
+  /** With the end of the chunk that gave each, since threads finish chunks in any order. */
+  readonly lastTables: Map<string, { table: string; offset: number }>;
   readonly openedAt: number;
   records: number;
 }
@@ -194,7 +195,8 @@ export class Tenure {
     if (chunk.recordCount === 0) return;
     filling.batch.add(chunk, (output) => {
       filling.eventTimes.set(key, later(filling.eventTimes.get(key), output?.eventTime));
-      if (output?.lastTable) filling.lastTables.set(key, output.lastTable);
+      if (output?.lastTable && offset > (filling.lastTables.get(key)?.offset ?? -1))
+        filling.lastTables.set(key, { table: output.lastTable, offset });
       if (output && !this.#hiveWork && !this.#hiveFailure) health.flowing();
       this.#wakeup.wake();
     });
@@ -220,7 +222,7 @@ export class Tenure {
           ends.map((end) => ({
             ...end,
             eventTime: eventTimes.get(partitionKey(end)),
-            lastTable: lastTables.get(partitionKey(end)),
+            lastTable: lastTables.get(partitionKey(end))?.table,
           })),
         );
       } finally {

@@ -125,6 +125,20 @@ test('a dropped table stops the pipeline after a restart, until the offsets are 
   expect(await s.select('id', 'a')).toEqual(['1', '2']);
 });
 
+test("the table that is stored with an offset is the last record's, though its thread finishes first", async () => {
+  const s = await routing('{kind}', { batch: { maxWait: '1h' } });
+  for (const table of ['a', 'b']) await s.create(table, 'id INT');
+  await s.send(Array.from({ length: 16_000 }, (_, id) => ({ kind: 'a', id, padding: 'x'.repeat(10) })));
+  await s.send([{ kind: 'b', id: 1 }]);
+  await s.drain();
+  await hive4.query(`DROP TABLE ${s.database}.b`);
+  await s.send([{ kind: 'b', id: 2 }]);
+  await expect(s.drain()).rejects.toMatchObject({
+    code: 'TABLE_REPLACED',
+    message: expect.stringContaining(`${s.database}.b,`),
+  });
+});
+
 test('over HTTP: notices tables that come and go, leaves quiet ones alone, and stops at one that it cannot write', async () => {
   const s = await routing('{kind}', { http: true, batch: { maxWait: '1ms' }, offsetsTable: 'ledger' });
   await s.create('quiet', 'id INT');
