@@ -19,7 +19,7 @@ const AMPLE_SEGMENT_BYTES = 8 * MB;
  */
 function ampleSegmentBytes({ layout: { file }, stagingBytes }: EncodePlan): number {
   if (file.dialect !== 'iceberg') return AMPLE_SEGMENT_BYTES;
-  return Math.min(AMPLE_SEGMENT_BYTES, Math.max(3 * MB, (file.columns.length * MB) / 8, stagingBytes / 8));
+  return Math.min(AMPLE_SEGMENT_BYTES, Math.max(2 * MB, (file.columns.length * MB) / 8, stagingBytes / 12));
 }
 
 export interface Formats {
