@@ -1,7 +1,7 @@
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 
-const LARGE_HEAP_BYTES = 48 * 2 ** 20;
-const CHECK_MS = 1000;
+const LARGE_HEAP_BYTES = 28 * 2 ** 20;
+const CHECK_MS = 500;
 
 /**
  * Keeps the runtime from holding far more than it uses, outside the memory budget. It affects the whole process, and
@@ -17,8 +17,8 @@ export function restrainMemory(): void {
   setFlagsFromString('--no-sparkplug --no-maglev');
   // The native packages allocate next to nothing, and would take a huge page for it in each thread.
   process.env.MIMALLOC_ALLOW_THP ??= '0';
-  // The old space would grow to four times its contents. It is quick to collect until it is large, as with thousands of
-  // partitions in a batch.
+  // The old space would grow to four times its contents. Collecting it often is cheap until it holds more than the code,
+  // as with many rejects or hundreds of partitions in a batch.
   setFlagsFromString('--optimize-for-size --heap-growing-percent=20');
   const watch = setInterval(() => {
     if (getHeapStatistics().used_heap_size < LARGE_HEAP_BYTES) return;
